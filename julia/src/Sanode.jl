@@ -1,0 +1,11 @@
+"""
+The Julia core of sanode: reference trajectories, return maps, periodic orbits and proofs.
+
+It needs only the standard library and runs on Julia 1.5 and newer. Python reaches it through
+[`handle`](@ref).
+"""
+module Sanode
+
+using LinearAlgebra
+
+end
