@@ -1,0 +1,10 @@
+# Vector fields x' = f(t, x), and their Taylor series along a curve, in any number type.
+
+"""A vector field. Each kind has `dimension`, `is_autonomous` and a workspace for a `Jet`."""
+abstract type Field end
+
+include("numbers.jl")
+include("jet.jl")
+include("tape.jl")
+include("tape_series.jl")
+include("network.jl")
