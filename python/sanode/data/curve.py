@@ -1,0 +1,72 @@
+"""A run as a continuous curve, which knows where its samples leave gaps."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import BSpline, PchipInterpolator, make_interp_spline
+from scipy.ndimage import maximum_filter1d, median_filter
+
+from sanode.checks import Array
+from sanode.data.trajectories import Trajectories
+
+_GAP_IN_STEPS = 6
+
+
+def column_scales(data: Trajectories, noise: Array) -> tuple[Array, Array]:
+    """A centre and a scale for each column. One that is mostly noise comes out small."""
+    x = np.concatenate(data.x)
+    extent = np.ptp(x, axis=0)
+    extent[extent == 0] = 1
+    # Dividing first keeps squares within range whatever the units.
+    spread = np.hypot(extent * np.std((x - x[0]) / extent, axis=0), 2 * noise)
+    return x.mean(axis=0), np.where(spread > 0, spread, 1)
+
+
+class Curve:
+    """Interpolates `x`, (n, d), over `t`. `noise` is the size of its noise relative to `x`."""
+
+    def __init__(self, t: Array, x: Array, noise: float) -> None:
+        self.t, self.x = t, x
+        self.span = float(t[-1] - t[0])
+        steps = np.diff(t)
+        self.step = float(np.median(steps))
+        # An adaptive solver's steps vary slowly. A gap is long beside its neighbours too.
+        self.gaps = steps > _GAP_IN_STEPS * self.step
+        if self.gaps.any():
+            nearby = maximum_filter1d(median_filter(steps, 5, mode="mirror"), 3)
+            self.gaps &= steps > _GAP_IN_STEPS / 2 * nearby
+        # A spline through noisy samples that nearly coincide swings far away from them.
+        self._spline_is_safe = noise * (self.step / steps.min()) < 0.01 or (
+            steps.min() > 0.3 * self.step
+        )
+
+    def __call__(self, times: Array) -> Array:
+        if not self._spline_is_safe:
+            return self.cautious(times)
+        return self._spline(self._clock(times))
+
+    def cautious(self, times: Array) -> Array:
+        """A less accurate interpolant that never overshoots the samples."""
+        return self._monotone(self._clock(times))
+
+    def covers(self, times: Array) -> NDArray[np.bool_]:
+        """Which times lie within the run and in no gap."""
+        slack = 1e-6 * self.step
+        after = np.clip(np.searchsorted(self.t, times), 1, len(self.t) - 1)
+        on_sample = np.minimum(self.t[after] - times, times - self.t[after - 1]) <= slack
+        inside = (times >= self.t[0] - slack) & (times <= self.t[-1] + slack)
+        return inside & (on_sample | ~self.gaps[after - 1])
+
+    def _clock(self, times: Array) -> Array:
+        return (np.clip(times, self.t[0], self.t[-1]) - self.t[0]) / self.step
+
+    @cached_property
+    def _spline(self) -> BSpline:
+        degree = 5 if len(self.t) > 7 else 3 if len(self.t) > 3 else 1
+        return make_interp_spline(self._clock(self.t), self.x, k=degree)
+
+    @cached_property
+    def _monotone(self) -> PchipInterpolator:
+        with np.errstate(over="ignore"):
+            return PchipInterpolator(self._clock(self.t), self.x)

@@ -1,0 +1,201 @@
+"""`Trajectories`: one or more runs of samples, checked once and never changed."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sanode.checks import Array, float_array
+from sanode.data.cleaning import Rows, clean_run
+from sanode.data.phrases import counted, listed, quoted
+from sanode.errors import InputError
+from sanode.limits import MAX_DIMENSION
+from sanode.text import Summarized, summary
+
+_SHAPES = "Give x as (n,), (n, d) or (runs, n, d), or as a list of runs with a list of t."
+_NOTES_SHOWN = 12
+
+
+class Trajectories(Summarized):
+    """Samples of one system: run `i` has the states `x[i]`, (n, d), at the times `t[i]`, (n,).
+
+    `x` may be (n,), (n, d) or (runs, n, d), or a list of runs with a list of `t`. Arrays, lists,
+    tensors and DataFrames serve alike. Rows with NaN are dropped, backward time is reversed and
+    replicates are averaged, each with a sentence in `notes`. The arrays are read-only copies.
+    """
+
+    t: tuple[Array, ...]
+    x: tuple[Array, ...]
+    names: tuple[str, ...]
+    time_name: str
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        t: Any,
+        x: Any,
+        names: Sequence[str] | None = None,
+        *,
+        time_name: str = "t",
+        notes: Iterable[str] = (),
+    ) -> None:
+        remarks = list(notes)
+        runs = split_runs(t, x, remarks)
+        self.names = state_names(_labels(x) if names is None else names, runs[0][1].shape[1])
+        self.time_name = str(time_name)
+
+        times, states = [], []
+        for index, (run_t, run_x) in enumerate(runs):
+            prefix = f"Run {index}: " if len(runs) > 1 else ""
+            try:
+                run_t, run_x, changes = clean_run(
+                    run_t, run_x, (self.time_name, *self.names), Rows(np.arange(len(run_t)))
+                )
+            except InputError as error:
+                raise InputError(f"{prefix}{error}") from None
+            if len(run_t) < 2:
+                raise InputError(
+                    f"{prefix}A run needs complete samples at 2 or more times, not {len(run_t)}."
+                )
+            remarks += [prefix + change for change in changes]
+            times.append(_frozen(run_t))
+            states.append(_frozen(run_x))
+        self.t, self.x, self.notes = tuple(times), tuple(states), tuple(remarks)
+
+    @property
+    def dim(self) -> int:
+        """The number of state components."""
+        return len(self.names)
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __str__(self) -> str:
+        lengths = [len(t) for t in self.t]
+        fewest, most = min(lengths), max(lengths)
+        each = f"{most}" if fewest == most else f"{fewest} to {most}"
+        start, end = min(t[0] for t in self.t), max(t[-1] for t in self.t)
+        steps = np.concatenate([np.diff(t) for t in self.t])
+        step = f"step {np.median(steps):.6g}"
+        if np.ptp(steps) > 0.01 * steps.max():
+            step = f"steps of {steps.min():.3g} to {steps.max():.3g}"
+        rows = [
+            ("rows", str(sum(lengths))),
+            ("time", f"{self.time_name}, from {start:.12g} to {end:.12g}, {step}"),
+            ("states", listed(self.names, 20)),
+            ("runs", "1" if len(self) == 1 else f"{len(self)}, of {each} rows"),
+            *(("note", note) for note in self.notes[:_NOTES_SHOWN]),
+        ]
+        if len(self.notes) > _NOTES_SHOWN:
+            rows.append(("", f"and {counted(len(self.notes) - _NOTES_SHOWN, 'more note')}"))
+        return summary("Trajectories", rows)
+
+
+def split_runs(t: Any, x: Any, notes: list[str]) -> list[tuple[Array, Array]]:
+    """Every accepted shape of `t` and `x` as pairs of (n,) and (n, d), with no check of values."""
+    if _holds_runs(t):
+        if not hasattr(x, "__len__") or len(x) != len(t):
+            raise InputError(f"t holds {counted(len(t), 'run')}, but x does not. {_SHAPES}")
+        pairs = [(_times(a, notes), _states(b)) for a, b in zip(t, x, strict=True)]
+    else:
+        times = _times(t, notes)
+        if isinstance(x, list | tuple) and len(x) and len(getattr(x[0], "shape", ())) == 2:
+            pairs = [(times, _states(run)) for run in x]
+        else:
+            states = _states(x)
+            pairs = [(times, run) for run in states] if states.ndim == 3 else [(times, states)]
+    if not pairs:
+        raise InputError(f"x holds no run. {_SHAPES}")
+
+    runs = []
+    for times, states in pairs:
+        if states.ndim not in (1, 2) or len(states) != len(times):
+            transposed = states.ndim == 2 and states.shape[1] == len(times)
+            raise InputError(
+                f"A run of x has shape {states.shape}, but its t has {len(times)} times. "
+                + ("Transpose x, so that each row is a sample." if transposed else _SHAPES)
+            )
+        runs.append((times, states[:, None] if states.ndim == 1 else states))
+    dims = sorted({states.shape[1] for _, states in runs})
+    if len(dims) > 1:
+        raise InputError(f"The runs have {listed(dims)} columns. Give each the same columns.")
+    return runs
+
+
+def state_names(names: Any, dim: int) -> tuple[str, ...]:
+    """`names` checked against the dimension, or x0, x1, ... for None."""
+    if not 1 <= dim <= MAX_DIMENSION:
+        raise InputError(
+            f"The data have {dim} state columns, but 1 to {MAX_DIMENSION} are allowed. "
+            "Choose some of them, and check that each row is one sample."
+        )
+    if names is None:
+        return tuple(f"x{j}" for j in range(dim))
+    single = isinstance(names, str) or not isinstance(names, Iterable)
+    given = (str(names),) if single else tuple(str(name) for name in names)
+    if len(given) != dim:
+        raise InputError(
+            f"names has {counted(len(given), 'item')}, but x has {counted(dim, 'column')}. "
+            "Give one name a column."
+        )
+    for j, name in enumerate(given):
+        if name in given[:j]:
+            raise InputError(f"The name {quoted(name)} stands twice. Give each column its own.")
+    return given
+
+
+def _holds_runs(t: Any) -> bool:
+    if isinstance(t, list | tuple):
+        return len(t) > 0 and (isinstance(t[0], list | tuple | range) or _rank(t[0]) > 0)
+    return _rank(t) == 2 and t.shape[1] > 1 and not hasattr(t, "columns")
+
+
+def _rank(value: Any) -> int:
+    return len(getattr(value, "shape", ()))
+
+
+def _times(value: Any, notes: list[str]) -> Array:
+    dtype = getattr(value, "dtype", None)
+    kind = getattr(dtype, "kind", "")
+    if kind in ("M", "m") and len(value):
+        # A pandas column with a time zone gives UTC when it is asked for its base type.
+        stamps = np.asarray(value, dtype=getattr(dtype, "base", None))
+        if kind == "M":
+            origin = stamps[np.argmin(np.isnat(stamps))]
+            origin = stamps.min(initial=origin, where=~np.isnat(stamps))
+            notes.append(f"Time is in seconds since {origin}.")
+            stamps = stamps - origin
+        value = stamps / np.timedelta64(1, "s")
+    times = float_array("t", value)
+    if times.ndim == 2 and times.shape[1] == 1:
+        return times[:, 0]
+    if times.ndim != 1:
+        raise InputError(f"t has shape {times.shape}. Give one time for each row of x.")
+    return times
+
+
+def _states(value: Any) -> Array:
+    if np.ma.isMaskedArray(value):
+        return np.where(np.ma.getmaskarray(value), np.nan, float_array("x", value))
+    if hasattr(value, "isna") and hasattr(value, "to_numpy"):
+        value = np.where(value.isna().to_numpy(), np.nan, value.to_numpy())
+    return float_array("x", value)
+
+
+def _labels(x: Any) -> list[str] | None:
+    """The column names of a DataFrame or a Series, or of a list of them."""
+    runs = x if isinstance(x, list | tuple) and len(x) and _rank(x[0]) else [x]
+    found = []
+    for run in runs:
+        labels = list(getattr(run, "columns", [getattr(run, "name", None)]))
+        if all(isinstance(label, str) for label in labels):
+            found.append(labels)
+    if any(labels != found[0] for labels in found):
+        raise InputError("The runs name their columns differently. Give the same, in one order.")
+    return found[0] if found else None
+
+
+def _frozen(values: Array) -> Array:
+    array = np.ascontiguousarray(values)
+    array.flags.writeable = False
+    return array
