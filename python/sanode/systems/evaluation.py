@@ -1,0 +1,55 @@
+"""Evaluating a tape with NumPy."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.systems.tape import ON_ARRAYS, ON_FLOATS, Tape
+
+_Steps = list[tuple[Callable[..., Any], int, int]]
+
+
+class Evaluator:
+    """Runs a tape on a list of values: the state, the time, the constants, then each result."""
+
+    def __init__(self, tape: Tape, dim: int) -> None:
+        slots = {-1: -1}
+        self._constants: list[float] = []
+        for index, (op, a, _) in enumerate(tape.nodes):
+            if op in ("literal", "pi"):
+                slots[index] = dim + 1 + len(self._constants)
+                self._constants.append(math.pi if op == "pi" else float(tape.literals[a]))
+            elif op in ("state", "time"):
+                slots[index] = a if op == "state" else dim
+        computed = [index for index, node in enumerate(tape.nodes) if node.operands]
+        first = dim + 1 + len(self._constants)
+        slots |= {index: first + offset for offset, index in enumerate(computed)}
+
+        def steps(functions: Mapping[str, Callable[..., Any]]) -> _Steps:
+            nodes = (tape.nodes[index] for index in computed)
+            return [(functions[op], slots[a], slots[b]) for op, a, b in nodes]
+
+        self._on_floats, self._on_arrays = steps(ON_FLOATS), steps(ON_ARRAYS)
+        self._outputs = [slots[index] for index in tape.outputs]
+
+    def __call__(self, t: float | Array, x: Array) -> Array:
+        """The outputs along the last axis. Outside a function's domain they are NaN."""
+        if x.ndim == 1 and isinstance(t, float | int):
+            try:
+                return np.array(self._run(self._on_floats, [*x.tolist(), float(t)], float))
+            except (ArithmeticError, ValueError):
+                pass
+        with np.errstate(all="ignore"):
+            inputs = [*np.moveaxis(x, -1, 0), np.asarray(t, dtype=np.float64)]
+            outputs = self._run(self._on_arrays, inputs, np.float64)
+        return np.stack(np.broadcast_arrays(x[..., 0], t, *outputs)[2:], axis=-1)
+
+    def _run(self, steps: _Steps, values: list[Any], number: type) -> list[Any]:
+        values += map(number, self._constants)
+        append = values.append
+        for function, a, b in steps:
+            append(function(values[a]) if b < 0 else function(values[a], values[b]))
+        return [values[slot] for slot in self._outputs]

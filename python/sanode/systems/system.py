@@ -1,0 +1,160 @@
+"""An ODE written as text."""
+
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from numbers import Rational, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sanode.checks import Array, start_states
+from sanode.errors import InputError
+from sanode.limits import MAX_DIMENSION
+from sanode.systems.derivative import jacobian_tape
+from sanode.systems.evaluation import Evaluator
+from sanode.systems.parser import NAME, parse
+from sanode.systems.tape import FUNCTIONS, TapeBuilder
+from sanode.text import Summarized, summary
+
+# A float stands for its shortest decimal. Text such as "8/3" and a Fraction are exact.
+Constant = float | Fraction | str
+
+
+class System(Summarized):
+    """The ODE x' = f(t, x), from one expression for each state.
+
+        System({"x": "y", "y": "mu*(1 - x**2)*y - x"}, parameters={"mu": 0.5})
+
+    Expressions use + - * / **, sin, cos, exp, log, sqrt, tanh, `t`, `pi`, the states and the
+    parameters. `period` is the period of the forcing, for equations that use `t`. `start` is the
+    state from which `find_orbit` searches when it is given none.
+    """
+
+    def __init__(
+        self,
+        equations: Mapping[str, str],
+        parameters: Mapping[str, Constant] | None = None,
+        period: Constant | None = None,
+        *,
+        start: ArrayLike | None = None,
+    ) -> None:
+        parameters = {} if parameters is None else parameters
+        _check_names(equations, parameters)
+        self.equations = {
+            name: _as_text(f"The equation for {name}", text) for name, text in equations.items()
+        }
+        self.parameters = dict(parameters)
+        self.names = tuple(equations)
+        self.dim = len(self.names)
+        self.start = None if start is None else start_states(start, self.dim)
+        if self.start is not None and self.start.ndim != 1:
+            raise InputError(f"start must be one state, of shape ({self.dim},).")
+
+        builder = TapeBuilder()
+        constants = {"pi": builder.add("pi")}
+        for name, value in parameters.items():
+            text = _as_text(f"The parameter {name}", value)
+            constants[name] = parse(text, constants, builder, f"the parameter {name}")
+        states = {name: builder.add("state", i) for i, name in enumerate(self.names)}
+        known = states | {"t": builder.add("time")} | constants
+        outputs = [
+            parse(text, known, builder, f"the equation for {name}")
+            for name, text in self.equations.items()
+        ]
+        period_node = -1
+        if period is not None:
+            period_node = parse(_as_text("The period", period), constants, builder, "the period")
+        self.tape = builder.finish(outputs, period_node)
+        self.period = builder.constants.get(period_node)
+        self.autonomous = all(node.op != "time" for node in self.tape.nodes)
+        if self.period is not None:
+            self._check_period(self.period)
+
+    def rhs(self, t: float | Array, x: ArrayLike) -> Array:
+        """f(t, x), for one state (d,) or for states (..., d)."""
+        return self._rhs(t, self._states(x))
+
+    def jacobian(self, t: float | Array, x: ArrayLike) -> Array:
+        """∂fᵢ/∂xⱼ at [..., i, j], by exact differentiation."""
+        entries = self._jacobian(t, self._states(x))
+        return entries.reshape(*entries.shape[:-1], self.dim, self.dim)
+
+    def __str__(self) -> str:
+        rows = [(f"{name}'", f"= {text}") for name, text in self.equations.items()]
+        rows += [(name, f"= {value}") for name, value in self.parameters.items()]
+        kind = "autonomous" if self.autonomous else "time-dependent"
+        if self.period is not None:
+            kind = f"forced with period {self.period:.10g}"
+        return summary(f"System of dimension {self.dim}, {kind}", rows)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+
+    @cached_property
+    def _rhs(self) -> Evaluator:
+        return Evaluator(self.tape, self.dim)
+
+    @cached_property
+    def _jacobian(self) -> Evaluator:
+        return Evaluator(jacobian_tape(self.tape), self.dim)
+
+    def _states(self, x: ArrayLike) -> Array:
+        states = np.asarray(x, dtype=np.float64)
+        if states.shape[-1:] != (self.dim,):
+            raise InputError(f"x has shape {states.shape}, but a state has {self.dim} components.")
+        return states
+
+    def _check_period(self, period: float) -> None:
+        if self.autonomous:
+            raise InputError(
+                "period is the period of the forcing, but the equations do not use t. Leave it "
+                "out here; a guess at a cycle's period goes to find_orbit(..., period=...)."
+            )
+        if period <= 0:
+            raise InputError(f"The period must be above 0, not {period:g}.")
+        random = np.random.default_rng(0)
+        t, x = period * random.random(32), random.uniform(0.1, 1.0, (32, self.dim))
+        now, later = self.rhs(t, x), self.rhs(t + period, x)
+        defined = np.isfinite(now) & np.isfinite(later)
+        now, later = np.where(defined, now, 0.0), np.where(defined, later, 0.0)
+        differing = np.abs(later - now).max(axis=0) > 1e-9 * np.abs(now).max(axis=0)
+        if differing.any():
+            raise InputError(
+                f"The equation for {self.names[differing.argmax()]} does not repeat after the "
+                f'period {period:.10g}. Give the period exactly, as text such as "2*pi/omega".'
+            )
+
+
+def _check_names(equations: object, parameters: object) -> None:
+    if not isinstance(equations, Mapping) or not equations:
+        raise InputError('equations must map each state to its rate, as in {"x": "y", "y": "-x"}.')
+    if not isinstance(parameters, Mapping):
+        raise InputError('parameters must map names to numbers, as in {"mu": 0.5}.')
+    if len(equations) > MAX_DIMENSION:
+        raise InputError(f"There are {len(equations)} equations; the limit is {MAX_DIMENSION}.")
+    for name in (*equations, *parameters):
+        if not isinstance(name, str) or not NAME.fullmatch(name):
+            raise InputError(
+                f"{name!r} cannot name a state or a parameter. Use letters, digits and "
+                "underscores, and start with a letter."
+            )
+        if name in ("t", "pi", *FUNCTIONS):
+            raise InputError(f"{name!r} already has a meaning in equations. Choose another name.")
+        if name in equations and name in parameters:
+            raise InputError(f"{name!r} names both a state and a parameter. Rename one.")
+
+
+def _as_text(what: str, value: object) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        try:
+            if math.isfinite(value):
+                return str(value) if isinstance(value, Rational | Decimal) else repr(float(value))
+        except OverflowError:
+            raise InputError(f"{what} is outside the range of float64. Change the units.") from None
+    raise InputError(f"{what} must be text or a finite number, not {value!r}.")

@@ -1,0 +1,132 @@
+"""The tape: equations as a list of elementary steps that Python and Julia both evaluate."""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+FUNCTIONS = ("sin", "cos", "exp", "log", "sqrt", "tanh")
+LEAVES = ("state", "time", "literal", "pi")
+
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+    "square": lambda value: value * value,
+}
+# The first table is fast on floats but raises outside a domain; the second gives NaN there.
+ON_FLOATS = _ARITHMETIC | {name: getattr(math, name) for name in (*FUNCTIONS, "pow")}
+ON_ARRAYS = _ARITHMETIC | {name: getattr(np, name) for name in FUNCTIONS} | {"pow": np.power}
+
+# Exact values serve only to recognise whole exponents, so huge ones need not be kept.
+_MAX_EXACT_BITS = 4096
+
+
+class Node(NamedTuple):
+    """`a` and `b` are earlier nodes, or a leaf's component or literal. Unused ones are -1."""
+
+    op: str
+    a: int = -1
+    b: int = -1
+
+    @property
+    def operands(self) -> tuple[int, ...]:
+        return () if self.op in LEAVES else tuple(i for i in (self.a, self.b) if i >= 0)
+
+
+@dataclass(frozen=True)
+class Tape:
+    """Literals stay decimal text, so that a proof can enclose the number that was written."""
+
+    nodes: tuple[Node, ...]
+    literals: tuple[str, ...]
+    outputs: tuple[int, ...]
+    period: int = -1
+
+
+class TapeBuilder:
+    """Appends nodes, shares repeated ones, and knows the value of those that are constant."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.constants: dict[int, float] = {}
+        self._exact: dict[int, Fraction] = {}
+        self._positions: dict[Node, int] = {}
+        self._literals: dict[str, int] = {}
+
+    def literal(self, text: str) -> int:
+        index = self.add("literal", self._literals.setdefault(text, len(self._literals)))
+        self.constants[index] = float(text)
+        self._exact[index] = Fraction(text)
+        return index
+
+    def add(self, op: str, a: int = -1, b: int = -1) -> int:
+        node = Node(op, a, b)
+        if node not in self._positions:
+            self._positions[node] = len(self.nodes)
+            self.nodes.append(node)
+            self._fold(node, len(self.nodes) - 1)
+        return self._positions[node]
+
+    def power(self, base: int, exponent: int) -> int:
+        """Whole powers become products, which hold for a negative base and at zero."""
+        exact = self._exact.get(exponent)
+        if exact is None or exact.denominator != 1 or abs(exact) >= 2**63:
+            return self.add("pow", base, exponent)
+        if exact == 0:
+            return self.literal("1")
+        product = base
+        for bit in f"{abs(exact.numerator):b}"[1:]:
+            product = self.add("square", product)
+            if bit == "1":
+                product = self.add("mul", product, base)
+        return product if exact > 0 else self.add("div", self.literal("1"), product)
+
+    def finish(self, outputs: Sequence[int], period: int = -1) -> Tape:
+        """The tape of the nodes that the outputs and the period need."""
+        texts = list(self._literals)
+        moved = {-1: -1}
+        nodes: list[Node] = []
+        literals: list[str] = []
+        for index in ancestors(self.nodes, [*outputs, period] if period >= 0 else outputs):
+            node = self.nodes[index]
+            if node.op == "literal":
+                literals.append(texts[node.a])
+                node = Node("literal", len(literals) - 1)
+            elif node.operands:
+                node = Node(node.op, moved[node.a], moved[node.b])
+            moved[index] = len(nodes)
+            nodes.append(node)
+        return Tape(tuple(nodes), tuple(literals), tuple(moved[i] for i in outputs), moved[period])
+
+    def _fold(self, node: Node, index: int) -> None:
+        operands = node.operands
+        if node.op == "pi":
+            self.constants[index] = math.pi
+        if not operands or not all(i in self.constants for i in operands):
+            return
+        try:
+            self.constants[index] = ON_FLOATS[node.op](*(self.constants[i] for i in operands))
+            if node.op in _ARITHMETIC and all(i in self._exact for i in operands):
+                exact = _ARITHMETIC[node.op](*(self._exact[i] for i in operands))
+                if max(part.bit_length() for part in exact.as_integer_ratio()) <= _MAX_EXACT_BITS:
+                    self._exact[index] = exact
+        except (ArithmeticError, ValueError):
+            self.constants[index] = math.nan
+
+
+def ancestors(nodes: Sequence[Node], roots: Sequence[int]) -> list[int]:
+    """The roots and every node that they depend on, in evaluation order."""
+    found = set(roots)
+    pending = list(found)
+    while pending:
+        fresh = set(nodes[pending.pop()].operands) - found
+        found |= fresh
+        pending.extend(fresh)
+    return sorted(found)
