@@ -37,6 +37,10 @@ def whole_number(name: str, value: object, least: int = 1, most: int | None = No
     raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
 
 
+def seed(value: object) -> int:
+    return whole_number("seed", value, least=0, most=2**63 - 1)
+
+
 def float_array(name: str, value: Any) -> Array:
     """A float64 copy of an array, a nested list or a tensor. It may hold NaN and infinities."""
     if hasattr(value, "detach"):

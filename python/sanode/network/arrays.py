@@ -1,0 +1,80 @@
+"""A field as plain arrays: what the kernels and the trainer work on."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.network.kernels import activations, field
+from sanode.network.kernels.lanes import LANES
+
+ACTIVATIONS = {"tanh": activations.TANH, "relu": activations.RELU, "sigmoid": activations.SIGMOID}
+TIME_FEATURES = {"linear": 1, "periodic": 2, "autonomous": 0}
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + LANES)
+    skip = -(buffer.__array_interface__["data"][0] // 8) % LANES
+    return buffer[skip : skip + size].reshape(shape)
+
+
+@dataclass(frozen=True, eq=False)
+class FieldArrays:
+    """`theta[j]` holds component j's rows of A, then C, B and W, each across the width."""
+
+    theta: Array
+    activation: str
+    encoding: str
+    period: float | None
+
+    @property
+    def dim(self) -> int:
+        return self.theta.shape[0]
+
+    @property
+    def width(self) -> int:
+        return self.theta.shape[2]
+
+    @property
+    def frequency(self) -> float:
+        return 2 * math.pi / self.period if self.period else 0.0
+
+    @cached_property
+    def packed(self) -> tuple[Array, int, float]:
+        """The first arguments of every kernel. Units added as padding have zero weights."""
+        padded = aligned_zeros((*self.theta.shape[:2], -(-self.width // LANES) * LANES))
+        padded[..., : self.width] = self.theta
+        return padded, ACTIVATIONS[self.activation], self.frequency
+
+    def with_weights(self, theta: Array) -> "FieldArrays":
+        return replace(self, theta=theta.reshape(self.theta.shape))
+
+    def time_features(self, t: Array) -> Array:
+        """φ(t), of shape (len(t), k)."""
+        if self.encoding == "periodic":
+            return np.stack([np.sin(self.frequency * t), np.cos(self.frequency * t)], axis=-1)
+        return t[:, None][:, : TIME_FEATURES[self.encoding]]
+
+    def rhs(self, t: Any, x: Any) -> Array:
+        """f(t, x) for states of shape (..., d), at one time or one time a state."""
+        return field.values(*self.packed, *self._points(t, x)).reshape(np.shape(x))
+
+    def jacobian(self, t: Any, x: Any) -> Array:
+        """∂f/∂x, of shape (..., d, d)."""
+        return field.jacobians(*self.packed, *self._points(t, x)).reshape(*np.shape(x), self.dim)
+
+    def state_scales(self) -> Array:
+        """For each state component, a change that the units notice: a scale without units."""
+        steepness = np.sqrt(np.mean(self.theta[:, : self.dim] ** 2, axis=(0, 2)))
+        return np.divide(1.0, steepness, out=np.ones(self.dim), where=steepness > 0)
+
+    def _points(self, t: Any, x: Any) -> tuple[Array, Array]:
+        states = np.array(x, dtype=np.float64, order="C")
+        times = np.empty(states.shape[:-1])
+        times[...] = t
+        return times.reshape(-1), states.reshape(times.size, self.dim)

@@ -1,0 +1,42 @@
+"""Spreading independent pieces of work over the cores.
+
+The kernels and BLAS release the interpreter's lock, so plain threads serve. Callers cut their
+work by its size alone and add the results in order: the number of threads never changes a sum.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import TypeVar
+
+import torch
+from threadpoolctl import threadpool_limits
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="sanode")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
+
+
+def in_order(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:
+    """`map(work, pieces)` on as many threads as torch is set to use, this one included."""
+    threads = torch.get_num_threads()
+    for first in range(0, len(pieces), threads):
+        others = [_helpers().submit(work, piece) for piece in pieces[first + 1 : first + threads]]
+        yield work(pieces[first])
+        for other in others:
+            yield other.result()
+
+
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """While our threads each call BLAS, its own would only fight them for the cores."""
+    return threadpool_limits(1, user_api="blas")
