@@ -1,0 +1,134 @@
+"""What is analysed: a system, a network or a cycle model, seen as one vector field."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sanode.checks import Array, finite_array
+from sanode.errors import InputError
+from sanode.systems.system import System
+
+if TYPE_CHECKING:
+    from sanode.network.module import SANODE
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A field on NumPy arrays, its description for Julia, and where to look for its orbit."""
+
+    rhs: Callable[[float, Array], Array]
+    jacobian: Callable[[float, Array], Array]
+    names: tuple[str, ...]
+    autonomous: bool
+    period: float | None  # of the forcing
+    smooth: bool
+    description: dict[str, Any]
+    start: Array | None = None
+    period_guess: float | None = None
+    epoch: float = 0.0  # the user's time at which the field's own clock reads zero
+
+    @property
+    def dim(self) -> int:
+        return len(self.names)
+
+    def message(self, prefix: str = "field") -> dict[str, Any]:
+        """The entries from which Julia's `read_field` rebuilds the field."""
+        return {f"{prefix}.{key}": value for key, value in self.description.items()}
+
+    def state(self, name: str, value: object) -> Array:
+        """The argument `name` as one state of this field."""
+        state = np.atleast_1d(finite_array(name, value))
+        if state.shape != (self.dim,):
+            raise InputError(
+                f"{name} has shape {state.shape}. Give one state, of shape ({self.dim},)."
+            )
+        return state
+
+    def reversed(self) -> "Subject":
+        """The field whose flow is this one's, run backwards. For SciPy only."""
+        return replace(
+            self,
+            rhs=lambda t, x: -self.rhs(-t, x),
+            jacobian=lambda t, x: -self.jacobian(-t, x),
+            description={},
+        )
+
+
+def resolve(subject: object) -> Subject:
+    """A `System`, a `SANODE` or a cycle model as a `Subject`."""
+    if isinstance(subject, Subject):
+        return subject
+    if isinstance(subject, System):
+        return _of_system(subject)
+
+    # Imported late, so that work on equations never waits for torch.
+    from sanode.network.module import SANODE
+
+    if isinstance(subject, SANODE):
+        return _of_network(subject)
+
+    from sanode.models.cycle import CycleModel
+    from sanode.models.model import Model
+
+    if isinstance(subject, CycleModel):
+        field = _of_network(subject.fields[0])
+        return replace(
+            field,
+            names=tuple(subject.names),
+            start=np.array(subject.point, dtype=np.float64),
+            period_guess=subject.period if field.autonomous else None,
+            epoch=float(subject.starts[0]),
+        )
+    if isinstance(subject, Model):
+        raise InputError(
+            "This model is a chain of time windows, not one field, so it has no cycle. Run it "
+            "with `predict`, or fit a cycle model with the floquet strategy."
+        )
+    hint = " Call it first, as in sanode.systems.van_der_pol()." if callable(subject) else ""
+    raise InputError(
+        f"Expected a System, a SANODE or a cycle model, not {type(subject).__name__}.{hint}"
+    )
+
+
+def _of_system(system: System) -> Subject:
+    tape = system.tape
+    return Subject(
+        system.rhs,
+        system.jacobian,
+        system.names,
+        system.autonomous,
+        system.period,
+        smooth=True,
+        description={
+            "kind": "tape",
+            "ops": " ".join(node.op for node in tape.nodes),
+            "operands": [(node.a, node.b) for node in tape.nodes],
+            "literals": " ".join(tape.literals),
+            "outputs": tape.outputs,
+            "period": tape.period,
+        },
+        start=system.start,
+    )
+
+
+def _of_network(field: "SANODE") -> Subject:
+    arrays = field.arrays()
+    weights = {name: finite_array(f"The weight {name}", w) for name, w in field.weights().items()}
+    period = field.period if field.encoding == "periodic" else None
+    return Subject(
+        arrays.rhs,
+        arrays.jacobian,
+        tuple(f"x{i}" for i in range(field.dim)),
+        autonomous=field.encoding == "autonomous",
+        period=period,
+        smooth=field.activation != "relu",
+        description={
+            "kind": "network",
+            "activation": field.activation,
+            "encoding": field.encoding,
+            **weights,
+            **({} if period is None else {"period": period}),
+        },
+    )
