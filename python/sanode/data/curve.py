@@ -42,13 +42,14 @@ class Curve:
         )
 
     def __call__(self, times: Array) -> Array:
-        if not self._spline_is_safe:
-            return self.cautious(times)
-        return self._spline(self._clock(times))
+        return (self._spline if self._spline_is_safe else self._monotone)(self._clock(times))
 
-    def cautious(self, times: Array) -> Array:
-        """A less accurate interpolant that never overshoots the samples."""
-        return self._monotone(self._clock(times))
+    def doubt(self, times: Array) -> Array:
+        """The likely size of the interpolation's error: its difference from a cruder one."""
+        if self._spline_is_safe:
+            return self(times) - self._monotone(self._clock(times))
+        linear = np.column_stack([np.interp(times, self.t, column) for column in self.x.T])
+        return self(times) - linear
 
     def covers(self, times: Array) -> NDArray[np.bool_]:
         """Which times lie within the run and in no gap."""

@@ -16,7 +16,7 @@ from sanode.limits import MAX_DIMENSION
 _MOST_COPIES = 6
 _POINTS = 500
 _LAGS_IN_PERIODS = np.linspace(0.04, 0.36, 17)
-_ENOUGH_CLEARANCE = 0.3
+_ENOUGH_CLEARANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def choose_delay(data: Trajectories) -> Delay:
                 best[copies] = clearance, float(lag)
     if not best:
         return Delay(step * max(int(reach / step), 1), 2)
-    enough = min(_ENOUGH_CLEARANCE, 0.8 * max(clearance for clearance, _ in best.values()))
+    enough = min(_ENOUGH_CLEARANCE, 0.5 * max(clearance for clearance, _ in best.values()))
     copies = min(copies for copies, (clearance, _) in best.items() if clearance >= enough)
     return Delay(best[copies][1], copies)
 

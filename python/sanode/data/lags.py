@@ -54,20 +54,20 @@ def return_lags(curve: Curve, start: float) -> list[float]:
     distance = fft.irfft(spectrum, padded)[:size] / pairs
     distance[pairs < 0.75] = distance.max()
 
-    # One channel meets each of its values twice a cycle, so a short overlap shows nothing.
-    reach = size if curve.x.shape[1] > 1 else int(0.85 * size)
     farthest = np.maximum.accumulate(distance)
-    dips, shape = find_peaks(-np.r_[distance[:reach], farthest[-1]], prominence=0)
+    dips, shape = find_peaks(-np.r_[distance, farthest[-1]], prominence=0)
     depth = 1 - distance[dips] / farthest[dips]
-    # A random walk has dips too, the deeper the fewer stretches or samples are compared.
-    chance = np.maximum(
-        1.5 * np.sqrt(dips / pairs[dips]), 6 / np.sqrt(pairs[dips] * samples / size)
+    steps = dips * samples / size
+    # Chance makes dips too: in a random walk the deeper the fewer stretches are compared, and in
+    # white noise the deeper the fewer samples are compared and the more lags have been tried.
+    walk = 1.5 * np.sqrt(dips / pairs[dips])
+    white = (1.5 + np.sqrt(8 * np.log1p(steps))) / np.sqrt(pairs[dips] * samples / size)
+    clear = (
+        (depth > np.clip(np.maximum(walk, white), 0.15, 0.75))
+        & (shape["prominences"] > 0.3 * depth * farthest[dips])
+        & (steps > 2.5)
+        & (farthest[dips] > 0.2 * power.sum() / known.sum())
     )
-    clear = (depth > np.clip(chance, 0.15, 0.75)) & (
-        shape["prominences"] > 0.3 * depth * farthest[dips]
-    )
-    clear &= (dips > 2.5 * size / samples) & (dips < reach - 1 if reach < size else True)
-    clear &= farthest[dips] > 0.2 * power.sum() / known.sum()
     return [float(lag) for lag in grid[dips[clear][:_MOST_DIPS]] - start]
 
 
@@ -89,7 +89,7 @@ def measure(curve: Curve, lag: float, since: float, until: float = np.inf) -> Ma
         return Match(lag, since, np.inf, 1.0, 0.0, 0)
     earlier = curve(curve.t[chosen] - lag)
     mismatch = rms(curve.x[chosen] - earlier) / amplitude
-    blur = rms(curve.cautious(curve.t[chosen] - lag) - earlier) / amplitude
+    blur = rms(curve.doubt(curve.t[chosen] - lag)) / amplitude
     return Match(lag, since, mismatch, amplitude, blur, len(chosen))
 
 
@@ -103,41 +103,64 @@ def best_lag(curve: Curve, lag: float, radius: float, since: float) -> float:
     return least(lambda trial: rms(x - curve(t - trial)) ** 2, lag - radius, longest)
 
 
-def closing_match(curve: Curve, noise: float) -> Match | None:
+def closing_match(curve: Curve) -> Match | None:
     """The period of a run that holds one cycle, whose end joins its start smoothly.
 
     The first samples are moved one period on, and one polynomial is fitted across the joint. That
-    works with an overlap, with none, and with the end point left out.
+    works with the end point and without it. The joint may be no rougher than the run itself.
     """
     count = len(curve.t)
     amplitude = amplitude_since(curve, curve.t[0])
-    if count < 8 or amplitude == 0:
+    if count < 10 or amplitude == 0:
         return None
-    quiet = noise < 1e-4 * amplitude
-    side = min(6, count // 2) if quiet else max(4, count // 12)
-    degree = 2 * side - 4 if quiet else 4
-    head, tail = curve.t[:side], curve.t[-side:]
-    x = np.concatenate([curve.x[-side:], curve.x[:side]])
+    end_step = max(curve.t[1] - curve.t[0], curve.t[-1] - curve.t[-2], curve.step)
 
-    def roughness(lag: float) -> float:
-        nodes = np.r_[tail, head + lag]
-        basis = np.polynomial.chebyshev.chebvander(
-            2 * (nodes - nodes.min()) / np.ptp(nodes) - 1, degree
-        )
-        residual = x - basis @ np.linalg.lstsq(basis, x, rcond=None)[0]
-        return float(np.sum(residual**2)) / (len(x) - degree - 1)
+    def across(lag: float, side: int) -> tuple[Array, Array]:
+        t = np.r_[curve.t[-side:], curve.t[:side] + lag]
+        return t, np.concatenate([curve.x[-side:], curve.x[:side]])
 
-    end_step = max(head[1] - head[0], tail[-1] - tail[-2], curve.step)
-    shortest, longest = 0.8 * curve.span, curve.span + 2.5 * end_step
-    lag = least(roughness, shortest, longest, trials=81)
-    lag = least(roughness, lag - 0.6 * end_step, lag + 0.6 * end_step)
-    mismatch = np.sqrt(2 * roughness(lag)) / amplitude
+    def usual_roughness(fit: tuple[int, int]) -> float:
+        windows = [
+            slice(i, i + 2 * fit[0]) for i in np.linspace(0, count - 2 * fit[0], 20, dtype=int)
+        ]
+        return max(_roughness(curve.t[window], curve.x[window], fit[1]) for window in windows)
+
+    # (samples on each side, degree): for clean data, for coarse data, and for noisy data.
+    fits = [(min(6, count // 2), min(8, count - 4)), (4, 4), (min(max(4, count // 12), 500), 4)]
+    usual = [usual_roughness(fit) for fit in fits]
+    choice = 0 if usual[0] < 0.3 * usual[2] else 1 if usual[1] < 0.5 * usual[2] else 2
+    side, degree = fits[choice]
+    lag = least(
+        lambda lag: _roughness(*across(lag, side), degree) ** 2,
+        curve.span - side / 2 * end_step,
+        curve.span + 2 * end_step,
+        trials=41,
+    )
+    # A record cut to one period ends on its start or one step short of it.
+    floor = _roughness(*across(lag, side), degree)
+    for whole in (curve.span, curve.span + curve.t[-1] - curve.t[-2]):
+        if (
+            abs(whole - lag) < end_step / 2
+            and _roughness(*across(whole, side), degree) < 1.5 * floor
+        ):
+            lag = whole
+    t, x = across(lag, side)
+    roughness, motion = _roughness(t, x, degree), rms(x - x.mean(axis=0))
     # A single bump joins smoothly too, but only because it is at rest at both ends.
-    pace = rms(x - x.mean(axis=0)) / amplitude * curve.span / np.ptp(np.r_[tail, head + lag])
-    allowed = min(0.01 + 2 * noise / amplitude, 0.3)
-    if mismatch > allowed or pace < 0.1 or rms(x - x.mean(axis=0)) < 2 * noise or lag > longest:
+    moving = motion > max(0.1 * amplitude * np.ptp(t) / curve.span, 2 * roughness)
+    smooth = roughness < min(1.5 * usual[choice] + 1e-4 * amplitude, 0.15 * amplitude)
+    if not (moving and smooth and lag < curve.span + 1.8 * end_step):
         return None
-    return Match(lag, float(curve.t[-1]), float(mismatch), amplitude, 0.0, len(x))
+    return Match(
+        lag, float(curve.t[-1]), np.sqrt(2) * roughness / amplitude, amplitude, 0.0, len(x)
+    )
+
+
+def _roughness(t: Array, x: Array, degree: int) -> float:
+    """The scatter of samples about the polynomial that fits them best."""
+    basis = np.polynomial.chebyshev.chebvander(2 * (t - t.min()) / np.ptp(t) - 1, degree)
+    residual = x - basis @ np.linalg.lstsq(basis, x, rcond=None)[0]
+    return float(np.sqrt(np.sum(residual**2) / (len(x) - degree - 1)))
 
 
 def least(cost: Callable[[float], float], low: float, high: float, trials: int = 13) -> float:

@@ -22,7 +22,8 @@ def estimate_noise(data: Trajectories) -> Array:
     """
     t, x = np.concatenate(data.t), np.concatenate(data.x)
     samples_left = np.concatenate([np.arange(len(times))[::-1] for times in data.t])
-    estimate, least_limit = np.zeros(data.dim), np.full(data.dim, np.inf)
+    rounding = np.array([_rounding_noise(column) for column in x.T])
+    estimate, least_limit = rounding.copy(), np.full(data.dim, np.inf)
     for order in _ORDERS:
         starts = np.flatnonzero(samples_left >= order)
         if order > 1 and len(starts) < max(order, 3):
@@ -37,10 +38,20 @@ def estimate_noise(data: Trajectories) -> Array:
                 continue
             scale = np.quantile(sizes, share, axis=0) / ndtri((1 + share) / 2)
             limit = scale * handicap * np.exp(2 * np.sqrt((1 - share) / (share * independent)))
-            # A coarse converter repeats its value often. Such exact zeros do not show quiet.
-            better = (limit < least_limit) & (scale > 0)
+            # A coarse converter repeats its value often, and those zeros do not show quiet.
+            better = (limit < least_limit) & (scale >= 0.3 * rounding)
             estimate[better], least_limit[better] = scale[better], limit[better]
-    return estimate
+    return np.maximum(estimate, rounding)
+
+
+def _rounding_noise(column: Array) -> float:
+    """The noise of rounding to levels so coarse that neighbouring samples often share one."""
+    if np.mean(np.diff(column) == 0) < 0.01:
+        return 0.0
+    spacings = np.diff(np.unique(column))
+    if len(spacings) < 5:
+        return 0.0
+    return float(spacings.min() / np.sqrt(12))
 
 
 def _unit_differences(t: Array, x: Array, stencils: np.ndarray) -> Array:

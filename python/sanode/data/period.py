@@ -1,6 +1,6 @@
 """Whether the data repeat, after what time, and how well."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -24,8 +24,8 @@ from sanode.data.trajectories import Trajectories
 
 Verdict = Literal["clean", "rough", "poor"]
 
-# Bounds on the mismatch that noise does not explain: after one period, and after many.
-_CLEAN, _CLEAN_DRIFT, _ROUGH = 0.02, 0.06, 0.75
+# Bounds on the mismatch that noise does not explain.
+_CLEAN, _ROUGH = 0.02, 0.45
 _MOST_RUNS_TRIED = 6
 _MOST_CYCLES_TIMED = 40
 
@@ -74,15 +74,16 @@ def estimate_period(data: Trajectories) -> Recurrence | None:
 
     smooth = _smoothed(curve, match.lag, noise)
     period, drift = _over_many_cycles(curve, smooth, match, noise)
-    lengths = _cycle_lengths(smooth, match)
-    repeats = _verdict(match, drift, noise)
-    if repeats != "clean" and drift > _CLEAN_DRIFT and len(lengths) >= 8:
+    lengths, aligned = _single_cycles(curve, smooth, match)
+    jitter = float(np.std(lengths, ddof=1) / period) if len(lengths) >= 3 else None
+    repeats = _verdict(match, aligned, drift, noise)
+    if jitter and jitter > _CLEAN and drift > _CLEAN and len(lengths) >= 8:
         period = float(np.mean(lengths))
     return Recurrence(
         period=period * unit,
         mismatch=match.mismatch,
         cycles=1 / period,
-        jitter=float(np.std(lengths, ddof=1) / period) if len(lengths) >= 3 else None,
+        jitter=jitter,
         common=_share_a_cycle(curves, curve, match, noise),
         repeats=repeats,
     )
@@ -95,36 +96,39 @@ def _excess(match: Match, noise: float) -> float:
     return float(np.sqrt(max(match.mismatch**2 - explained, 0)))
 
 
-def _verdict(match: Match, drift: float, noise: float) -> Verdict:
-    excess = _excess(match, noise)
+def _verdict(match: Match, aligned: Match, drift: float, noise: float) -> Verdict:
     # Few samples cannot tell noise from real differences, and much noise hides them.
     credible = match.mismatch < (0.5 if match.samples >= 20 else 0.1)
-    if excess < _CLEAN and drift < _CLEAN_DRIFT and credible:
+    if max(_excess(match, noise), drift) < _CLEAN and credible:
         return "clean"
-    return "rough" if excess < _ROUGH and match.mismatch < 1.1 else "poor"
+    return "rough" if _excess(aligned, noise) < _ROUGH and aligned.mismatch < 1 else "poor"
 
 
 def _fundamental(curve: Curve, noise: float) -> Match | None:
     # A large transient can hide the cycle from a look at the whole run.
     lags = return_lags(curve, 0.0)
-    for late in return_lags(curve, curve.span / 2):
-        if late < curve.span / 5 and all(abs(late - lag) > 0.15 * late for lag in lags):
-            lags.append(late)
-    lags.sort()
+    for part in (curve.span / 2, curve.span / 4):
+        for late in return_lags(curve, curve.span - part):
+            if late < 0.4 * part and all(abs(late - lag) > 0.15 * late for lag in lags):
+                lags.append(late)
+    # Beside a return that is seen many times, one that is seen once or less is chance.
+    lags = sorted(lag for lag in lags if lag < curve.span / 2 or min(lags) > curve.span / 8)
     matches = []
     if lags:
         smooth = _smoothed(curve, lags[0], noise)
         matches = [_settle(curve, smooth, lag, 0.15 * lags[0]) for lag in lags[:12]]
-        matches = [match for match in matches if _retraces(smooth, match)]
-    if not matches or matches[0].lag > curve.span / 8:
-        closing = closing_match(curve, noise)
-        if closing and not (matches and matches[-1].samples > 3 and _same(matches[-1], closing)):
+        matches = [match for match in matches if _retraces(smooth, match, noise)]
+    if not matches or matches[0].lag > curve.span / 5:
+        closing = closing_match(curve)
+        if closing and not any(
+            _same(m, closing) and m.mismatch < closing.mismatch for m in matches
+        ):
             matches = [match for match in matches if not _same(match, closing)] + [closing]
     if not matches:
         return None
 
     # The first return that is nearly as good as the best, unless a later one is a clear gain.
-    trusted = [m for m in matches if 2 * m.lag <= curve.span or _excess(m, noise) < _CLEAN / 2]
+    trusted = [m for m in matches if 2 * m.lag <= curve.span or _is_exact(m, noise)]
     best = min(match.mismatch for match in trusted or matches) ** 2
     chosen = next(m for m in matches if m.mismatch**2 <= best + 0.3 * max(2 - best, 0))
     for longer in trusted:
@@ -133,14 +137,25 @@ def _fundamental(curve: Curve, noise: float) -> Match | None:
     return chosen
 
 
+def _is_exact(match: Match, noise: float) -> bool:
+    return match.mismatch < 0.1 and _excess(match, noise) < _CLEAN / 2
+
+
 def _same(one: Match, other: Match) -> bool:
     return abs(one.lag - other.lag) < 0.1 * other.lag
 
 
-def _retraces(curve: Curve, match: Match) -> bool:
+def _retraces(curve: Curve, match: Match, noise: float) -> bool:
     """Whether the run follows its earlier path. A short overlap may be a mere crossing."""
     if match.lag < 0.7 * curve.span:
         return bool(np.isfinite(match.mismatch))
+    if noise > 0.3 * match.amplitude:
+        return False
+    if curve.x.shape[1] == 1 and match.lag > 0.85 * curve.span:
+        # One channel meets each of its values twice a cycle, so it must agree all along.
+        whole = measure(curve, match.lag, match.lag)
+        if whole.samples < 4 or not _is_exact(whole, noise):
+            return False
     reach = 0.04 * match.lag
     end, before = curve.span, curve.span - match.lag
     ends = curve(np.array([end - reach, end, before - reach, before + reach]))
@@ -153,7 +168,11 @@ def _is_the_true_period(curve: Curve, longer: Match, shorter: Match, noise: floa
     excess = _excess(shorter, noise)
     if excess < _CLEAN / 2 or longer.mismatch > 0.7 * shorter.mismatch:
         return False
-    if _excess(longer, noise) > 0.3 * excess:
+    # A spike that falls between samples repeats best after a whole number of steps.
+    if shorter.blur > 0.1 * shorter.mismatch:
+        return False
+    # Among many multiples, one fits fairly well by chance.
+    if _excess(longer, noise) > (0.3 if longer.lag < 2.5 * shorter.lag else 0.03) * excess:
         return False
     # With a negative multiplier a transient alternates too, but it dies away.
     earlier = max(shorter.since - longer.lag, shorter.lag)
@@ -203,27 +222,32 @@ def _over_many_cycles(
     period, drift, multiple = match.lag, 0.0, 1
     start = match.since - match.lag
     most = int(0.75 * (curve.span - start) / period)
-    while multiple < most and drift <= _CLEAN_DRIFT:
+    while multiple < most and drift <= _CLEAN:
         multiple = min(3 * multiple, most)
         lag = best_lag(smooth, multiple * period, 0.1 * period, start + multiple * period)
         far = measure(curve, lag, start + lag)
         if far.samples:
             drift = _excess(far, noise)
-            if far.mismatch < 0.7 * multiple * match.mismatch and drift <= _CLEAN_DRIFT:
+            if far.mismatch < 0.7 * multiple * match.mismatch and drift <= _CLEAN:
                 period = lag / multiple
     return period, drift
 
 
-def _cycle_lengths(curve: Curve, match: Match) -> Array:
-    """For single periods of the settled part, the lag at which each best fits the one before."""
+def _single_cycles(curve: Curve, smooth: Curve, match: Match) -> tuple[Array, Match]:
+    """The lengths of single cycles, and the match when each is allowed its own length."""
     period = match.lag
     count = int((curve.span - max(match.since, 1.25 * period)) / period)
-    lengths = []
+    cycles = []
     for back in np.linspace(0, count - 1, min(max(count, 0), _MOST_CYCLES_TIMED)).round():
         t = curve.span - period * (back + np.linspace(0, 1, 100, endpoint=False))
         if np.mean(curve.covers(t) & curve.covers(t - period)) > 0.9:
-            lengths.append(_local_lag(curve, t, period))
-    return np.array(lengths)
+            cycles.append(measure(curve, _local_lag(smooth, t, period), t[-1], t[0]))
+    cycles = [cycle for cycle in cycles if cycle.samples]
+    if len(cycles) < 3:
+        return np.empty(0), match
+    error = np.sqrt(np.mean([(cycle.mismatch * cycle.amplitude) ** 2 for cycle in cycles]))
+    aligned = replace(match, mismatch=min(float(error) / match.amplitude, match.mismatch))
+    return np.array([cycle.lag for cycle in cycles]), aligned
 
 
 def _local_lag(curve: Curve, t: Array, period: float) -> float:
