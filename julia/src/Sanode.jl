@@ -8,4 +8,10 @@ module Sanode
 
 using LinearAlgebra
 
+include("fields/fields.jl")
+include("measure/measure.jl")
+include("wire/message.jl")
+include("wire/operations.jl")
+include("wire/handle.jl")
+
 end

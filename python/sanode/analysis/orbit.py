@@ -14,9 +14,11 @@ from sanode.analysis.shooting import Loop, shoot
 from sanode.analysis.spectrum import monodromy_of, multipliers_of
 from sanode.analysis.stepping import finest_tolerance, solver_name
 from sanode.analysis.subject import Subject, resolve
+from sanode.bridge import session
 from sanode.checks import Array, positive
 from sanode.errors import InputError, NumericalError
 from sanode.progress import Progress, Reporter, reporting
+from sanode.systems.failures import Divergence
 from sanode.text import Summarized, summary
 
 # A spectral radius this near to 1 says nothing about stability.
@@ -92,6 +94,10 @@ class Orbit(Summarized):
         return f"{value.real:.7g}{value.imag:+.7g}i" if value.imag else f"{value.real:.7g}"
 
 
+class _Unconfirmed(NumericalError):
+    """A loop that closed roughly does not close at full accuracy."""
+
+
 def find_orbit(
     subject: object,
     x0: ArrayLike | None = None,
@@ -108,35 +114,35 @@ def find_orbit(
     there is nothing else, a `NumericalError` says what the trajectory did.
     """
     field = resolve(subject)
-    check_backend(backend, field)
     start, guess = _guesses(field, x0, period)
     # With no hint from the user or the data, what is wanted is the attractor, if it is a cycle.
     search = Search(field, start, guess, relax_first=x0 is None and guess is None)
     passed = None  # an unstable orbit that the trajectory lingered near, on its way elsewhere
+    doubt = ""
     with reporting(progress) as report:
+        check_backend(backend, field, report)
         for attempt, arc in enumerate(search, start=1):
             report(f"Searching for an orbit: attempt {attempt}", None)
             shot = close(field, arc)
             loop = None if shot is None else minimal_loop(field, shot)
             if loop is None:
                 continue
-            orbit = on_backend(
-                backend,
-                field,
-                report,
-                julia=partial(_refine_on_julia, field, loop, report),
-                scipy=partial(_refine_on_scipy, field, loop),
-            )
-            if orbit is not None and arc.attracting and orbit.stability == "unstable":
-                passed = passed or orbit
-            elif orbit is not None:
+            julia = partial(_refine_on_julia, field, loop, report)
+            scipy = partial(_refine_on_scipy, field, loop)
+            try:
+                orbit = on_backend(backend, field, report, julia=julia, scipy=scipy)
+            except (_Unconfirmed, Divergence):
+                doubt = " A loop closed roughly, but the solver could not confirm it."
+                continue
+            if not (arc.attracting and orbit.stability == "unstable"):
                 return orbit
+            passed = passed or orbit
     if passed is not None:
         return passed
     raise NumericalError(
         f"No periodic orbit was found from x0 = ({_listed([f'{x:.6g}' for x in start])}): its "
-        f"trajectory {search.outcome}. If there is an orbit, give a state nearer to it as x0, "
-        "and its rough period."
+        f"trajectory {search.outcome}.{doubt} If there is an orbit, give a state nearer to it as "
+        "x0, and its rough period."
     )
 
 
@@ -167,11 +173,11 @@ def _guesses(
     return start, round(laps) * field.period
 
 
-def _refine_on_scipy(field: Subject, loop: Loop) -> Orbit | None:
+def _refine_on_scipy(field: Subject, loop: Loop) -> Orbit:
     tolerance = finest_tolerance(field)
     shot = shoot(field, loop, tolerance, least_size=0.5, max_steps=None)
     if shot is None:
-        return None
+        raise _Unconfirmed
     accuracy = 10 * max(tolerance, loop.rounding, shot.residual)
     multipliers, resolution = multipliers_of(shot, field.autonomous, accuracy)
     return Orbit(
@@ -187,8 +193,22 @@ def _refine_on_scipy(field: Subject, loop: Loop) -> Orbit | None:
     )
 
 
-def _refine_on_julia(field: Subject, loop: Loop, report: Reporter) -> Orbit | None:
-    raise NotImplementedError
+def _refine_on_julia(field: Subject, loop: Loop, report: Reporter) -> Orbit:
+    request = {"nodes": loop.nodes.T, "period": loop.period, "scale": loop.scale}
+    reply = session.call("orbit", field.message() | request, report)
+    if "period" not in reply:
+        raise _Unconfirmed
+    return Orbit(
+        float(reply["period"]),
+        reply["point"],
+        reply["monodromy"],
+        _real_if_possible(reply["multipliers.real"] + 1j * reply["multipliers.imag"]),
+        reply["solver"],
+        field.names,
+        field.autonomous,
+        float(reply["residual"]),
+        float(reply["resolution"]),
+    )
 
 
 def _real_if_possible(values: np.ndarray) -> np.ndarray:

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sanode.analysis.path import Path, natural_scale, spread
-from sanode.analysis.stepping import Divergence, Stepper
+from sanode.analysis.stepping import Stepper
 from sanode.analysis.subject import Subject
 from sanode.checks import Array
+from sanode.systems.failures import Divergence
 
 _TOLERANCE = 1e-9
 _END_OF_TIME = 1e100

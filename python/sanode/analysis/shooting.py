@@ -6,9 +6,10 @@ from itertools import islice
 
 import numpy as np
 
-from sanode.analysis.stepping import EPSILON, Divergence, Stepper
+from sanode.analysis.stepping import EPSILON, Stepper
 from sanode.analysis.subject import Subject
 from sanode.checks import Array
+from sanode.systems.failures import Divergence
 
 _MAX_FLOWS = 24
 # Where both would close a loop, the period gives way and the user's point stays.

@@ -6,14 +6,16 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sanode.analysis.backend import on_backend
-from sanode.analysis.stepping import Divergence, Stepper, finest_tolerance, solver_name
+from sanode.analysis.backend import check_backend, on_backend
+from sanode.analysis.stepping import Stepper, finest_tolerance, solver_name
 from sanode.analysis.subject import Subject, resolve
+from sanode.bridge import session
 from sanode.checks import Array, increasing_times, start_states
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
 from sanode.limits import MAX_OUTPUT_ROWS
 from sanode.progress import Progress, Reporter, reporting
+from sanode.systems.failures import Divergence
 
 _LABEL = "Simulating"
 # Where a forcing is flat, an adaptive step would grow until it jumps over a later pulse.
@@ -51,6 +53,7 @@ def simulate(
     max_step = math.inf if subject.autonomous else elapsed[-1] / _LEAST_STEPS_IF_FORCED
 
     with reporting(progress) as report:
+        check_backend(backend, subject, report)
         problem = (subject, starts, elapsed, clock, max_step, report)
         try:
             states, solver = on_backend(
@@ -87,4 +90,11 @@ def _on_scipy(
 def _on_julia(
     subject: Subject, starts: Array, elapsed: Array, clock: float, max_step: float, report: Reporter
 ) -> tuple[Array, str]:
-    raise NotImplementedError
+    request = {**subject.message(), "times": elapsed, "clock": clock, "max_step": max_step}
+    states, solvers = np.empty((len(starts), len(elapsed), subject.dim)), set()
+    for run, start in enumerate(starts):
+        report(_LABEL, run / len(starts))
+        reply = session.call("trajectory", {**request, "x0": start}, report)
+        states[run] = reply["states"].T
+        solvers.add(reply["solver"])
+    return states, " and ".join(sorted(solvers))

@@ -9,7 +9,7 @@ from scipy.integrate import DOP853, LSODA, OdeSolver
 
 from sanode.analysis.subject import Subject
 from sanode.checks import Array
-from sanode.errors import NumericalError
+from sanode.systems.failures import Divergence
 
 EPSILON = float(np.finfo(np.float64).eps)
 _LEAST_RTOL = 101 * EPSILON  # SciPy's own limit
@@ -20,20 +20,6 @@ _STIFF_STEP = 2.5
 _STIFF_REVIEWS = 6
 _STIFF_STEPS_LEFT = 3000
 _STIFF_MAX_SIZE = 500
-
-
-class Divergence(NumericalError):
-    """A trajectory could not be continued past `time`."""
-
-    def __init__(self, time: float) -> None:
-        super().__init__(time)
-        self.time = time
-
-    def __str__(self) -> str:
-        return (
-            f"The trajectory diverges near t = {self.time:.10g}: it blows up, or leaves the region "
-            "where the field is defined. Stop before that time, or start from another state."
-        )
 
 
 def finest_tolerance(subject: Subject) -> float:

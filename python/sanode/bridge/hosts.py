@@ -1,0 +1,110 @@
+"""The ways to start Julia, in the order in which they are tried."""
+
+import json
+import os
+import shutil
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sanode.checks import positive
+from sanode.errors import InputError
+
+_PYTHON_PACKAGE = Path(__file__).resolve().parent.parent
+_START_SECONDS = 300.0
+_SET_UP_SECONDS = 1800.0
+_NETWORK_SECONDS = 20.0
+_SERVE = 'VERSION < v"1.5" && error("Julia 1.5 or newer is needed"); import Sanode; Sanode.serve()'
+
+
+@dataclass(frozen=True)
+class Host:
+    """A command that speaks the wire protocol on its standard streams."""
+
+    kind: str  # "executable" or "juliacall"
+    program: str
+    command: list[str]
+    seconds_to_start: float
+    environment: dict[str, str] = field(default_factory=dict)
+    downloads: bool = False
+
+
+def julia_package() -> Path:
+    """The Julia package's folder. A checkout and a wheel differ, and juliapkg.json says where."""
+    declared = json.loads((_PYTHON_PACKAGE / "juliapkg.json").read_text(encoding="utf-8"))
+    return (_PYTHON_PACKAGE / declared["packages"]["Sanode"]["path"]).resolve()
+
+
+def choice() -> str:
+    """What SANODE_JULIA asks for: an executable, "juliacall", "none", or "" for any."""
+    return os.environ.get("SANODE_JULIA", "").strip()
+
+
+def candidates(download: bool) -> list[Host]:
+    """Only the last can download, and only if `download` is true."""
+    chosen = choice()
+    if chosen == "none":
+        return []
+    if chosen not in ("", "juliacall"):
+        return [_executable(os.path.expanduser(chosen))]
+    hosts = [_juliacall(download=False)]
+    if not chosen:
+        beside = shutil.which("julia", path=os.path.dirname(sys.executable))
+        on_path = shutil.which("julia")
+        if beside:
+            hosts.insert(0, _executable(beside))
+        if on_path and on_path != beside:
+            hosts.append(_executable(on_path))
+    return [*hosts, _juliacall(download=True)] if download else hosts
+
+
+def _executable(program: str) -> Host:
+    options = [f"--project={julia_package()}", "--startup-file=no", "--history-file=no"]
+    if not _can_cache():
+        options.append("--compiled-modules=no")
+    return Host(
+        "executable",
+        program,
+        [program, *options, "--color=no", "-e", _SERVE],
+        _seconds(_START_SECONDS),
+        # The user's own Julia environments stay out of it, and out of harm's way.
+        {"JULIA_LOAD_PATH": os.pathsep.join(["@", "@stdlib"])},
+    )
+
+
+def _juliacall(download: bool) -> Host:
+    seconds = _seconds(_SET_UP_SECONDS if download else _START_SECONDS)
+    script = str(Path(__file__).with_name("juliacall_host.py"))
+    arguments = [
+        str(_PYTHON_PACKAGE.parent),
+        "download" if download else "no-download",
+        str(min(_NETWORK_SECONDS, seconds)),
+    ]
+    return Host(
+        "juliacall",
+        "juliacall",
+        # -P keeps this folder's modules from hiding others of the same name.
+        [sys.executable, "-P", "-u", script, *arguments],
+        seconds,
+        # Ctrl-C never reaches that process, and Julia's threads need its own signal handlers.
+        {"PYTHON_JULIACALL_HANDLE_SIGNALS": "yes", "PYTHON_JULIACALL_STARTUP_FILE": "no"},
+        downloads=download,
+    )
+
+
+def _can_cache() -> bool:
+    """Whether Julia can write compiled code to its depot. On a cluster it often cannot."""
+    first = os.environ.get("JULIA_DEPOT_PATH", "").split(os.pathsep)[0]
+    depot = Path(os.path.expanduser(first or "~/.julia")).absolute() / "compiled"
+    existing = next(folder for folder in (depot, *depot.parents) if os.path.exists(folder))
+    return existing.is_dir() and os.access(existing, os.W_OK)
+
+
+def _seconds(default: float) -> float:
+    given = os.environ.get("SANODE_JULIA_TIMEOUT", "")
+    try:
+        return positive("SANODE_JULIA_TIMEOUT", float(given or default))
+    except ValueError:
+        raise InputError(
+            f"SANODE_JULIA_TIMEOUT must be a number of seconds above 0, not {given!r}."
+        ) from None

@@ -1,0 +1,161 @@
+"""One running Julia: start it, exchange messages with it, end it."""
+
+import contextlib
+import io
+import math
+import os
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import IO, Any
+
+from sanode.bridge import supervisor, wire
+from sanode.bridge.hosts import Host
+from sanode.errors import JuliaError
+from sanode.progress import Reporter
+from sanode.text import printable
+
+_LOG_LINES = 12
+_LINE_LENGTH = 300
+_CHUNK = 1 << 20
+# Waits are cut into slices, because on Windows Ctrl-C does not interrupt one.
+_WAIT_SLICE = 0.2
+
+
+class JuliaProcess:
+    """After any exception from `await_greeting` or `exchange`, call `stop`."""
+
+    def __init__(self, host: Host) -> None:
+        self.host = host
+        self.status: int | None = None
+        self._log: deque[str] = deque(maxlen=_LOG_LINES)
+        self._events: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._ended = threading.Event()
+        try:
+            # In a session of its own, a Ctrl-C at the user's prompt leaves an idle Julia alone.
+            # Unbuffered pipes hold no lock that a fork could copy in the locked state.
+            self._child = subprocess.Popen(
+                [sys.executable, "-I", "-S", supervisor.__file__, str(os.getpid()), *host.command],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                bufsize=0,
+                env=os.environ | host.environment,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise JuliaError(f"Julia's process could not be started: {error}") from error
+        assert self._child.stdin and self._child.stdout and self._child.stderr
+        self._pipes = (self._child.stdin, self._child.stdout, self._child.stderr)
+        self._readers = [
+            threading.Thread(target=read, args=(pipe,), name="sanode-julia", daemon=True)
+            for read, pipe in zip((self._read_frames, self._read_log), self._pipes[1:], strict=True)
+        ]
+        for reader in self._readers:
+            reader.start()
+
+    @property
+    def group_id(self) -> int:
+        return self._child.pid
+
+    @property
+    def alive(self) -> bool:
+        return self.status is None and not self._ended.is_set()
+
+    def await_greeting(self, on_line: Callable[[str], None]) -> None:
+        self._next_frame(time.monotonic() + self.host.seconds_to_start, on_line)
+
+    def exchange(self, request: bytes, report: Reporter) -> wire.Message:
+        """Send a request and wait for its reply, passing progress messages to `report`."""
+        self._log.clear()
+        unsent = memoryview(wire.counted(request))
+        # If Julia is gone, the wait below says so, and why.
+        with contextlib.suppress(OSError):
+            while unsent:
+                unsent = unsent[self._pipes[0].write(unsent[:_CHUNK]) :]
+        while True:
+            try:
+                message = wire.decode(self._next_frame(math.inf, lambda line: None))
+            except ValueError as error:
+                raise JuliaError(f"Julia sent a damaged reply: {error}.") from error
+            if "progress" not in message:
+                return message
+            fraction = float(message["fraction"])
+            report(message["progress"], None if math.isnan(fraction) else fraction)
+
+    def stop(self) -> None:
+        """Julia holds nothing that needs saving, so it is simply killed."""
+        if self.status is not None:
+            return
+        # The supervisor is reaped only afterwards, so its id cannot have been reused.
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            supervisor.end_tree(self._child.pid)
+        self.status = self._child.wait()
+        for reader in self._readers:
+            reader.join(timeout=2)
+        self.close_pipes()
+
+    def close_pipes(self) -> None:
+        for pipe in self._pipes:
+            pipe.close()
+
+    def _next_frame(self, deadline: float, on_line: Callable[[str], None]) -> bytes:
+        while time.monotonic() < deadline:
+            try:
+                kind, content = self._events.get(timeout=_WAIT_SLICE)
+            except queue.Empty:
+                continue
+            if kind == "frame":
+                return content
+            if kind == "end":
+                self.stop()
+                raise JuliaError(f"Julia stopped {_cause(self.status)}.{self._last_words()}")
+            on_line(content)
+        raise JuliaError(
+            f"Julia was not ready after {self.host.seconds_to_start:g} s. SANODE_JULIA_TIMEOUT "
+            f"sets that limit.{self._last_words()}"
+        )
+
+    def _last_words(self) -> str:
+        lines = list(self._log)
+        return " It said:" + "".join(f"\n    {line}" for line in lines) if lines else ""
+
+    def _read_frames(self, pipe: IO[bytes]) -> None:
+        def take(count: int) -> bytes:
+            content = io.BytesIO()
+            while content.tell() < count:
+                if not content.write(pipe.read(min(count - content.tell(), _CHUNK))):
+                    raise EOFError
+            return content.getvalue()
+
+        try:
+            # A wrapper script may print before Julia does.
+            seen = b""
+            while seen != wire.GREETING:
+                seen = (seen + take(1))[-len(wire.GREETING) :]
+            self._events.put(("frame", b""))
+            while True:
+                (length,) = wire.INTEGER.unpack(take(wire.INTEGER.size))
+                self._events.put(("frame", take(length)))
+        except (EOFError, OSError, ValueError):
+            self._ended.set()
+            self._events.put(("end", None))
+
+    def _read_log(self, pipe: IO[bytes]) -> None:
+        with contextlib.suppress(OSError, ValueError):
+            while raw := pipe.readline(_LINE_LENGTH):
+                if line := printable(raw.decode(errors="replace").strip()):
+                    self._log.append(line)
+                    self._events.put(("log", line))
+
+
+def _cause(status: int | None) -> str:
+    number = abs(status or 0) % 128
+    if status is not None and not 0 <= status <= 128 and number in signal.valid_signals():
+        return f"on signal {number} ({signal.strsignal(number)})"
+    return f"with exit status {status}"

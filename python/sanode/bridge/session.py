@@ -1,0 +1,151 @@
+"""The one Julia of this Python process: started on first use, and kept for later calls."""
+
+import atexit
+import os
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from sanode.bridge import hosts, wire
+from sanode.bridge.juliacall_host import NOT_SET_UP
+from sanode.bridge.process import JuliaProcess
+from sanode.errors import JuliaError, JuliaUnavailableError, NumericalError, SanodeWarning
+from sanode.progress import Reporter, reporting, silent
+from sanode.systems.failures import Divergence
+
+HOW_TO_GET_JULIA = (
+    "With a network, `python -m sanode.bridge` downloads one. Without, install Julia 1.5 or newer "
+    "and set SANODE_JULIA to its executable; it needs no Julia packages."
+)
+
+
+class _Session:
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.in_use = False
+        self.process: JuliaProcess | None = None
+        # Why hosts that download nothing failed, so that they are not tried on every call.
+        self.failures: dict[tuple[str, ...], str] = {}
+
+
+_session = _Session()
+_inherited: list[_Session] = []
+
+
+def call(operation: str, request: Mapping[str, Any], progress: Reporter = silent) -> wire.Message:
+    """Run an operation in Julia, first starting it or even downloading it if need be.
+
+    Calls from several threads take turns. Ctrl-C or a crash ends the Julia process, and the next
+    call starts another.
+    """
+    encoded = wire.encode({**request, "operation": operation})
+    with _turn() as session:
+        process = _running(session, progress, download=True)
+        try:
+            reply = process.exchange(encoded, progress)
+        except BaseException:
+            process.stop()
+            raise
+    if caveat := reply.pop("warning", ""):
+        warnings.warn(caveat, SanodeWarning, stacklevel=2)
+    if "error" not in reply:
+        return reply
+    if reply["error.kind"] == "divergence":
+        raise Divergence(float(reply["error.time"]))
+    if reply["error.kind"] == "numerical":
+        raise NumericalError(reply["error"])
+    raise JuliaError(f"Julia could not carry out {operation!r}: {reply['error']}")
+
+
+def start(progress: Reporter = silent, *, download: bool) -> JuliaProcess:
+    """The running Julia, started if need be. Raises `JuliaUnavailableError` if there is none."""
+    with _turn() as session:
+        return _running(session, progress, download)
+
+
+def is_available(progress: Reporter = silent) -> bool:
+    """Whether Julia runs or can start without a download. It warns if the chosen one is broken."""
+    try:
+        start(progress, download=False)
+    except JuliaUnavailableError as error:
+        if any(_session.failures.values()) and hosts.choice() != "none":
+            warnings.warn(f"Going on without Julia. {error}", SanodeWarning, stacklevel=2)
+        return False
+    return True
+
+
+def stop() -> None:
+    """End Julia and forget failed starts. The next call starts afresh."""
+    with _turn() as session:
+        session.failures.clear()
+        _end_process()
+
+
+@contextmanager
+def _turn() -> Iterator[_Session]:
+    session = _session
+    with session.lock:
+        if session.in_use:
+            raise JuliaError("Julia is busy: a progress callback cannot itself use Julia.")
+        session.in_use = True
+        try:
+            yield session
+        finally:
+            session.in_use = False
+
+
+def _running(session: _Session, report: Reporter, download: bool) -> JuliaProcess:
+    if session.process is not None and session.process.alive:
+        return session.process
+    _end_process()
+    if download:
+        session.failures.clear()
+    reasons = []
+    for host in hosts.candidates(download):
+        key = tuple(host.command)
+        if key not in session.failures:
+            try:
+                return _launch(session, host, report)
+            except JuliaError as error:
+                is_absent = session.process is not None and session.process.status == NOT_SET_UP
+                session.failures[key] = "" if is_absent else f"\n{host.program}: {error}"
+        reasons.append(session.failures[key])
+    if hosts.choice() == "none":
+        raise JuliaUnavailableError("This needs Julia, but SANODE_JULIA is 'none'. Unset it.")
+    opening = "Julia could not be started." if any(reasons) else "No Julia is installed."
+    raise JuliaUnavailableError(f"{opening}{''.join(reasons)}\n{HOW_TO_GET_JULIA}")
+
+
+def _launch(session: _Session, host: hosts.Host, report: Reporter) -> JuliaProcess:
+    # A download takes minutes, so it shows progress even where the library is otherwise quiet.
+    with reporting(True if host.downloads and report is silent else report) as show:
+        label = "Setting up Julia, once" if host.downloads else "Starting Julia"
+        show(label, None)
+        process = session.process = JuliaProcess(host)
+        try:
+            process.await_greeting(lambda line: show(f"{label}: {line[:60]}", None))
+        except BaseException:
+            process.stop()
+            raise
+    return process
+
+
+def _end_process() -> None:
+    if _session.process is not None:
+        _session.process.stop()
+
+
+def _after_fork() -> None:
+    """The parent's Julia is not the child's to use or to end. The child starts its own."""
+    global _session
+    if _session.process is not None:
+        _session.process.close_pipes()
+    _inherited.append(_session)  # collecting it would warn of a running process
+    _session = _Session()
+
+
+atexit.register(_end_process)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
