@@ -12,6 +12,7 @@ include("fields/fields.jl")
 include("measure/measure.jl")
 include("wire/message.jl")
 include("wire/operations.jl")
+include("proofs/proofs.jl")
 include("wire/handle.jl")
 
 end

@@ -9,13 +9,13 @@ is the power of `s`, plus one.
 - `J[j, m, k+1]`: the Jacobian ∂fⱼ/∂xₘ along it
 - `V[j, m, k+1]`: the solution of the variational equation that starts at the identity
 """
-struct Jet{T,F<:Field,W}
+struct Jet{T, F <: Field, W}
     field::F
     order::Int
     x::Matrix{T}
     f::Matrix{T}
-    J::Array{T,3}
-    V::Array{T,3}
+    J::Array{T, 3}
+    V::Array{T, 3}
     h::Base.RefValue{T}
     work::W
 end
@@ -23,7 +23,7 @@ end
 function Jet{T}(field::Field, order::Integer) where {T}
     d, terms = dimension(field), order + 1
     work = workspace(T, field, terms)
-    return Jet{T,typeof(field),typeof(work)}(
+    return Jet{T, typeof(field), typeof(work)}(
         field,
         order,
         zeros(T, d, terms),
@@ -89,7 +89,8 @@ Fill `jet.f` and `jet.J` up to `order` along the curve already in `jet.x`, which
 solution.
 """
 function compose!(jet::Jet, t, h, order::Integer = jet.order)
-    0 <= order <= jet.order || throw(ArgumentError("the jet holds no terms of order $order"))
+    0 <= order <= jet.order ||
+        throw(ArgumentError("the jet holds no terms of order $order"))
     set_clock!(jet, t, h)
     for k in 0:order
         field_term!(jet, k)
@@ -112,6 +113,13 @@ function field_jacobian(jet::Jet, t, x::AbstractVector)
     return compose!(jet, t, 1, 0).J[:, :, 1]
 end
 
-field_value(field::Field, t, x::AbstractVector{T}) where {T} = field_value(Jet{T}(field, 0), t, x)
-field_jacobian(field::Field, t, x::AbstractVector{T}) where {T} =
-    field_jacobian(Jet{T}(field, 0), t, x)
+field_value(field::Field, t, x::AbstractVector{T}) where {T} = field_value(
+    Jet{T}(field, 0),
+    t,
+    x,
+)
+field_jacobian(field::Field, t, x::AbstractVector{T}) where {T} = field_jacobian(
+    Jet{T}(field, 0),
+    t,
+    x,
+)

@@ -45,8 +45,9 @@ end
 
 dimension(field::NetworkField) = size(field.A, 2)
 is_autonomous(field::NetworkField) = field.encoding == :autonomous
-stated_period(::Type{T}, field::NetworkField) where {T} =
-    field.encoding == :periodic ? T(field.period) : nothing
+stated_period(::Type{T}, field::NetworkField) where {T} = field.encoding == :periodic ?
+    T(field.period) :
+    nothing
 
 """The rows of the neurons that feed component `j`."""
 neurons(field::NetworkField, j::Int) = ((j - 1) * field.width + 1):(j * field.width)
@@ -86,7 +87,12 @@ function set_clock!(work::NeuronSeries{T}, field::NetworkField, t, h) where {T}
 end
 
 """Add `weights * series[:, k+1]` to `total`."""
-@inline function add_inputs!(total::Vector, weights::Matrix{Float64}, series::Matrix, k::Int)
+@inline function add_inputs!(
+    total::Vector,
+    weights::Matrix{Float64},
+    series::Matrix,
+    k::Int,
+)
     @inbounds for m in axes(weights, 2)
         input = series[m, k + 1]
         @simd for i in eachindex(total)
@@ -97,7 +103,13 @@ end
 end
 
 """Set `total` to Σ aₙ bₖ₋ₙ over n in `range`, for each row of `a` and `b`."""
-@inline function convolve_rows!(total::Vector{T}, a::Matrix, b::Matrix, k::Int, range) where {T}
+@inline function convolve_rows!(
+    total::Vector{T},
+    a::Matrix,
+    b::Matrix,
+    k::Int,
+    range,
+) where {T}
     fill!(total, zero(T))
     @inbounds for n in range
         @simd for i in eachindex(total)
@@ -107,7 +119,7 @@ end
     return total
 end
 
-function field_term!(jet::Jet{T,NetworkField}, k::Int) where {T}
+function field_term!(jet::Jet{T, NetworkField}, k::Int) where {T}
     field, work = jet.field, jet.work
     u, value, slope, g = work.scratch, work.value, work.slope, gain(jet.field)
     k == 0 ? (u .= field.B) : fill!(u, zero(T))
@@ -139,7 +151,7 @@ function field_term!(jet::Jet{T,NetworkField}, k::Int) where {T}
     return jet
 end
 
-function jacobian_term!(jet::Jet{T,NetworkField}, k::Int) where {T}
+function jacobian_term!(jet::Jet{T, NetworkField}, k::Int) where {T}
     field, weighted = jet.field, jet.work.scratch
     @inbounds for i in eachindex(weighted)
         weighted[i] = field.W[i] * jet.work.slope[i, k + 1]

@@ -1,10 +1,13 @@
 # What a number type must provide beyond arithmetic. Intervals add methods that enclose.
 
 """The decimal number `text` in type `T`."""
-literal(::Type{T}, text::AbstractString) where {T<:AbstractFloat} = T(parse(BigFloat, text))
+literal(::Type{T}, text::AbstractString) where {T <: AbstractFloat} = T(parse(
+    BigFloat,
+    text,
+))
 
 """π in type `T`."""
-circle_constant(::Type{T}) where {T<:AbstractFloat} = T(π)
+circle_constant(::Type{T}) where {T <: AbstractFloat} = T(π)
 
 square(x) = x * x
 

@@ -29,7 +29,12 @@ const UNARY_OPERATIONS = Dict(
     "sqrt" => OP_SQRT,
     "tanh" => OP_TANH,
 )
-const BINARY_OPERATIONS = Dict("add" => OP_ADD, "sub" => OP_SUB, "mul" => OP_MUL, "div" => OP_DIV)
+const BINARY_OPERATIONS = Dict(
+    "add" => OP_ADD,
+    "sub" => OP_SUB,
+    "mul" => OP_MUL,
+    "div" => OP_DIV,
+)
 const DECIMAL = r"\A[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\z"
 
 """One operation on earlier nodes `a` and `b`. For a state or a literal, `a` says which."""
@@ -49,10 +54,10 @@ struct Tape
     varies::Vector{Bool}
     partner::Vector{Int}
     literals::Vector{String}
-    index::Dict{Node,Int}
+    index::Dict{Node, Int}
 end
 
-Tape() = Tape(Node[], Bool[], Int[], String[], Dict{Node,Int}())
+Tape() = Tape(Node[], Bool[], Int[], String[], Dict{Node, Int}())
 
 function node!(tape::Tape, op::Operation, a::Int = 0, b::Int = 0)
     node = Node(op, a, b)
@@ -69,7 +74,12 @@ function node!(tape::Tape, op::Operation, a::Int = 0, b::Int = 0)
     if op == OP_SIN || op == OP_COS
         tape.partner[i] = node!(tape, op == OP_SIN ? OP_COS : OP_SIN, a)
     elseif op == OP_TANH
-        tape.partner[i] = node!(tape, OP_SUB, literal!(tape, "1"), node!(tape, OP_SQUARE, i))
+        tape.partner[i] = node!(
+            tape,
+            OP_SUB,
+            literal!(tape, "1"),
+            node!(tape, OP_SQUARE, i),
+        )
     end
     return i
 end
@@ -77,7 +87,11 @@ end
 function literal!(tape::Tape, text::AbstractString)
     occursin(DECIMAL, text) || throw(ArgumentError("a literal is not a decimal number"))
     known = findfirst(isequal(text), tape.literals)
-    return node!(tape, OP_LITERAL, known === nothing ? length(push!(tape.literals, text)) : known)
+    return node!(
+        tape,
+        OP_LITERAL,
+        known === nothing ? length(push!(tape.literals, text)) : known,
+    )
 end
 
 """Append ∂/∂xₘ of the first `count` nodes, and return the node of each derivative."""
@@ -85,7 +99,9 @@ function differentiate!(tape::Tape, m::Int, count::Int)
     unit = literal!(tape, "1")
     plus(a, b) = a == 0 ? b : b == 0 ? a : node!(tape, OP_ADD, a, b)
     minus(a, b) = b == 0 ? a : a == 0 ? node!(tape, OP_NEG, b) : node!(tape, OP_SUB, a, b)
-    times(a, b) = a == 0 || b == 0 ? 0 : a == unit ? b : b == unit ? a : node!(tape, OP_MUL, a, b)
+    times(a, b) = a == 0 || b == 0 ?
+        0 :
+        a == unit ? b : b == unit ? a : node!(tape, OP_MUL, a, b)
     over(a, b) = a == 0 ? 0 : node!(tape, OP_DIV, a, b)
 
     slope = zeros(Int, count)
@@ -116,7 +132,8 @@ function differentiate!(tape::Tape, m::Int, count::Int)
                 times(i, da)
             elseif op == OP_LOG
                 over(da, a)
-            else # OP_SQRT
+            else
+                # OP_SQRT
                 over(da, plus(i, i))
             end
         end
@@ -134,15 +151,18 @@ struct TapeField <: Field
     tape::Tape
     outputs::Vector{Int}
     jacobian::Matrix{Int}
-    value_nodes::Int  # the nodes up to here give f, and the rest its Jacobian
+    value_nodes::Int # the nodes up to here give f, and the rest its Jacobian
     period::Int
 end
 
 function TapeField(ops, a, b, literals, outputs, period::Integer)
     d = length(outputs)
-    length(ops) == length(a) == length(b) && d > 0 || throw(ArgumentError("the tape is ragged"))
+    length(ops) == length(a) == length(b) && d > 0 ||
+        throw(ArgumentError("the tape is ragged"))
     tape, placed = Tape(), Int[]
-    within(i, count) = 0 <= i < count ? Int(i) + 1 : throw(ArgumentError("a tape index is wrong"))
+    within(i, count) = 0 <= i < count ?
+        Int(i) + 1 :
+        throw(ArgumentError("a tape index is wrong"))
     earlier(i) = placed[within(i, length(placed))]
     for (op, left, right) in zip(String.(ops), a, b)
         node = if op == "state"

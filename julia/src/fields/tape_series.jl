@@ -71,7 +71,7 @@ function node_term(c::Matrix, tape::Tape, i::Int, k::Int)
     op == OP_COS && return -chain_term(c, a, tape.partner[i], k)
     op == OP_EXP && return chain_term(c, a, i, k)
     op == OP_LOG && return (u - chain_term(c, i, a, k, k - 1)) / c[1, a]
-    return (u - convolution(c, i, i, k, 1:(k - 1))) / (2 * c[1, i])  # OP_SQRT
+    return (u - convolution(c, i, i, k, 1:(k - 1))) / (2 * c[1, i]) # OP_SQRT
 end
 
 """Fill term k of the nodes in `range`, along the curve with coefficients `x`."""
@@ -87,7 +87,11 @@ function tape_terms!(c::Matrix, tape::Tape, x::AbstractVecOrMat, k::Int, range)
     return c
 end
 
-workspace(::Type{T}, field::TapeField, terms::Int) where {T} = tape_series(T, field.tape, terms)
+workspace(::Type{T}, field::TapeField, terms::Int) where {T} = tape_series(
+    T,
+    field.tape,
+    terms,
+)
 
 function set_clock!(c::Matrix, field::TapeField, t, h)
     i = get(field.tape.index, Node(OP_TIME, 0, 0), 0)
@@ -98,7 +102,7 @@ function set_clock!(c::Matrix, field::TapeField, t, h)
 end
 
 """Term k of `jet.f`, from terms up to k of `jet.x`. Call it for k = 0, 1, … in turn."""
-function field_term!(jet::Jet{T,TapeField}, k::Int) where {T}
+function field_term!(jet::Jet{T, TapeField}, k::Int) where {T}
     field = jet.field
     tape_terms!(jet.work, field.tape, jet.x, k, 1:(field.value_nodes))
     for (j, i) in enumerate(field.outputs)
@@ -108,9 +112,15 @@ function field_term!(jet::Jet{T,TapeField}, k::Int) where {T}
 end
 
 """Term k of `jet.J`, after `field_term!` of that order. Call it for k = 0, 1, … in turn."""
-function jacobian_term!(jet::Jet{T,TapeField}, k::Int) where {T}
+function jacobian_term!(jet::Jet{T, TapeField}, k::Int) where {T}
     field = jet.field
-    tape_terms!(jet.work, field.tape, jet.x, k, (field.value_nodes + 1):length(field.tape.nodes))
+    tape_terms!(
+        jet.work,
+        field.tape,
+        jet.x,
+        k,
+        (field.value_nodes + 1):length(field.tape.nodes),
+    )
     for m in axes(jet.J, 2), j in axes(jet.J, 1)
         i = field.jacobian[j, m]
         jet.J[j, m, k + 1] = i == 0 ? zero(T) : jet.work[k + 1, i]

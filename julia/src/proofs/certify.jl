@@ -1,0 +1,171 @@
+# The `certify` operation: a request's fields and guesses in, the entries of a certificate out.
+
+# Pieces of a basin are far wider than these truncation errors.
+const BASIN_ORDER = 8
+const BASIN_TOLERANCE = 1.0e-9
+
+"""An array of intervals as floats, with a last axis for the two endpoints."""
+endpoints(A::Array{Interval}) = reshape(
+    [vec(map(a -> a.lo, A)); vec(map(a -> a.hi, A))],
+    size(A)...,
+    2,
+)
+endpoints(a::Interval) = [a.lo, a.hi]
+
+function verdict_of(radius::Interval)
+    isfinite(radius) || return "undecided"
+    return radius.hi < 1 ? "stable" : radius.lo > 1 ? "unstable" : "undecided"
+end
+
+"""The integrator and the proved cycle of the field that the request holds under `prefix`."""
+function requested_cycle(request::Message, prefix::String, deadline::Float64, notes)
+    field, guess = read_field(request, prefix), number(request, "$prefix.guess_period")
+    scale = map(s -> 2.0^round(log2(s)), vector(request, "$prefix.scale"))
+    order, tolerance = Int(number(request, "order")), number(request, "tolerance")
+    integrator = Integrator(
+        field,
+        scale;
+        order = order,
+        tolerance = tolerance,
+        deadline = deadline,
+    )
+    x = vector(request, "$prefix.guess")
+    is_autonomous(field) && return integrator, prove_cycle(integrator, x, guess)
+
+    period, is_stated = exact_period(field)::Tuple{Interval, Bool}
+    is_stated ||
+        push!(
+            notes,
+            "The $prefix's period is a rounded number. The proof is for the exact period of its " *
+                "equations, which agrees with it to nine digits or more.",
+        )
+    laps = max(round(guess / mid(period)), 1.0)
+    return integrator, prove_cycle(integrator, x, laps == 1 ? period : laps * period)
+end
+
+function add_cycle!(reply::Message, cycle::Cycle, spectrum::Spectrum)
+    reply["verdict"] = verdict_of(spectrum.radius)
+    reply["point"] = endpoints(start_point(cycle))
+    reply["period"] = endpoints(period_of(cycle))
+    reply["monodromy"] = endpoints(monodromy(cycle))
+    reply["multipliers"] = endpoints(hcat(
+        map(real, spectrum.values),
+        map(imag, spectrum.values),
+    ))
+    reply["spectral_radius"] = endpoints(spectrum.radius)
+    reply["moves"] = moves(cycle)
+    cycle.map isa Section && (reply["section_normal"] = vec(cycle.map.normal))
+    return reply
+end
+
+function add_target!(
+    reply::Message,
+    notes,
+    request::Message,
+    cycle::Cycle,
+    deadline::Float64,
+)
+    _, target = requested_cycle(request, "target", deadline, notes)
+    distance = hausdorff_bound(cycle, target)
+    isfinite(distance) || throw(TOO_WIDE)
+    moves(target) || push!(notes, "The target's orbit may be an equilibrium.")
+    reply["distance_to_target"] = distance
+    reply["phase_drift"] = endpoints(period_of(cycle) - period_of(target))
+    return reply
+end
+
+function add_basin!(reply::Message, basin::Basin)
+    reply["basin_radius"], reply["basin_rate"] = basin.radius, basin.rate
+    reply["basin_constant"] = basin.constant
+    return reply
+end
+
+const OBSTACLES = Dict(
+    :time => "time ran out. Raise time_limit to go further.",
+    :escape =>
+        "starts just beyond it were not proved to come back. They may lie outside the basin, " *
+            "or where the flow does not cross the section.",
+)
+
+function add_wider_basin!(
+    reply::Message,
+    notes,
+    fine::Integrator,
+    cycle,
+    core,
+    wanted,
+    progress,
+)
+    # Near the local basin the pieces are small, and truncation must stay far below their size.
+    tolerance = clamp(1.0e-6 * core.radius / maximum(fine.scale), 1.0e-16, BASIN_TOLERANCE)
+    order = tolerance < 1.0e-12 ? fine.order : BASIN_ORDER
+    coarse = Integrator(
+        fine.field,
+        fine.scale;
+        order = order,
+        tolerance = tolerance,
+        deadline = fine.deadline,
+    )
+    basin, obstacle = widen(coarse, cycle, core, wanted, progress)
+    obstacle === nothing ||
+        push!(
+            notes,
+            "The basin is smaller than was asked for, because $(OBSTACLES[obstacle])",
+        )
+    return add_basin!(reply, basin)
+end
+
+"""Why `stage` failed, or `nothing` if it did not."""
+function failure_of(stage)
+    try
+        stage()
+        return nothing
+    catch failure
+        failure isa ProofFailure && return failure.reason
+        failure isa OutOfTime && return "Time ran out. Raise time_limit."
+        rethrow()
+    end
+end
+
+function Sanode.operate(::Val{:certify}, request::Message, progress)::Message
+    reply, notes = Message("verdict" => "undecided"), String[]
+    deadline = time() + number(request, "time_limit")
+    reason = failure_of(() -> certify!(reply, notes, request, deadline, progress))
+    reason === nothing || (reply["reason"] = reason)
+    reply["notes"] = join(notes, "\n")
+    return reply
+end
+
+"""Fill `reply` stage by stage. A later stage that fails leaves a note, and the rest stands."""
+function certify!(reply::Message, notes, request::Message, deadline::Float64, progress)
+    progress("Proving that the orbit exists", NaN)
+    integrator, cycle = requested_cycle(request, "field", deadline, notes)
+    spectrum = multipliers(cycle, integrator.scale)
+    add_cycle!(reply, cycle, spectrum)
+    if haskey(request, "target.guess")
+        progress("Bounding the distance to the target", NaN)
+        reason = failure_of(() -> add_target!(reply, notes, request, cycle, deadline))
+        reason === nothing || push!(notes, "No distance to the target was proved. $reason")
+    end
+    reply["verdict"] == "stable" || return reply
+
+    progress("Proving a basin", NaN)
+    reason = failure_of() do
+        core = local_basin(integrator, cycle, spectrum.radius.hi)
+        core === nothing &&
+            throw(ProofFailure("The contraction is too weak for its enclosure."))
+        add_basin!(reply, core)
+        haskey(request, "basin") || return
+        add_wider_basin!(
+            reply,
+            notes,
+            integrator,
+            cycle,
+            core,
+            number(request, "basin"),
+            progress,
+        )
+    end
+    reason === nothing || push!(notes, "No basin was proved. $reason")
+    return reply
+end

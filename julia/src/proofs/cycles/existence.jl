@@ -1,0 +1,157 @@
+"""
+A proved periodic orbit. It starts at `map.origin + map.basis z` for a z in `coordinates`, and
+closes at `path.duration + θ` for a θ in `overrun`. `sweep` and `slide` enclose it all the way.
+"""
+struct Cycle
+    map::ReturnMap
+    coordinates::Box
+    overrun::Interval
+    sweep::Sweep
+    slide::Slide
+end
+
+start_point(cycle::Cycle) = cycle.map.origin + cycle.map.basis ⋆ cycle.coordinates
+monodromy(cycle::Cycle) = cycle.slide.derivative
+
+function period_of(cycle::Cycle)
+    map = cycle.map
+    return map isa Stroboscope ? map.period : cycle.sweep.path.duration + cycle.overrun
+end
+
+"""
+Encloses the gap F(u) = φ(x) - x and its derivative for all unknowns u in the box `U`.
+
+The start is x = origin + basis z. For a stroboscope u is z, and φ lasts the field's period. For a
+section u is (z, θ), and φ lasts `path.duration + θ`.
+"""
+function closing_gap(integrator::Integrator, map::ReturnMap, path::Path, U::Box)
+    offsets = map.basis ⋆ U[1:length(map.kept)]
+    θ = map isa Stroboscope ? map.period - path.duration : U[end]
+    sweep = carry_box(integrator, path, offsets)
+    slid = slide(integrator, sweep, mag(θ))
+    gap = end_offset(map, sweep) + sweep.set.C ⋆ offsets + θ * slid.velocity - offsets
+    slope = slid.derivative ⋆ map.basis - map.basis
+    return gap, map isa Stroboscope ? slope : hcat(slope, slid.velocity), sweep, slid
+end
+
+const NOT_ISOLATED = ProofFailure(
+    "No isolated periodic orbit could be proved here. A multiplier is 1, or too near to 1: this " *
+        "happens in a family of orbits (a centre), on a slow spiral and at a bifurcation. If an " *
+        "isolated orbit lies elsewhere, give x0 nearer to it.",
+)
+
+"""
+Krawczyk's test. If K = -R F(0) + (I - R F′(U)) U lies strictly inside U, which holds 0, then F has
+exactly one zero in U, and it lies in K. `newton` encloses -R F(0).
+"""
+function krawczyk(integrator::Integrator, map::ReturnMap, path::Path, R, newton::Box)
+    radius = mags(newton)
+    for _ in 1:6
+        radius = 1.5 ⊙ radius
+        U = balls(radius)
+        _, slope, sweep, slid = closing_gap(integrator, map, path, U)
+        K = newton + (identity_matrix(length(U)) - R ⋆ slope) ⋆ U
+        if is_below(mags(K), radius)
+            overrun = map isa Stroboscope ? map.period - path.duration : K[end]
+            return Cycle(map, K[1:length(map.kept)], overrun, sweep, slid)
+        end
+        radius = Base.map(max, radius, mags(K))
+    end
+    return throw(NOT_ISOLATED)
+end
+
+const NEWTON_STEPS = 12
+
+"""
+    prove_cycle(integrator, x, period)
+
+The periodic orbit near `x`. For an autonomous field `period` is a float guess. For a periodic one
+it is an interval around an exact period of the field. Newton's method first polishes the guess.
+"""
+function prove_cycle(
+    integrator::Integrator,
+    x::Vector{Float64},
+    period::Union{Float64, Interval},
+)
+    scale, duration = integrator.scale, mid(Interval(period))
+    for iteration in 1:NEWTON_STEPS
+        map = if period isa Interval
+            Stroboscope(x, period)
+        else
+            Section(x, field_value(integrator.floats, 0.0, x)::Vector{Float64}, scale)
+        end
+        path = trace_path(integrator, x, duration)
+        gap, slope, _, _ = closing_gap(integrator, map, path, zeros(Interval, length(x)))
+        R = approximate_inverse(mids(slope))
+        newton = -(R ⋆ gap)
+
+        # Polish until the step is lost in the width of its enclosure, or in the rounding of x.
+        units = period isa Interval ? scale : [scale[map.kept]; duration]
+        move, doubt = scaled_norm(mids(newton), units),
+            scaled_norm(mags(newton - newton), units)
+        move + doubt < 1 || break
+        settled = move <= 2 * doubt + 4 * eps() * max(1, scaled_norm(x, scale))
+        if settled || iteration == NEWTON_STEPS
+            cycle = krawczyk(integrator, map, path, R, newton)
+            return map isa Section ? least_cycle(integrator, cycle) : cycle
+        end
+        x += map.basis * mids(newton[1:length(map.kept)])
+        period isa Interval || (duration += mid(newton[end]))
+    end
+    return throw(NOT_ISOLATED)
+end
+
+"""`cycle`, once it is proved to cross its section and to have no shorter period."""
+function least_cycle(integrator::Integrator, cycle::Cycle)
+    duration = cycle.sweep.path.duration
+    is_positive((cycle.map.normal ⋆ cycle.slide.velocity)[1]) || throw(AT_REST)
+    mag(cycle.overrun) < duration / 4 || throw(AT_REST)
+    early = early_return(cycle)
+    early === nothing && return cycle
+    early > duration / 1000 || throw(AT_REST)
+    return prove_cycle(
+        integrator,
+        cycle.map.origin,
+        duration / max(round(duration / early), 2),
+    )
+end
+
+"""
+A time at which the cycle may be back at its start too soon, or `nothing` if its period is least.
+
+A shorter period would divide this one, so only the first half needs a look. There the orbit first
+rises from the section, and then keeps away from its start.
+"""
+function early_return(cycle::Cycle)
+    point, normal, rising = start_point(cycle), cycle.map.normal::Matrix{Float64}, true
+    half = (period_of(cycle) / 2).hi
+    for (step, passage) in zip(cycle.sweep.path.steps, cycle.sweep.passages)
+        tube, pending = step.tube, [UNIT]
+        tube.t.lo > half && break
+        while !isempty(pending)
+            s = pop!(pending)
+            tangent = tangent_at(tube.curve, s) + balls(passage.speed_error)
+            rising && is_positive((normal ⋆ tangent)[1]) && continue
+            position = curve_at(tube.curve, s) + balls(passage.radius)
+            if any(j -> are_disjoint(position[j], point[j]), eachindex(point))
+                rising = false
+            elseif s.hi - s.lo < 2.0^-30
+                return tube.t.lo + tube.h * s.lo
+            else
+                push!(pending, Interval(mid(s), s.hi), Interval(s.lo, mid(s)))
+            end
+        end
+    end
+    return nothing
+end
+
+"""Whether the orbit is proved to leave its start, so that it is no equilibrium."""
+function moves(cycle::Cycle)
+    cycle.map isa Section && return true
+    point = start_point(cycle)
+    for (step, passage) in zip(cycle.sweep.path.steps, cycle.sweep.passages)
+        position = curve_at(step.tube.curve, 0.0) + balls(passage.radius)
+        any(j -> are_disjoint(position[j], point[j]), eachindex(point)) && return true
+    end
+    return false
+end

@@ -1,0 +1,25 @@
+"""Encloses the return map's derivative at the cycle. Projection removes the flow's direction."""
+function return_derivative(cycle::Cycle)
+    return projection(cycle.map, cycle.slide) ⋆ (monodromy(cycle) ⋆ cycle.map.basis)
+end
+
+"""Liouville's formula: det M = exp ∫ div f. It keeps its digits however small the result."""
+function monodromy_determinant(cycle::Cycle)
+    integral = cycle.overrun * cycle.slide.divergence
+    for passage in cycle.sweep.passages
+        integral += passage.trace
+    end
+    return exp(integral)
+end
+
+"""The Floquet multipliers. If there is only one, it is det M, since the flow's own is 1."""
+function multipliers(cycle::Cycle, scale::Vector{Float64})
+    A, units = return_derivative(cycle), scale[cycle.map.kept]
+    if length(A) == 1
+        value = meet(monodromy_determinant(cycle), A[1])
+        isfinite(value) && return Spectrum([Complex(value, zero(Interval))], value)
+    end
+    balanced = Interval[A[i, j] * units[j] / units[i] for i in axes(A, 1), j in axes(A, 2)]
+    spectrum = enclose_spectrum(balanced)
+    return spectrum === nothing ? throw(TOO_WIDE) : spectrum
+end

@@ -1,0 +1,113 @@
+"""
+A map that takes a state to where it is one lap later. Its states are `origin + basis z`, and the
+coordinates z are the components `kept` of `x - origin`.
+"""
+abstract type ReturnMap end
+
+"""The flow from time 0 over a `period` of the field."""
+struct Stroboscope <: ReturnMap
+    origin::Vector{Float64}
+    basis::Matrix{Float64}
+    kept::Vector{Int}
+    period::Interval
+end
+
+function Stroboscope(origin::Vector{Float64}, period::Interval)
+    d = length(origin)
+    return Stroboscope(origin, identity_matrix(d), collect(1:d), period)
+end
+
+"""
+Poincaré's map on the plane `normal ⋅ (x - origin) = 0`. One entry of the normal, a row, is ±1,
+which lets the float basis lie in the plane exactly.
+"""
+struct Section <: ReturnMap
+    origin::Vector{Float64}
+    basis::Matrix{Float64}
+    kept::Vector{Int}
+    normal::Matrix{Float64}
+end
+
+"""The plane across `velocity`: at a right angle, unless the components differ widely in scale."""
+function Section(origin::Vector{Float64}, velocity::Vector{Float64}, scale::Vector{Float64})
+    units = map(s -> 16 * s >= maximum(scale) ? maximum(scale) : s, scale)
+    pivot = argmax(map(abs, velocity ./ units))
+    normal = velocity ./ units ./ units
+    normal /= abs(normal[pivot])
+    all(isfinite, normal) || throw(AT_REST)
+    kept = filter(!isequal(pivot), collect(eachindex(origin)))
+    basis = identity_matrix(length(origin))[:, kept]
+    basis[pivot, :] = -normal[pivot] * normal[kept]
+    return Section(origin, basis, kept, reshape(normal, 1, :))
+end
+
+const AT_REST = ProofFailure(
+    "The flow is not proved to cross a section here, so this may be an equilibrium, not a " *
+        "cycle. $BETTER_GUESS",
+)
+
+"""
+The image of a swept set under a return map: the start with parameter r lands on a z in
+`C r + offset`, at a time within `slide.reach` of the path's end. `derivative` encloses ∂z/∂r.
+"""
+struct Landing
+    C::Matrix{Float64}
+    offset::Box
+    derivative::IntervalMatrix
+    slide::Slide
+end
+
+"""Encloses `x - origin - C r` at the end of a sweep."""
+function end_offset(map::ReturnMap, sweep::Sweep)
+    return (intervals(finish(sweep.path)) - map.origin) +
+        sweep.path.frames[end].Q ⋆ sweep.set.rest
+end
+
+function land(integrator::Integrator, map::Stroboscope, sweep::Sweep, least_reach::Float64)
+    θ = map.period - sweep.path.duration
+    slid = slide(integrator, sweep, max(mag(θ), least_reach))
+    return Landing(
+        sweep.set.C,
+        end_offset(map, sweep) + θ * slid.velocity,
+        slid.derivative,
+        slid,
+    )
+end
+
+"""
+Within the slide, normal ⋅ x rises at a rate of at least `speed.lo` > 0. So if that rate covers
+every height above or below the plane in the time `reach`, each solution crosses it exactly once.
+"""
+function land(integrator::Integrator, map::Section, sweep::Sweep, least_reach::Float64)
+    set, offset, reach = sweep.set, end_offset(map, sweep), least_reach
+    height = (map.normal ⋆ offset + (map.normal ⋆ set.C) ⋆ set.box)[1]
+    for _ in 1:6
+        slid = slide(integrator, sweep, reach)
+        speed = (map.normal ⋆ slid.velocity)[1]
+        is_positive(speed) && reach < sweep.path.duration / 2 || break
+        needed = mag(height / speed)
+        if needed < reach
+            project = projection(map, slid)
+            projected = project ⋆ set.C
+            C = mids(projected)
+            rest = (projected - C) ⋆ set.box + offset[map.kept]
+            rest -= lean(map, slid) ⋆ (map.normal ⋆ offset)
+            return Landing(C, rest, project ⋆ slid.derivative, slid)
+        end
+        reach = 1.2 * needed
+    end
+    return throw(AT_REST)
+end
+
+"""Encloses f / (normal ⋅ f) in the section's coordinates, as a column: the move per unit height."""
+function lean(map::Section, slid::Slide)
+    speed = (map.normal ⋆ slid.velocity)[1]
+    return reshape(Interval[v / speed for v in slid.velocity[map.kept]], :, 1)
+end
+
+"""Encloses I - f normalᵀ / (normal ⋅ f), the projection along the flow, into coordinates."""
+projection(map::Section, slid::Slide) = coordinates(map) - lean(map, slid) ⋆ map.normal
+projection(map::Stroboscope, ::Slide) = intervals(coordinates(map))
+
+"""The matrix that picks z out of `x - origin`."""
+coordinates(map::ReturnMap) = identity_matrix(length(map.origin))[map.kept, :]

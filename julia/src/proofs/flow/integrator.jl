@@ -1,0 +1,58 @@
+"""A proof could not be completed. `reason` says why, and what to try."""
+struct ProofFailure <: Exception
+    reason::String
+end
+
+"""A proof ran out of time."""
+struct OutOfTime <: Exception end
+
+"""
+    Integrator(field, scale; order, tolerance, deadline)
+
+The settings and storage of validated integration. `scale` is a typical size of each component, in
+powers of two. `tolerance` is the truncation error aimed at in a step, relative to that scale. None
+of them bears on soundness: they decide only how tight the enclosures are.
+"""
+struct Integrator
+    field::Field
+    scale::Vector{Float64}
+    order::Int
+    tolerance::Float64
+    deadline::Float64
+    floats::Jet{Float64}
+    enclosures::Jet{Interval}
+    curvature::Curvature
+end
+
+function Integrator(field::Field, scale; order = 16, tolerance = 1.0e-16, deadline = Inf)
+    floats, enclosures = Jet{Float64}(field, order), Jet{Interval}(field, order)
+    curvature = curvature_of(field, scale)
+    return Integrator(
+        field,
+        scale,
+        order,
+        tolerance,
+        deadline,
+        floats,
+        enclosures,
+        curvature,
+    )
+end
+
+check_time(integrator::Integrator) = time() > integrator.deadline && throw(OutOfTime())
+
+function jacobian_change(integrator::Integrator, tube::Tube, radius::Vector{Float64})
+    return jacobian_change(integrator.curvature, tube, radius)::Matrix{Float64}
+end
+
+"""The maximum norm in units of `scale`, in floats. It guides choices and proves nothing."""
+scaled_norm(x::Vector{Float64}, scale) = maximum(j -> abs(x[j]) / scale[j], eachindex(x))
+scaled_norm(A::Matrix{Float64}, scale) = scaled_norm(map(abs, A) * scale, scale)
+
+"""Roughly the spectral radius of K ≥ 0, which no choice of units changes."""
+perron_estimate(K::Matrix{Float64}, scale) = scaled_norm(
+    K * (K * (K * (K * scale))),
+    scale,
+)^0.25
+
+short(x::Real) = string(round(x; sigdigits = 4))
