@@ -108,6 +108,8 @@ def _fundamental(curve: Curve, noise: float) -> Match | None:
     # A large transient can hide the cycle from a look at the whole run.
     lags = return_lags(curve, 0.0)
     for part in (curve.span / 2, curve.span / 4):
+        if amplitude_since(curve, curve.span - part) < 1.5 * noise:
+            break
         for late in return_lags(curve, curve.span - part):
             if late < 0.4 * part and all(abs(late - lag) > 0.15 * late for lag in lags):
                 lags.append(late)
@@ -118,7 +120,8 @@ def _fundamental(curve: Curve, noise: float) -> Match | None:
         smooth = _smoothed(curve, lags[0], noise)
         matches = [_settle(curve, smooth, lag, 0.15 * lags[0]) for lag in lags[:12]]
         matches = [match for match in matches if _retraces(smooth, match, noise)]
-    if not matches or matches[0].lag > curve.span / 5:
+    few_cycles = not matches or matches[0].lag > curve.span / 5
+    if few_cycles and amplitude_since(curve, 0.0) > 3 * noise:
         closing = closing_match(curve)
         if closing and not any(
             _same(m, closing) and m.mismatch < closing.mismatch for m in matches

@@ -1,0 +1,127 @@
+"""Numbers as people and programs spell them."""
+
+import re
+import unicodedata
+from collections import Counter
+
+import numpy as np
+
+from sanode.checks import Array
+
+MISSING = re.compile(
+    r"[-+]?(nan(\(\w*\))?|1\.#(qnan|snan|ind)0*)|na|nat|n[/.]a\.?|n\.?d\.?|<na>|null|none|nil"
+    r"|missing|\\n|#(n/a|nv|div/0!|value!|num!|ref!|name\?|null!)|[-–—.?*]{0,4}",
+    re.IGNORECASE,
+)
+_INFINITE = re.compile(r"([-+]?)(inf|infinity|∞|1\.#inf0*)", re.IGNORECASE)
+_SPELLED = re.compile(
+    r"(?P<sign>[-+]?) ?[$€£¥]? ?(?P<late_sign>[-+]?)"
+    r"(?P<digits>\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*[.,]?|[.,]\d+(?: \d{1,3})*)"
+    r"(?:(?:[eEdD]| ?[x×*·] ?10\^?)(?P<exponent>[-+]?\d{1,4}))?"
+    r"(?P<minus>-?) ?(?P<unit>[%‰$€£¥]|[°^]?[^\W\d_]{1,8}(?:/[^\W\d_]{1,5})?|°)?"
+)
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
+_OTHER_MARK = {".": ",", ",": "."}
+_DASHES = str.maketrans("−–‐‑‒", "-----")
+_SCALES = {"%": -2, "‰": -3}
+_LONGEST = 400
+
+# A mark is surely decimal unless 1 to 3 digits stand before it and exactly 3 after it.
+_SURELY_DECIMAL = {
+    mark: re.compile(
+        rf"\{mark}(?:(?:\d{{1,2}}|\d{{4,}}|\d+[eEdD][-+]?\d+)(?![\d.,:/])"
+        rf"|(?:(?<=[^\d.,]0.)|(?<=[^\d].)|(?<=\d{{4}}.)|(?<=[.,' ’]\d{{3}}.)(?<!\{mark}\d{{3}}.))"
+        rf"\d{{3}}(?![\d.,]))"
+    )
+    for mark in ".,"
+}
+
+
+def marks_shown(text: str) -> set[str]:
+    """The decimal marks that the cells in `text`, one a line, can only be read with."""
+    text = f"\n{text}"
+    shown = {mark for mark in ".," if mark in text and _SURELY_DECIMAL[mark].search(text)}
+    for mark in {".", ","} - shown:
+        if mark in text and re.search(rf"\{mark}\d{{3}}\{mark}\d{{3}}(?!\d)", text):
+            shown.add(_OTHER_MARK[mark])
+    return shown
+
+
+def is_missing(cell: str) -> bool:
+    return MISSING.fullmatch(cell.strip()) is not None
+
+
+def is_number(cell: str) -> bool:
+    """Whether `cell` is a number with one decimal mark or the other."""
+    return any(spelled_number(cell, mark) is not None for mark in ".,")
+
+
+def spelled_number(cell: str, mark: str) -> tuple[float, str] | None:
+    """The value of `cell` and the unit after it, or None if it is not a number."""
+    if len(cell) > _LONGEST:
+        return None
+    if not cell.isascii():
+        # This folds wide digits and narrow spaces, but it would also turn 10² into 102.
+        cell = re.sub("[⁻⁺]?[⁰¹²³⁴-⁹]+", r"^\g<0>", cell)
+        cell = unicodedata.normalize("NFKC", cell).translate(_DASHES)
+    cell = cell.strip().removeprefix("'")
+    if cell.startswith('="') and cell.endswith('"'):
+        cell = cell[2:-1]
+    if infinite := _INFINITE.fullmatch(cell):
+        return float(f"{infinite[1]}inf"), ""
+    if cell.startswith("(") and cell.endswith(")"):
+        cell = f"-{cell[1:-1]}"
+    parts = _SPELLED.fullmatch(cell)
+    if not parts:
+        return None
+    sign, unit = parts["sign"] + parts["late_sign"] + parts["minus"], parts["unit"] or ""
+    whole, _, fraction = re.sub("[ '’]", "", parts["digits"]).partition(mark)
+    grouping = _OTHER_MARK[mark]
+    if grouping in whole and _GROUPED[grouping].fullmatch(whole):
+        whole = whole.replace(grouping, "")
+    if len(sign) > 1 or not (whole + fraction).isdecimal() or unit in ("e", "E"):
+        return None
+    exponent = int(parts["exponent"] or 0) + _SCALES.get(unit, 0)
+    return float(f"{sign}{whole}.{fraction}e{exponent}"), unit
+
+
+def parse_numbers(text: str, mark: str) -> tuple[Array, list[int], str]:
+    """The cells of `text`, one a line, as values, the indices of the unreadable, and their unit."""
+    plain = "_" not in text and _OTHER_MARK[mark] not in text
+    cells = (text.replace(",", ".") if plain and mark == "," else text).split("\n")
+    if plain:
+        try:
+            return np.array(cells, dtype=np.float64), [], ""
+        except ValueError:
+            pass
+
+    values = np.full(len(cells), np.nan)
+    unreadable, units = [], {}
+    known: dict[str, tuple[float, str] | None] = {}
+    for i, cell in enumerate(cells):
+        if plain:
+            try:
+                values[i] = float(cell)
+                continue
+            except ValueError:
+                pass
+        if cell not in known:
+            if len(known) > 10_000:
+                known.clear()
+            number = spelled_number(cell, "." if plain else mark)
+            known[cell] = (np.nan, "") if number is None and is_missing(cell) else number
+        if (number := known[cell]) is None:
+            unreadable.append(i)
+        else:
+            values[i], unit = number
+            if unit:
+                units[i] = unit
+    if not units:
+        return values, unreadable, ""
+    # A unit is only a label if every value has it. 5 mV among volts must not be read as 5.
+    unit, count = Counter(units.values()).most_common(1)[0]
+    if 2 * count < np.count_nonzero(~np.isnan(values)):
+        unit = ""
+    odd = [i for i in np.flatnonzero(~np.isnan(values)).tolist() if units.get(i, "") != unit]
+    values[odd] = np.nan
+    return values, sorted(unreadable + odd), unit
