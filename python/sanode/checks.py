@@ -37,6 +37,12 @@ def whole_number(name: str, value: object, least: int = 1, most: int | None = No
     raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
 
 
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def seed(value: object) -> int:
     return whole_number("seed", value, least=0, most=2**63 - 1)
 

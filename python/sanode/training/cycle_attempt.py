@@ -1,0 +1,153 @@
+"""One attempt at training a stable cycle: the stages of the Floquet strategy."""
+
+import math
+
+import numpy as np
+
+from sanode.network.arrays import FieldArrays
+from sanode.training import loops
+from sanode.training.adam import Penalty
+from sanode.training.contraction import Monodromy, SpectralHinge
+from sanode.training.cycle_data import CycleData
+from sanode.training.cycle_outcome import Outcome, judge, own_orbit
+from sanode.training.descent import SHORT_SEGMENT, Descent
+from sanode.training.gauss_newton import Constraint
+from sanode.training.loops import Loop
+from sanode.training.mean_cycle import HeldCycle, mean_cycle
+from sanode.training.penalties import FloquetLoss, OscillationPenalty
+
+DEFAULT_RHO = 0.1
+# Data that an ODE misses by this much over a short segment, beyond their noise, are irregular.
+_IRREGULAR = 0.01
+_VERY_NOISY = 0.1
+# A multiplier counts as determined when its logarithm has a standard error below this.
+_DETERMINED = 0.2
+
+
+class Attempt:
+    """`rho` is the user's threshold. Without one, a contraction is imposed only where needed."""
+
+    def __init__(self, data: CycleData, descent: Descent, rho: float | None, number: int) -> None:
+        self.data, self.descent, self.number = data, descent, number
+        self.asked_rho, self.rho = rho, rho
+        self.reference = data.reference
+        self.contraction = "undetermined"
+        self.held = False
+        """Whether the orbit is held to the data's mean cycle."""
+        self.free_radius: float | None = None
+        """The spectral radius that the data determined before any was imposed."""
+        self._constraints: list[Constraint] = []
+        self._hinge: SpectralHinge | None = None
+        self._floquet_loss: FloquetLoss | None = None
+
+    @property
+    def fallback_steps(self) -> int:
+        loss = self._hinge or self._floquet_loss
+        return loss.fallback_steps if loss else 0
+
+    def outcome(self) -> Outcome:
+        return judge(self.descent.field, self.data, self.reference, self.asked_rho)
+
+    def run(self) -> Outcome:
+        descent, recipe = self.descent, self.descent.recipe
+        if recipe.multiple_shooting:
+            self._fit_short_segments()
+        if self.reference is None:
+            self.reference = own_orbit(descent.field, self.data, None)
+            if self.reference is None and recipe.multiple_shooting:
+                return self.outcome()
+        if recipe.stability == "spectrum" and self.reference is not None:
+            self._choose_constraints(self.reference)
+        penalties = self._penalties()
+
+        for duration, continuity in self._later_stages():
+            descent.stage(
+                duration, continuity=continuity, constraints=self._constraints, penalties=penalties
+            )
+        if self._hinge is not None:
+            self._press(self._hinge, duration, continuity)
+        descent.finish_on_every_sample(duration, continuity, self._constraints)
+        return self.outcome()
+
+    def _fit_short_segments(self) -> None:
+        descent = self.descent
+        descent.stage(SHORT_SEGMENT, effort=0.6)
+        irregular = descent.misfit > _IRREGULAR + 2 * descent.noise or descent.noise > _VERY_NOISY
+        repeats = self.data.recurrence is not None and self.data.recurrence.repeats == "clean"
+        last_resort = repeats and self.number >= 2
+        if self.reference and descent.recipe.stability == "spectrum" and (irregular or last_resort):
+            self.held = True
+            keep_clock = self.data.encoding != "autonomous"
+            self.reference = mean_cycle(self.data.leading_run, self.reference.period, keep_clock)
+        elif descent.noisy:
+            descent.stage(SHORT_SEGMENT, effort=0.3, continuity=3.0, least_gain=0.01)
+
+    def _later_stages(self) -> list[tuple[float, float | None]]:
+        """Each stage's segment length, and its continuity weight if the starts are unknowns."""
+        if not self.descent.recipe.multiple_shooting or self.reference is None:
+            return [(math.inf, None)]
+        period = self.reference.period
+        if self.held:
+            return [(SHORT_SEGMENT, None)]
+        if self.descent.noisy:
+            return [(SHORT_SEGMENT, 10.0), (SHORT_SEGMENT, 100.0)]
+        return [(period / 8, None), (period, None)]
+
+    def _choose_constraints(self, reference: Loop) -> None:
+        if self.held:
+            self._constraints.append(HeldCycle(reference))
+        determined, leading_is_determined = self._determined_multipliers()
+        if leading_is_determined:
+            self.contraction, self.free_radius = "data", determined[0]
+            if self.rho is None or determined[0] < 0.9 * self.rho:
+                return
+        elif self.rho is None:
+            # The threshold stays clear of every multiplier that the data do determine.
+            largest = max((radius for radius in determined if radius < 1), default=0.0)
+            self.rho = max(DEFAULT_RHO * 2 ** min(self.number, 3), math.sqrt(largest))
+        self.contraction = "imposed"
+        self._hinge = SpectralHinge(self.rho, self._anchor)
+        self._constraints.append(self._hinge)
+
+    def _determined_multipliers(self) -> tuple[list[float], bool]:
+        """The moduli that the data determine, largest first, and whether the leading one is."""
+        field = self.descent.field
+        if self.held or not self.descent.recipe.multiple_shooting:
+            return [], False
+        with np.errstate(all="ignore"):
+            try:
+                logs, gradients = Monodromy(field, self._anchor(field)[0]).log_multipliers(field)
+            except ValueError:
+                return [], False
+            errors = self.descent.uncertainty(gradients)
+        known = errors < _DETERMINED * np.maximum(1, -logs / 2)
+        return np.exp(logs[known]).tolist(), bool(known[0])
+
+    def _anchor(self, field: FieldArrays) -> tuple[Loop, bool]:
+        """The field's own orbit if it closes near the reference, else the reference."""
+        assert self.reference is not None
+        orbit = loops.closed(field, self.reference.x[-1], self.reference.period)
+        if orbit and orbit.distance_to(self.reference.x) < 0.1 * self.reference.diameter:
+            return orbit, True
+        return self.reference, False
+
+    def _press(self, hinge: SpectralHinge, duration: float, continuity: float | None) -> None:
+        """Weight the hinge more until it holds: always for the user's threshold, else to stability."""
+        for _ in range(3):
+            multipliers = self.outcome().multipliers
+            if not multipliers or abs(multipliers[0]) <= (self.asked_rho or 0.9):
+                return
+            hinge.weight *= 5
+            self.descent.stage(duration, continuity=continuity, constraints=self._constraints)
+
+    def _penalties(self) -> list[Penalty]:
+        recipe = self.descent.recipe
+        penalties: list[Penalty] = []
+        if self.reference is not None and recipe.stability == "surrogate":
+            self.rho, self.contraction = self.rho or DEFAULT_RHO, "imposed"
+            loss = FloquetLoss(self.reference, self.rho, recipe.floquet_weight, recipe.refresh)
+            self._floquet_loss = loss
+            penalties.append(loss)
+        if self.reference is not None and recipe.oscillation:
+            penalties.append(OscillationPenalty(self.reference, recipe.oscillation))
+        return penalties

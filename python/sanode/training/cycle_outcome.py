@@ -1,0 +1,87 @@
+"""Judging a field: whether it has the data's cycle, and a stable one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sanode.network.arrays import FieldArrays
+from sanode.training import loops
+from sanode.training.cycle_data import CycleData
+from sanode.training.loops import Loop
+
+# How long an autonomous field is followed in search of a cycle, in the frame's unit of time.
+_SEARCH_SPAN = 100.0
+_NEUTRAL = 0.999
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    field: FieldArrays
+    orbit: Loop | None
+    multipliers: tuple[complex, ...]
+    determinant: float | None
+    fault: str | None
+    shortfall: tuple[int, float]
+    """Orders outcomes, best first: the kind of fault, then its size."""
+
+
+def own_orbit(field: FieldArrays, data: CycleData, reference: Loop | None) -> Loop | None:
+    """The field's closed orbit near the reference, or else the one that it settles on."""
+    if reference is None:
+        period = data.period and data.period / data.frame.unit
+        return loops.attracting(field, data.leading_run[1][-1], period, _SEARCH_SPAN)
+    orbit = loops.closed(field, reference.x[-1], reference.period)
+    if orbit is None or orbit.distance_to(reference.x) > 0.1 * reference.diameter:
+        settled = loops.attracting(field, reference.x[-1], reference.period, _SEARCH_SPAN)
+        orbit = settled or orbit
+    return orbit
+
+
+def judge(
+    field: FieldArrays, data: CycleData, reference: Loop | None, rho: float | None
+) -> Outcome:
+    """`rho` is the spectral radius that the user asked for, if any."""
+    orbit = own_orbit(field, data, reference)
+    x = data.leading_run[1]
+    size = reference.diameter if reference else float(np.linalg.norm(np.ptp(x, axis=0)))
+    if orbit is None or orbit.diameter < 0.05 * size:
+        return Outcome(field, None, (), None, _fate(field, data, size), (4, 0.0))
+
+    values, determinant = loops.spectrum(field, orbit)
+    radius = float(abs(values[0]))
+    fault, shortfall = None, (0, 0.0)
+    apart = orbit.distance_to(reference.x) / size if reference else 0.0
+    mistimed = abs(math.log(orbit.period / reference.period)) if reference else 0.0
+    if apart > 0.2:
+        fault = f"Its cycle lies {apart:.0%} of a diameter away from the data's"
+        shortfall = (3, apart)
+    elif radius >= _NEUTRAL:
+        fault = f"Its cycle does not attract: the spectral radius is {radius:.4g}"
+        shortfall = (2, radius)
+    elif mistimed > _period_slack(data):
+        period = orbit.period * data.frame.unit
+        fault = f"Its period is {period:.6g}, but the data's is {data.period:.6g}"
+        shortfall = (1, 1 + mistimed)
+    elif rho is not None and radius > rho:
+        fault = f"Its spectral radius, {radius:.4g}, is above the threshold {rho:.4g}"
+        shortfall = (1, radius)
+    return Outcome(field, orbit, tuple(map(complex, values)), determinant, fault, shortfall)
+
+
+def _period_slack(data: CycleData) -> float:
+    """A period read from a few cycles that have not settled is itself rough."""
+    if data.recurrence is None:
+        return 0.1
+    return 0.02 + 0.5 * min(data.recurrence.mismatch, 0.5) / max(data.recurrence.cycles - 1, 1)
+
+
+def _fate(field: FieldArrays, data: CycleData, size: float) -> str:
+    span = data.period / data.frame.unit if data.period else _SEARCH_SPAN / 10
+    x = loops.relaxed(field, data.leading_run[1][-1], span, 100)
+    path = loops.traced(field, x, span)
+    if not np.linalg.norm(x - data.leading_run[1][-1]) < 10 * size:
+        return "It has no cycle: its trajectories diverge"
+    if path.diameter < 0.05 * size:
+        return "It has no cycle: its trajectories collapse to a point"
+    return "It has no cycle: its trajectories never close"

@@ -1,0 +1,147 @@
+"""Closed curves through state space, and a field's linearization around them."""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.spatial import KDTree
+
+from sanode.checks import Array
+from sanode.network.arrays import FieldArrays
+from sanode.network.flow import flow
+from sanode.network.rollout import Rollout, even_offsets
+
+PIECES = 64
+_MOST_STEPS = 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """States `x` at the times `t` through one period; the last is about the first again."""
+
+    t: Array
+    x: Array
+
+    @property
+    def period(self) -> float:
+        return float(self.t[-1] - self.t[0])
+
+    @property
+    def diameter(self) -> float:
+        return float(np.linalg.norm(np.ptp(self.x, axis=0)))
+
+    def distance_to(self, points: Array) -> float:
+        """The RMS distance between the loop and `points`, in the worse of the two directions."""
+        fine = np.linspace(self.t[0], self.t[-1], 1000)
+        own = np.column_stack([np.interp(fine, self.t, column) for column in self.x.T])
+        both = (KDTree(a).query(b)[0] for a, b in ((own, points), (points, own)))
+        return max(float(np.sqrt(np.mean(apart**2))) for apart in both)
+
+
+def traced(field: FieldArrays, x0: Array, period: float, pieces: int = PIECES) -> Loop:
+    t = np.linspace(0, period, pieces + 1)
+    return Loop(t, flow(field, x0, t, _MOST_STEPS))
+
+
+def short_rollout(field: FieldArrays, t: Array, spans: Array, starts: Array, steps: int) -> Rollout:
+    times = t[:, None] + spans[:, None] * np.linspace(0, 1, steps + 1)
+    return Rollout(field, times.ravel(), even_offsets(len(t), steps + 1), starts)
+
+
+def steps_for(field: FieldArrays, loop: Loop, stride: float) -> int:
+    """RK4 steps for each piece, such that a step times the Jacobian's norm is about `stride`."""
+    rate = np.linalg.norm(field.jacobian(loop.t, loop.x), axis=(1, 2)).max()
+    rate = np.nan_to_num(rate, nan=0.0) + 2 * math.pi / loop.period
+    return int(np.clip(np.diff(loop.t).max() * rate / stride + 1, 1, 400))
+
+
+def piece_maps(field: FieldArrays, loop: Loop, steps: int) -> Array:
+    """The variational matrix of each piece of the loop, (pieces, d, d)."""
+    rollout = short_rollout(field, loop.t[:-1], np.diff(loop.t), loop.x[:-1], steps)
+    return rollout.by_starts(even_offsets(len(loop.t) - 1, steps + 1)[1:] - 1)
+
+
+def cross_sections(field: FieldArrays, loop: Loop) -> Array:
+    """At each point but the last, a basis of the directions in which stability is judged."""
+    if field.encoding != "autonomous":
+        return np.tile(np.eye(field.dim), (len(loop.t) - 1, 1, 1))
+    velocities = field.rhs(0.0, loop.x[:-1])
+    return np.array([null_space(velocity[None])[:, : field.dim - 1] for velocity in velocities])
+
+
+def across(maps: Array, sections: Array) -> Array:
+    """Each piece's map from its own cross-section to the next."""
+    return np.roll(sections, -1, axis=0).transpose(0, 2, 1) @ maps @ sections
+
+
+def product(maps: Array) -> Array:
+    return reduce(np.matmul, maps[::-1])
+
+
+def spectrum(field: FieldArrays, loop: Loop) -> tuple[np.ndarray, float]:
+    """The multipliers of a closed orbit, largest first, and the monodromy's determinant."""
+    maps = piece_maps(field, loop, steps_for(field, loop, 0.01))
+    with np.errstate(over="ignore", invalid="ignore"):
+        matrix = np.nan_to_num(product(across(maps, cross_sections(field, loop))), nan=1e300)
+        determinant = float(np.exp(np.linalg.slogdet(maps)[1].sum()))
+    values = np.linalg.eigvals(matrix).astype(complex)
+    return values[np.lexsort((-values.imag, -np.abs(values)))], determinant
+
+
+def relaxed(field: FieldArrays, x: Array, period: float, periods: int) -> Array:
+    """The state after `periods` periods from the field's time 0, with the clock reset at each."""
+    for _ in range(periods):
+        x = flow(field, x, np.array([0, period]), _MOST_STEPS)[-1]
+    return x
+
+
+def closed(field: FieldArrays, x: Array, period: float) -> Loop | None:
+    """The periodic orbit that Newton's method finds from `x` at the field's time 0, if any."""
+    free_period, dim, guess = field.encoding == "autonomous", field.dim, period
+    for _ in range(15):
+        loop = traced(field, x, period)
+        if not np.isfinite(loop.x).all():
+            return None
+        gap, size = loop.x[-1] - x, loop.diameter
+        if np.linalg.norm(gap) <= (1e-6 if field.activation == "relu" else 1e-9) * size:
+            return loop
+        with np.errstate(over="ignore", invalid="ignore"):
+            matrix = product(piece_maps(field, loop, steps_for(field, loop, 0.1))) - np.eye(dim)
+        if free_period:
+            ends = field.rhs(0.0, loop.x[[0, -1]])
+            matrix = np.block([[matrix, ends[1][:, None]], [ends[0], 0]])
+            gap = np.append(gap, 0)
+        if not np.isfinite(matrix).all():
+            return None
+        change = np.linalg.lstsq(matrix, -gap, rcond=None)[0]
+        change /= max(1, np.linalg.norm(change[:dim]) / (0.2 * size))
+        x, period = x + change[:dim], period + (change[dim] if free_period else 0)
+        if not 0.5 * guess < period < 2 * guess:
+            return None
+    return None
+
+
+def first_return(field: FieldArrays, x: Array, span: float) -> float | None:
+    """When an autonomous field first brings `x` back near itself, within `span`."""
+    loop = traced(field, x, span, 8000)
+    if not np.isfinite(loop.x).all():
+        return None
+    side = (loop.x - x) @ field.rhs(0.0, x)
+    crossings = np.flatnonzero((side[1:-1] < 0) & (side[2:] >= 0)) + 1
+    if not crossings.size:
+        return None
+    share = side[crossings] / (side[crossings] - side[crossings + 1])
+    points = loop.x[crossings] + share[:, None] * (loop.x[crossings + 1] - loop.x[crossings])
+    gaps = np.linalg.norm(points - x, axis=1)
+    first = int(np.argmax(gaps <= 0.01 * loop.diameter + 2 * gaps.min()))
+    return float(loop.t[crossings[first]] + share[first] * loop.t[1])
+
+
+def attracting(field: FieldArrays, x: Array, period: float | None, span: float) -> Loop | None:
+    """The closed orbit on which `x` settles. Without a `period`, returns are sought over `span`."""
+    x = relaxed(field, x, period or span, 40 if period else 4)
+    if field.encoding == "autonomous":
+        period = first_return(field, x, 4 * period if period else span)
+    return None if period is None else closed(field, x, period)

@@ -1,0 +1,91 @@
+"""Cutting runs into shooting segments, and packing the segments into blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sanode.checks import Array
+from sanode.network.kernels.rollout import Indices
+from sanode.training.frame import Run
+
+_MOST_SUBSTEPS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Segments end to end, as `Rollout` takes them, and the samples that they should meet."""
+
+    times: Array
+    offsets: Indices
+    samples: Array
+    """Each segment's samples, its first included. Neighbours both list the one they share."""
+    nodes: Indices
+    """The node of each sample."""
+    firsts: Indices
+    """The row in `samples` at which each segment starts."""
+    linked: NDArray[np.bool_]
+    """Whether each segment ends where the next one in the block starts."""
+
+
+def cut(runs: list[Run], duration: float, longest_gap: float) -> list[Run]:
+    """Segments of about `duration`, or one interval if that is longer. None spans a long gap."""
+    segments = []
+    for t, x in runs:
+        gaps = np.flatnonzero(np.diff(t) > longest_gap) + 1
+        for times, states in zip(np.split(t, gaps), np.split(x, gaps), strict=True):
+            parts = int(np.clip(np.round((times[-1] - times[0]) / duration), 1, 4 * len(times)))
+            marks = np.linspace(times[0], times[-1], parts + 1)[1:-1]
+            edges = np.unique([0, *np.searchsorted(times, marks), len(times) - 1])
+            segments += [
+                (times[a : b + 1], states[a : b + 1])
+                for a, b in zip(edges[:-1], edges[1:], strict=True)
+            ]
+    return segments
+
+
+def thin(runs: list[Run], spacing: float) -> list[Run]:
+    """The runs with samples about `spacing` apart along their paths, where they were closer."""
+    thinned = []
+    for t, x in runs:
+        moves = np.maximum(np.sqrt(np.mean(np.diff(x, axis=0) ** 2, axis=1)), np.diff(t) / 2)
+        marks = np.floor(np.concatenate([[0], np.cumsum(moves)]) / spacing)
+        kept = np.concatenate([[True], np.diff(marks) > 0])
+        kept[-1] = True
+        thinned.append((t[kept], x[kept]))
+    return thinned
+
+
+def pack(segments: list[Run], longest_step: float, samples_each: int, chained: bool) -> list[Block]:
+    """Blocks of about `samples_each` samples. `chained` ones split a run only if it is longer."""
+    joined = [
+        a[0][-1] == b[0][0] and np.array_equal(a[1][-1], b[1][0])
+        for a, b in zip(segments[:-1], segments[1:], strict=True)
+    ]
+    linked = np.array([*joined, False])
+    total = sum(len(t) for t, _ in segments)
+    # An even number of equal blocks keeps two threads busy to the end.
+    share = total / (2 * -(-total // (2 * samples_each))) if total > 200 else total
+    blocks, first, count = [], 0, 0
+    for last, (t, _) in enumerate(segments):
+        count += len(t)
+        full = count >= (samples_each if chained and linked[last] else share)
+        if full or last + 1 == len(segments):
+            blocks.append(one_block(segments[first : last + 1], linked[first:last], longest_step))
+            first, count = last + 1, 0
+    return blocks
+
+
+def one_block(segments: list[Run], linked: NDArray[np.bool_], longest_step: float) -> Block:
+    t = np.concatenate([t for t, _ in segments])
+    ends = np.cumsum([len(t) for t, _ in segments])
+    intervals = np.diff(t, append=t[-1])
+    intervals[ends - 1] = 0
+    steps = np.clip(np.ceil(intervals / longest_step - 1e-9), 1, _MOST_SUBSTEPS).astype(np.int64)
+    nodes = np.cumsum(steps) - steps
+    within = np.arange(steps.sum()) - np.repeat(nodes, steps)
+    times = np.repeat(t, steps) + within * np.repeat(intervals / steps, steps)
+    firsts = np.concatenate([[0], ends[:-1]])
+    samples = np.concatenate([x for _, x in segments])
+    offsets = np.append(nodes[firsts], len(times))
+    return Block(times, offsets, samples, nodes, firsts, np.append(linked, False))

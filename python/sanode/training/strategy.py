@@ -1,0 +1,67 @@
+"""Choosing between the two strategies from the data."""
+
+import inspect
+from dataclasses import replace
+from typing import Any
+
+from sanode import checks
+from sanode.data.period import estimate_period
+from sanode.data.trajectories import Trajectories
+from sanode.errors import InputError, suggestion
+from sanode.models.model import Model
+from sanode.training import inputs
+from sanode.training.floquet import fit_floquet
+from sanode.training.mpc import fit_mpc
+
+_FITS = {"mpc": fit_mpc, "floquet": fit_floquet}
+
+
+def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
+    """`fit_mpc` or `fit_floquet` with these options. The report's first note says why "auto" chose.
+
+    An option that only one strategy has, such as `rho` or `horizon`, settles the choice.
+    """
+    data = inputs.trainable(data)
+    checks.one_of("strategy", strategy, ("auto", *_FITS))
+    known = {name: list(inspect.signature(_FITS[name]).parameters)[1:] for name in _FITS}
+    if strategy != "auto":
+        known = {strategy: known[strategy]}
+    for option in options:
+        if not any(option in names for names in known.values()):
+            whose = "fit" if strategy == "auto" else f"The {strategy} strategy"
+            hint = suggestion(option, [name for names in known.values() for name in names])
+            raise InputError(f"{whose} has no option {option!r}.{hint or ' Leave it out.'}")
+    possible = [name for name, names in known.items() if set(options) <= set(names)]
+    if not possible:
+        raise InputError(
+            f"The options {', '.join(options)} belong to different strategies. Keep those of one."
+        )
+    if strategy != "auto":
+        return _FITS[strategy](data, **options)
+
+    if len(possible) == 1:
+        strategy, reason = possible[0], "only it has all of the options given"
+    else:
+        strategy, reason = choose_strategy(data)
+    model: Model = _FITS[strategy](data, **options)
+    note = f"The strategy is {strategy}, because {reason}."
+    model.report = replace(model.report, notes=(note, *model.report.notes))
+    return model
+
+
+def choose_strategy(data: Trajectories) -> tuple[str, str]:
+    """The strategy for these data, and a clause that gives the reason."""
+    recurrence = estimate_period(data)
+    if recurrence is None:
+        return "mpc", "the data do not complete a cycle"
+    period = f"{recurrence.period:.4g}"
+    if not recurrence.common:
+        return "mpc", "the runs do not end on one closed curve"
+    if recurrence.repeats == "poor":
+        return "mpc", (
+            f"the data recur about every {period}, but too poorly for a limit cycle: a period "
+            f"apart they differ by {recurrence.mismatch:.0%} of their amplitude. Ask for the "
+            "floquet strategy to get their mean cycle"
+        )
+    how = "" if recurrence.repeats == "clean" else "roughly "
+    return "floquet", f"the data {how}repeat, with a period of about {period}"
