@@ -6,8 +6,10 @@ using Random
 using Sanode: Jet, NetworkField, TapeField, expand!, expand_variational!, field_value
 using Sanode.Proofs: Interval
 
-export equations, fitted_network, holds, random_network, reference_flow, van_der_pol
+export ENCODINGS, equations, every_operation, fitted_network, random_network, sample_fields
+export holds, reference_flow, van_der_pol
 
+const ENCODINGS = ("autonomous", "linear", "periodic")
 const OPERATORS = Dict(:+ => "add", :- => "sub", :* => "mul", :/ => "div", :^ => "pow")
 
 """The field with these quoted right-hand sides in x, y, z and t."""
@@ -46,6 +48,21 @@ function random_network(rng, d, activation, encoding; width = 4)
         encoding,
         1.7,
     )
+end
+
+every_operation() = equations(
+    :(-tanh(x * sin(t)) / exp(y) + cos(x^1.5) - sqrt(x)),
+    :(log(y)^2 + pi * y - sin(x * y)),
+)
+
+"""Planar fields of every kind, all smooth near (0.7, 0.9)."""
+function sample_fields(rng)
+    networks = [
+        random_network(rng, 2, σ, e)
+        for σ in ("tanh", "sigmoid")
+        for e in ENCODINGS
+    ]
+    return [every_operation(); van_der_pol(1); networks]
 end
 
 """A least-squares fit of a planar `field` on [-3, 3]². Its weights are large, and cancel."""

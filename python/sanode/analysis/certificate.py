@@ -160,13 +160,13 @@ def nested_tuples(values: Any) -> Any:
 
 def _read_json(path: Path) -> Any:
     try:
-        if not path.is_file() or path.stat().st_size > _MAX_FILE_BYTES:
-            raise InputError(f"{path} is not a certificate file. Check the path.")
-        return json.loads(path.read_bytes())
+        if path.is_file() and path.stat().st_size <= _MAX_FILE_BYTES:
+            return json.loads(path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
-    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError):
+    except (ValueError, RecursionError):
         raise InputError(f"{path} is not JSON. Give a file from Certificate.save.") from None
+    raise InputError(f"{path} is not a certificate file. Check the path.")
 
 
 def _checked_entries(saved: dict[str, Any]) -> dict[str, Any]:

@@ -60,14 +60,16 @@ function lap_tracer(integrator::Integrator, cycle::Cycle)
     return x -> trace_path(integrator, x, 8 * period, stop)
 end
 
-"""One lap of the states z = C r + offset, for r in `box`."""
-function lap(integrator::Integrator, tracer, map::ReturnMap, C, box::Box, offset::Box)
-    shift = map.basis ⋆ offset
+"""The sweep and landing of the states z = centre + C r for r in `box`, or `nothing`."""
+function try_lap(integrator::Integrator, tracer, map::ReturnMap, centre, C, box::Box)
+    shift = map.basis ⋆ centre
     x = map.origin + mids(shift)
-    path = tracer(x)::Path
-    set = start_set(path, map.basis ⋆ C, box, (intervals(map.origin) - x) + shift)
-    sweep = carry(integrator, path, set)
-    return sweep, land(integrator, map, sweep, 0.0)
+    return unless_failed() do
+        path = tracer(x)::Path
+        set = start_set(path, map.basis ⋆ C, box, (intervals(map.origin) - x) + shift)
+        sweep = carry(integrator, path, set)
+        sweep, land(integrator, map, sweep, 0.0)
+    end
 end
 
 const MOST_LAPS = 40
@@ -81,13 +83,14 @@ function piece_cost(
     ledger,
     piece::Piece,
 )
-    map, core, centre = cycle.map, ledger.core, mids(piece.box)
-    C, box, offset = identity_matrix(length(centre)),
-        piece.box - centre,
-        cycle.coordinates + centre
+    map, core, m = cycle.map, ledger.core, length(piece.box)
+    C, box, offset = zeros(m, 0), Interval[], cycle.coordinates + piece.box
     best, on_the_way, decay = Inf, 0.0, one(Interval)
     for _ in 1:MOST_LAPS
-        result = unless_failed(() -> lap(integrator, tracer, map, C, box, offset))
+        # The offset's width joins the parameters r, so that it is not boxed again every lap.
+        centre = mids(offset)
+        C, box = hcat(C, identity_matrix(m)), vcat(box, offset - centre)
+        result = try_lap(integrator, tracer, map, centre, C, box)
         result === nothing && break
         sweep, landing = result::Tuple{Sweep, Landing}
         C, offset = landing.C, landing.offset
@@ -96,8 +99,7 @@ function piece_cost(
         decay *= lap_decay(cycle, core.rate, sweep.path, landing.slide)
         on_the_way = max(on_the_way, mag(distance / decay))
 
-        landed = euclidean(map.basis ⋆ (C ⋆ box + offset - cycle.coordinates))
-        δ = mag(landed)
+        δ = mag(euclidean(map.basis ⋆ (C ⋆ box + offset - cycle.coordinates)))
         if δ <= core.radius || δ < piece.nearest
             cost = max(on_the_way, mag(cost_within(ledger, δ) / decay))
             cost < best && (best = cost)

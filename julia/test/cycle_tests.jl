@@ -1,0 +1,145 @@
+module CycleTests
+
+using LinearAlgebra
+using Random
+using Sanode.Proofs: Integrator, Interval, ProofFailure, ball, carry_box, exact_period
+using Sanode.Proofs: hausdorff_bound, land, local_basin, monodromy, multipliers, period_of
+using Sanode.Proofs: prove_cycle, start_point, widen, ⋆
+using Test
+
+isdefined(Main, :ProofFixtures) ||
+    Base.include(Main, joinpath(@__DIR__, "proof_fixtures.jl"))
+using Main.ProofFixtures
+
+"""r′ = r(a - r²) and θ′ = 1 about (c, 0): a circle of radius √a with multiplier exp(-4πa)."""
+function circle(a, c = 0)
+    u, growth = :(x - $c), :($a - (x - $c)^2 - y^2)
+    return equations(:($growth * $u - y), :($growth * y + $u))
+end
+
+function proved(field, x, period; settings...)
+    integrator = Integrator(field, ones(length(x)); settings...)
+    return integrator, prove_cycle(integrator, x, period)
+end
+
+@testset "order $order encloses a known cycle" for (order, tolerance) in (
+        (4, 1.0e-6),
+        (8, 1.0e-10),
+        (24, 1.0e-16),
+    )
+    _, cycle = proved(
+        circle(0.25),
+        [0.5001, 0.0],
+        6.283;
+        order = order,
+        tolerance = tolerance,
+    )
+    multiplier = exp(-big(π))
+    @test holds(period_of(cycle), 2 * big(π))
+    @test holds(sum(x -> x * x, start_point(cycle)), 0.25)
+    @test holds(multipliers(cycle, ones(2)).radius, multiplier)
+    @test holds(monodromy(cycle)[1, 1] + monodromy(cycle)[2, 2], 1 + multiplier)
+end
+
+@testset "a guess of several laps gives the least period" begin
+    for laps in (2, 3)
+        @test holds(period_of(proved(circle(0.25), [0.5, 0.0], laps * 2π)[2]), 2 * big(π))
+    end
+end
+
+@testset "no cycle is proved where there is no isolated one" begin
+    spiral(damping) = equations(:y, :(-x - $damping * y))
+    for field in (spiral(0), spiral(1.0e-13), spiral(1.0e-6), spiral(0.1)), x in (
+            1.0,
+            1.0e-9,
+            0.0,
+        )
+        @test_throws ProofFailure proved(field, [x, 0.0], 2π)
+    end
+    @test_throws ProofFailure proved(equations(:(1 + x^2), :(-y)), [0.0, 0.0], 2π)
+end
+
+@testset "a landing holds the true return map and its derivative" begin
+    # With shear, the return time varies across the section. Its map is that of r′ = r(1/4 - r²).
+    growth, turn = :(0.25 - x^2 - y^2), :(0.75 + x^2 + y^2)
+    field = equations(:($growth * x - $turn * y), :($growth * y + $turn * x))
+    integrator, cycle = proved(field, [0.5, 0.0], 2π)
+    sweep = carry_box(integrator, cycle.sweep.path, [ball(1.0e-3), Interval(0.0)])
+    landing = land(integrator, cycle.map, sweep, 0.0)
+    radius(r, t) = 1 / sqrt(4 + (1 / r^2 - 4) * exp(-t / 2))
+    function returned(r)
+        t = 2 * big(π)
+        for _ in 1:60
+            # the angle turned is t - log(radius(r, t) / r)
+            t = 2 * big(π) + log(radius(r, t) / r)
+        end
+        return radius(r, t), t
+    end
+    for offset in (-1.0e-3, 1.0e-3)
+        r = big(0.5) + offset
+        (image, t), nudged = returned(r), returned(r + big(1.0e-30))[1]
+        @test holds((landing.C ⋆ [offset, 0.0] + landing.offset)[1], image - 0.5)
+        @test holds(landing.derivative[1, 1], (nudged - image) / 1.0e-30)
+        @test abs(t - 2π) < landing.slide.reach
+    end
+end
+
+@testset "a basin stops short of the equilibrium, and its bound holds" begin
+    integrator, cycle = proved(circle(0.25), [0.5, 0.0], 2π)
+    core = local_basin(integrator, cycle, multipliers(cycle, ones(2)).radius.hi)
+    wide, obstacle = widen(integrator, cycle, core, 0.4, (label, fraction) -> nothing)
+    @test (wide.radius, obstacle) == (0.4, nothing)
+    blocked, obstacle = widen(integrator, cycle, core, 0.6, (label, fraction) -> nothing)
+    @test 0.45 < blocked.radius < 0.5 && obstacle == :escape
+    for basin in (core, wide, blocked), δ in basin.radius * [-1, -0.01, 0.3, 1]
+        distance(t) = abs(1 / sqrt(4 + (1 / (big(0.5) + δ)^2 - 4) * exp(-t / 2)) - 0.5)
+        @test all(
+            t -> distance(t) <= basin.constant * basin.rate^(t / 2π) * abs(δ),
+            0:0.25:60,
+        )
+    end
+end
+
+@testset "the Hausdorff distance of two circles is bounded closely" begin
+    cycle(a, c) = proved(circle(a, c), [c + sqrt(a) * cos(c), sqrt(a) * sin(c)], 2π)[2]
+    for (a, c) in ((0.25, 0.0), (0.250001, 0.0), (0.25, 1.0e-4), (0.36, 0.05), (0.01, 3.0))
+        exact = abs(sqrt(a) - 0.5) + c
+        @test exact <=
+            hausdorff_bound(cycle(0.25, 0.0), cycle(a, c)) <=
+            1.11 * exact + 1.0e-7
+    end
+end
+
+@testset "$forcing repeats after $period" for (forcing, period, exact, is_stated) in (
+        (:(cos(t)), :(2 * pi), 2 * big(π), true),
+        (
+            :(sin(1.2 * t + 0.3) + cos(3.6 * t)),
+            :(2 * pi / 1.2),
+            2 * big(π) / big"1.2",
+            true,
+        ),
+        (:(sin(sqrt(2) * (t - x))), :(2 * pi / sqrt(2)), sqrt(big(2)) * π, true),
+        (:(sin(t)^2 + tanh(sin(t)) * cos(3 * t)), :pi, big(π), true),
+        (:(exp(cos(2 * pi * t / 7))), 7, 7, true),
+        (:(cos(t)), 2π, 2 * big(π), false),
+        (:(cos($(2π) * t)), 1, 2 * big(π) / big"6.283185307179586", false),
+    )
+    enclosure, stated = exact_period(equations(:($forcing - x); period = period))
+    @test holds(enclosure, exact) && stated == is_stated
+end
+
+@testset "$forcing is not taken to repeat after $period" for (forcing, period) in (
+        (:(cos(t)), :pi),
+        (:(cos(t)), 6.2832),
+        (:(cos(t) + 1.0e-300 * t), :(2 * pi)),
+        (:(cos(t) + cos(1.0000000000000002 * t)), :(2 * pi)),
+        (:(cos(t * x)), :(2 * pi)),
+        (:(cos(t * t)), :(2 * pi)),
+        (:(cos(1 / t)), :(2 * pi)),
+        (:(exp(sin(t))), :pi),
+        (:(cos(t)), nothing),
+    )
+    @test_throws ProofFailure exact_period(equations(:($forcing - x); period = period))
+end
+
+end

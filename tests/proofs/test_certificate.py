@@ -1,0 +1,95 @@
+"""A certificate as text and as a file."""
+
+import json
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sanode import Certificate, InputError, certify, systems
+from sanode.analysis.rounding import at_least, at_most, enclosure
+
+SAVED = Path(__file__).with_name("certificate-v1.json")
+FLOATS = st.floats(-1e300, 1e300)
+
+
+@settings(derandomize=True, database=None, deadline=None)
+@given(FLOATS, FLOATS, st.integers(1, 17))
+def test_printed_bounds_are_rounded_outward(a, b, digits):
+    assert Fraction(at_least(a, digits)) <= Fraction(a) <= Fraction(at_most(a, digits))
+    lower, upper = enclosure((min(a, b), max(a, b))).strip("[]").split(", ")
+    assert Fraction(lower) <= Fraction(min(a, b)) and Fraction(max(a, b)) <= Fraction(upper)
+
+
+def test_a_rate_near_one_is_printed_below_one():
+    proof = replace(Certificate.load(SAVED), basin_rate=1 - 1e-9)
+    assert "* 0.999999999" in str(proof)
+
+
+def test_a_version_1_file_loads_and_saves_unchanged(tmp_path):
+    proof = Certificate.load(SAVED)
+    assert proof.verdict == "stable"
+    assert proof.period[0] <= 6.283185307179586 < proof.period[1]
+    proof.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(SAVED.read_text())
+
+
+@pytest.mark.julia
+def test_a_saved_proof_can_be_repeated_from_its_settings(tmp_path):
+    saved = Certificate.load(SAVED)
+    proof = certify(
+        systems.stuart_landau(0.25), target=systems.stuart_landau(0.26), **saved.settings
+    )
+    assert (proof.digest, proof.target_digest) == (saved.digest, saved.target_digest)
+    assert proof.spectral_radius == pytest.approx(saved.spectral_radius, abs=1e-10)
+    assert proof.basin_radius == saved.basin_radius
+    proof.save(tmp_path / "proof.json")
+    assert Certificate.load(tmp_path / "proof.json") == proof
+
+
+@pytest.mark.parametrize(
+    ("rho", "proved", "text"),
+    [
+        (0.3, True, "proved to be met"),
+        (0.1, False, "proved to be exceeded"),
+        (0.25, False, "not proved"),
+    ],
+)
+def test_the_training_threshold_needs_the_whole_enclosure_below_it(rho, proved, text):
+    proof = replace(Certificate.load(SAVED), rho=rho, spectral_radius=(0.2, 0.3))
+    assert proof.rho_proved is proved
+    assert f"{rho}: {text}" in str(proof)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": "other"}, "not a certificate"),
+        ({"format_version": 2}, "Upgrade sanode"),
+        ({"verdict": "unstable"}, "does not follow"),
+        ({"period": [2, 1]}, "lower bound above"),
+        ({"point": [[0, 1]]}, "shape"),
+        ({"basin_radius": "wide"}, "damaged"),
+        ({"basin_radius": float("nan")}, "finite"),
+        ({"names": 3}, "wrong type"),
+    ],
+)
+def test_a_damaged_file_is_refused(tmp_path, change, message):
+    path = tmp_path / "proof.json"
+    path.write_text(json.dumps(json.loads(SAVED.read_text()) | change))
+    with pytest.raises(InputError, match=message):
+        Certificate.load(path)
+
+
+@pytest.mark.parametrize(
+    "content", [None, b"", b"\xff\x00{", b"[1]", b"[" * 100_000, b"9" * 5000], ids=range(6)
+)
+def test_other_files_are_refused(tmp_path, content):
+    path = tmp_path / "proof.json"
+    if content is not None:
+        path.write_bytes(content)
+    with pytest.raises(InputError, match=r"proof\.json"):
+        Certificate.load(path)
