@@ -1,6 +1,7 @@
 # Everything that is measured in floating point, as opposed to proved.
 
 include("failures.jl")
+include("step_size.jl")
 include("taylor.jl")
 include("trajectories.jl")
 include("verner.jl")

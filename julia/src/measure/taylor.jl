@@ -67,7 +67,7 @@ function take_step!(stepper::TaylorStepper{T}) where {T}
     unit = expand_in_range!(stepper, unit)
     s = safe_fraction(jet.x, T(MAX_STEP_GROWTH))
     stepper.variational && (s = safe_fraction(jet.V, s))
-    s = analytic_fraction(jet, s)
+    s = faithful_fraction(jet, s)
     # At a special point a series may have gaps, as that of cos t⁴ has at 0, and so look exact.
     step = is_first ?
         max(s * unit / 10_000_000, 4 * eps(t)) :
@@ -92,15 +92,6 @@ function state_at!(x::AbstractVector, stepper::TaylorStepper, time)
     return x
 end
 
-"""Sum at `s` the series whose terms lie `stride` apart in `terms`, from index `first`."""
-function sum_series(terms::AbstractArray{T}, first::Int, stride::Int, s) where {T}
-    total = zero(T)
-    for i in (first + length(terms) - stride):(-stride):first
-        total = total * s + terms[i]
-    end
-    return total
-end
-
 """Expand in units of time no longer than `unit`, short enough that no term overflows."""
 function expand_in_range!(stepper::TaylorStepper, unit)
     jet = stepper.jet
@@ -111,59 +102,6 @@ function expand_in_range!(stepper::TaylorStepper, unit)
         unit /= 1024
     end
     return throw(Divergence(stepper.t))
-end
-
-"""The largest fraction, up to `s`, at which every series' last two terms are mere rounding."""
-function safe_fraction(terms::AbstractArray{T}, s::T) where {T}
-    order = size(terms, ndims(terms)) - 1
-    count = length(terms) ÷ (order + 1)
-    for k in (order - 1):order, i in 1:count
-        tail = abs(terms[i + k * count])
-        allowed = zero(T)
-        for m in 1:3
-            head = abs(terms[i + m * count])
-            head > 0 || continue
-            allowed = max(allowed, exp((log(head) + log(eps(T)) - log(tail)) / (k - m)))
-            allowed >= s && break
-        end
-        allowed > 0 && (s = min(s, allowed))
-    end
-    return s
-end
-
-analytic_fraction(::Jet, s) = s
-
-"""
-End a step just past the first zero of a square root. Its series would sail on into negative
-values, and so follow another equation: that of y for √(y²), say, in place of |y|.
-"""
-function analytic_fraction(jet::Jet{T, TapeField}, s) where {T}
-    tape = jet.field.tape
-    for i in 1:(jet.field.value_nodes)
-        tape.nodes[i].op == OP_SQRT && tape.varies[i] || continue
-        root = view(jet.work, 1:(jet.order), i)
-        crossing = first_rise(u -> -sum_series(root, 1, 1, u), zero(T), s)
-        crossing === nothing || (s = crossing * (1 + sqrt(eps(T)) / 100))
-    end
-    return s
-end
-
-"""The first point of (a, b] at which `g` rises from below zero, to rounding, or `nothing`."""
-function first_rise(g, a::T, b::T, samples::Int = 8) where {T}
-    low, below = a, g(a) < 0
-    for k in 1:samples
-        high = k == samples ? b : a + (b - a) * k / samples
-        was_below, below = below, g(high) < 0
-        if was_below && !below
-            for _ in 1:(precision(T) + 10)
-                middle = (low + high) / 2
-                g(middle) < 0 ? (low = middle) : (high = middle)
-            end
-            return high
-        end
-        low = high
-    end
-    return nothing
 end
 
 function carry_derivative!(stepper::TaylorStepper{T}, s) where {T}

@@ -124,13 +124,13 @@ def find_orbit(
         for attempt, arc in enumerate(search, start=1):
             report(f"Searching for an orbit: attempt {attempt}", None)
             shot = close(field, arc)
-            loop = None if shot is None else minimal_loop(field, shot)
-            if loop is None:
+            if shot is None or (loop := minimal_loop(field, shot)) is None:
                 continue
+            chosen = "scipy" if backend == "auto" and shot.stiff else backend
             julia = partial(_refine_on_julia, field, loop, report)
             scipy = partial(_refine_on_scipy, field, loop)
             try:
-                orbit = on_backend(backend, field, report, julia=julia, scipy=scipy)
+                orbit = on_backend(chosen, field, report, julia=julia, scipy=scipy)
             except (_Unconfirmed, Divergence):
                 doubt = " A loop closed roughly, but the solver could not confirm it."
                 continue

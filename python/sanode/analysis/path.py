@@ -54,7 +54,9 @@ def natural_scale(subject: Subject, t: Array, x: Array, floor: Array | float = 0
     """
     ranges = spread(x)
     chosen = np.linspace(0, len(t) - 1, _JACOBIAN_SAMPLES).astype(int)
-    jacobians = np.nan_to_num([subject.jacobian(t[i], x[i]) for i in chosen], posinf=0, neginf=0)
+    jacobians = np.nan_to_num(
+        [subject.jacobian(float(t[i]), x[i]) for i in chosen], posinf=0, neginf=0
+    )
     rate = max(np.abs(np.linalg.eigvals(jacobians)).max(), 2 * np.pi / (t[-1] - t[0]))
     push = np.abs(jacobians).mean(axis=0) @ ranges / rate
     scale = np.maximum(np.maximum(ranges, 0.3 * push), floor)

@@ -37,14 +37,14 @@ class Arc:
     gap: float
     scale: Array
     steps: int
-    laps: int
+    turns: float  # how often it goes round, which may be more often than it meets its section
     backward: bool = False
     attracting: bool = False  # the trajectory seems to have settled here
 
     @property
     def weighted_gap(self) -> float:
         """Among many returns some close by luck, so a longer arc must close much better."""
-        return self.gap * self.laps**2
+        return self.gap * self.turns**2
 
     def nodes(self, count: int) -> Array:
         """States at equal times, in the order in which the forward flow visits them."""
@@ -113,9 +113,9 @@ class _Scout:
         close = [arc for arc in arcs if self._closes(arc, _CLOSE)][:2]
         if self.subject.period is not None:
             # The period is known, so Newton's method has a chance from anywhere.
-            laps = round((self.period or self.subject.period) / self.subject.period)
-            if all(arc.laps != laps for arc in close):
-                close += [arc for arc in arcs if arc.laps == laps]
+            wanted = self.period or self.subject.period
+            if not any(math.isclose(arc.duration, wanted) for arc in close):
+                close += [arc for arc in arcs if math.isclose(arc.duration, wanted)]
         return close
 
     def settled(self) -> Iterator[Arc]:
@@ -215,9 +215,16 @@ class _Scout:
     def _arc(self, start: float, end: float, laps: int) -> Arc:
         first, last = self.path.t.searchsorted([start, end], side="right")
         scale = self._scale(first - 1, last + 1)
-        size = (spread(self.path.x[first - 1 : last + 1]) / scale).max()
+        states = self.path.x[first - 1 : last + 1]
+        ranges = spread(states)
+        size = (ranges / scale).max()
+        travel = np.abs(np.diff(states, axis=0)).sum(axis=0) / (2 * ranges)
+        turns = max(laps, np.min(travel, where=ranges >= 0.5 * size * scale, initial=np.inf))
+        turns = laps if self.subject.period is not None else turns
         gap = (np.abs(self.path(end) - self.path(start)) / scale).max() / size
-        return Arc(self.path, start, end - start, float(gap), scale, int(last - first) // 4, laps)
+        return Arc(
+            self.path, start, end - start, float(gap), scale, int(last - first) // 4, float(turns)
+        )
 
     def _scale(self, first: int, last: int) -> Array:
         # A component that has died away keeps a share of the size that it once had.

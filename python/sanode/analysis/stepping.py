@@ -86,16 +86,29 @@ class Stepper:
 
     def _begin(self) -> OdeSolver:
         (start, end), x0, dim = self._span, self._x0, self.subject.dim
-        speed = np.abs(self.subject.rhs(self.clock + start, x0))
-        if not np.isfinite(speed).all():
+        velocity = self._state_rhs(start, x0)
+        if not np.isfinite(velocity).all():
             raise Divergence(start)
         jacobian, rates = self._linearize(start, x0)
-        crossing_times = np.abs(x0) / speed
-        natural = 1 / np.abs(rates).max() if rates.any() else np.nan_to_num(crossing_times).max()
-        natural = min(natural or 1.0, end - start, self._max_step)
+        longest = min(1 / np.abs(rates).max(), end - start, self._max_step)
+        natural, speed = self._time_to_bend(velocity, jacobian, longest), np.abs(velocity)
         y0 = x0 if self.scale is None else np.concatenate([x0, np.eye(dim).ravel(), [0.0]])
         atol = self._absolute_tolerance(start, x0, 0.01 * natural * speed, jacobian, 0.1 * natural)
         return self._new_solver(DOP853, start, y0, atol, 0.01 * natural)
+
+    def _time_to_bend(self, velocity: Array, jacobian: Array, longest: float) -> float:
+        """How long the field stays like its linearization, whose own time scale may be infinite."""
+        start, time = self._span[0], 1e-12 * min(longest, 1.0)
+        while 100 * time < longest:
+            ahead = self._x0 + 100 * time * velocity
+            change = 100 * time * jacobian @ velocity
+            bend = np.abs(self._state_rhs(start, ahead) - velocity - change)
+            expected = np.abs(velocity) + np.abs(change)
+            turned = 100 * time * np.abs(self._linearize(start, ahead)[1]).max() > 1
+            if turned or (~(bend <= expected) & (expected > 0)).any():
+                return 10 * time
+            time *= 100
+        return longest
 
     def _review(self, solver: OdeSolver) -> OdeSolver:
         x, step = solver.y[: self.subject.dim], solver.step_size

@@ -73,10 +73,17 @@ def resolve(subject: object) -> Subject:
     from sanode.models.model import Model
 
     if isinstance(subject, CycleModel):
+        if subject.fields[0].encoding == "linear":
+            raise InputError(
+                "This model's clock is reset every period, so it is not one continuous field. Run "
+                "it with `predict`, or fit with the autonomous or the periodic encoding."
+            )
         field = _of_network(subject.fields[0])
+        # With delay coordinates only the first component is a column of the user's.
+        earlier = (f"{subject.names[0]} lag {k}" for k in range(1, field.dim))
         return replace(
             field,
-            names=tuple(subject.names),
+            names=(*subject.names, *earlier)[: field.dim],
             start=np.array(subject.point, dtype=np.float64),
             period_guess=subject.period if field.autonomous else None,
             epoch=float(subject.starts[0]),

@@ -20,7 +20,7 @@ from sanode.errors import JuliaError
 from sanode.progress import Reporter
 from sanode.text import printable
 
-_LOG_LINES = 12
+_LOG_LINES = 30
 _LINE_LENGTH = 300
 _CHUNK = 1 << 20
 # Waits are cut into slices, because on Windows Ctrl-C does not interrupt one.

@@ -115,7 +115,7 @@ def _running(session: _Session, report: Reporter, download: bool) -> JuliaProces
     if hosts.choice() == "none":
         raise JuliaUnavailableError("This needs Julia, but SANODE_JULIA is 'none'. Unset it.")
     opening = "Julia could not be started." if any(reasons) else "No Julia is installed."
-    raise JuliaUnavailableError(f"{opening}{''.join(reasons)}\n{HOW_TO_GET_JULIA}")
+    raise JuliaUnavailableError(f"{opening}{''.join(dict.fromkeys(reasons))}\n{HOW_TO_GET_JULIA}")
 
 
 def _launch(session: _Session, host: hosts.Host, report: Reporter) -> JuliaProcess:

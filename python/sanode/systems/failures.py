@@ -13,5 +13,5 @@ class Divergence(NumericalError):
     def __str__(self) -> str:
         return (
             f"The trajectory diverges near t = {self.time:.10g}: it blows up, or leaves the region "
-            "where the field is defined. Stop before that time, or start from another state."
+            "where the field is defined and smooth. Stop before that time, or start elsewhere."
         )
