@@ -1,0 +1,25 @@
+"""Plays juliacall under the real host script, so that faults can be staged without a Julia."""
+
+import os
+
+from sanode.bridge import wire
+
+print("juliapkg and Julia print on standard output")
+
+
+def handle(request, send):
+    message = wire.decode(request)
+    operation = message["operation"]
+    if operation == "crash":
+        os.write(2, b"last words\n")
+        os.kill(os.getpid(), 9)
+    if operation == "work":
+        send(wire.encode({"progress": "halfway", "fraction": 0.5}))
+        send(wire.encode({"progress": "unknown", "fraction": float("nan")}))
+    return wire.encode(message | {"pid": os.getpid()})
+
+
+class Main:
+    @staticmethod
+    def seval(code):
+        return handle

@@ -1,0 +1,234 @@
+"""Starting, reusing, interrupting, losing and ending Julia."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sanode
+from sanode import JuliaError, JuliaUnavailableError, SanodeWarning
+from sanode.bridge import hosts, session
+from sanode.bridge.diagnosis import diagnose
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+
+def group_members(group):
+    members = []
+    for entry in Path("/proc").glob("[0-9]*/stat"):
+        try:
+            state, _, its_group = entry.read_text().rpartition(")")[2].split()[:3]
+        except OSError:
+            continue
+        if int(its_group) == group and state != "Z":
+            members.append(int(entry.parent.name))
+    return members
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 30
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return condition()
+
+
+def swing(backend):
+    return sanode.simulate(sanode.systems.pendulum(), [1, 0], [0, 1], backend)
+
+
+@pytest.fixture
+def juliacall_host(own_julia_session, monkeypatch, tmp_path):
+    """The juliacall host with an empty environment; modules in `tmp_path` hide installed ones."""
+    for name in ("PYTHON_JULIACALL_EXE", "PYTHON_JULIAPKG_EXE"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("SANODE_JULIA", "juliacall")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("PYTHON_JULIAPKG_PROJECT", str(tmp_path / "project"))
+
+
+@pytest.fixture
+def stand_in(juliacall_host, tmp_path):
+    shutil.copy(Path(__file__).with_name("stand_in_juliacall.py"), tmp_path / "juliacall.py")
+    (tmp_path / "juliapkg.py").write_text("def resolve(dry_run): return True")
+
+
+@pytest.fixture
+def silent_network(juliacall_host, monkeypatch):
+    """All of the real juliapkg's traffic goes to a local proxy that never answers."""
+    with socket.create_server(("127.0.0.1", 0)) as proxy:
+        for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+            monkeypatch.delenv(name)
+        for name in ("http_proxy", "https_proxy"):
+            monkeypatch.setenv(name, f"http://127.0.0.1:{proxy.getsockname()[1]}")
+        monkeypatch.setenv("PYTHON_JULIAPKG_OFFLINE", "no")
+        proxy.setblocking(False)
+        yield proxy
+
+
+def test_importing_starts_nothing_and_loads_neither_torch_nor_juliacall():
+    script = (
+        "import sys, sanode; from sanode.bridge import session; sanode.find_orbit;"
+        "print(session._session.process, {'torch', 'juliacall', 'juliapkg'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "None set()\n"
+
+
+def test_one_process_serves_calls_from_many_threads(stand_in):
+    def echo(number):
+        return session.call("echo", {"x": np.full(50_000, number)})
+
+    with ThreadPoolExecutor(4) as pool:
+        replies = list(pool.map(echo, range(20)))
+    assert [set(reply["x"]) for reply in replies] == [{number} for number in range(20)]
+    # The thread that started it has ended by now.
+    assert {int(reply["pid"]) for reply in replies} == {int(echo(0)["pid"])}
+
+
+def test_progress_and_warnings_arrive(stand_in):
+    seen = []
+    with pytest.warns(SanodeWarning, match="a caveat"):
+        session.call("work", {"warning": "a caveat"}, lambda *report: seen.append(report))
+    assert seen[-2:] == [("halfway", 0.5), ("unknown", None)]
+    with pytest.raises(JuliaError, match="callback cannot itself use Julia"):
+        session.call("work", {}, lambda *_: session.call("echo", {}))
+
+
+def test_a_crash_is_an_exception_and_the_next_call_restarts(stand_in):
+    first = session.call("echo", {})["pid"]
+    with pytest.raises(JuliaError, match=r"(?s)on signal 9.*last words"):
+        session.call("crash", {})
+    assert session.call("echo", {})["pid"] != first
+
+
+def test_a_death_between_calls_goes_unnoticed(stand_in):
+    process = session.start(download=False)
+    os.kill(int(session.call("echo", {})["pid"]), signal.SIGKILL)
+    assert eventually(lambda: not process.alive)
+    assert session.call("echo", {"x": 1})["x"] == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_child_starts_its_own_and_leaves_its_parents_alone(stand_in):
+    ours = session.call("echo", {})["pid"]
+    child = os.fork()
+    if child == 0:
+        status = 1
+        try:
+            status = int(session.call("echo", {})["pid"] == ours)
+            session.stop()
+        finally:
+            os._exit(status)
+    assert os.waitpid(child, 0)[1] == 0
+    assert session.call("echo", {})["pid"] == ours
+
+
+BUSY_SCRIPT = """
+import signal, sanode
+from sanode.bridge import session
+signal.signal(signal.SIGINT, signal.default_int_handler)
+simulate, system = sanode.simulate, sanode.systems.lorenz()
+group = session.start(download=False).group_id
+try:
+    print(group, flush=True)
+    simulate(system, [1, 1, 1], [0, 1e12], "julia")
+except KeyboardInterrupt:
+    print(session.call("describe", {})["version"], session.start(download=False).group_id)
+"""
+
+
+@pytest.mark.julia
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill"])
+def test_a_busy_julia_does_not_outlive_ctrl_c_or_its_parent(blow):
+    command = [sys.executable, "-c", BUSY_SCRIPT]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as parent:
+        try:
+            groups = [int(parent.stdout.readline())]
+            time.sleep(1)
+            assert len(group_members(groups[0])) >= 2
+            parent.send_signal(blow)
+            afterwards = parent.communicate(timeout=120)[0].split()
+        finally:
+            parent.kill()
+    if blow == signal.SIGINT:
+        assert parent.returncode == 0 and afterwards[0].startswith("1.")
+        groups.append(int(afterwards[1]))
+    assert eventually(lambda: not any(map(group_members, groups)))
+
+
+def test_auto_never_downloads_and_says_that_it_used_scipy(silent_network):
+    assert "SciPy" in swing("auto").notes[0]
+    assert "No Julia is installed" in str(diagnose())
+    with pytest.raises(BlockingIOError):
+        silent_network.accept()
+
+
+def test_set_up_shows_progress_and_gives_up_with_instructions(silent_network, monkeypatch):
+    monkeypatch.setattr(hosts, "_NETWORK_SECONDS", 0.3)
+    labels = []
+    with pytest.raises(JuliaUnavailableError, match=r"(?s)timed out.*set SANODE_JULIA"):
+        session.call("describe", {}, lambda label, _: labels.append(label))
+    assert any(label.startswith("Setting up Julia") and "juliapkg" in label for label in labels)
+    silent_network.accept()[0].close()
+
+
+def test_a_start_that_hangs_is_ended_with_all_its_descendants(
+    own_julia_session, monkeypatch, tmp_path
+):
+    program = tmp_path / "julia"
+    program.write_text("#!/bin/sh\nsleep 600 &\nsleep 600\n")
+    program.chmod(0o755)
+    monkeypatch.setenv("SANODE_JULIA", str(program))
+    monkeypatch.setenv("SANODE_JULIA_TIMEOUT", "0.5")
+    with pytest.raises(JuliaUnavailableError, match=r"not ready after 0\.5 s"):
+        swing("julia")
+    assert eventually(lambda: not group_members(session._session.process.group_id))
+
+
+def test_a_broken_choice_is_an_error_for_julia_and_a_warning_for_auto(
+    own_julia_session, monkeypatch
+):
+    monkeypatch.setenv("SANODE_JULIA", "/no/such/julia")
+    with pytest.raises(JuliaUnavailableError, match="cannot run /no/such/julia"):
+        swing("julia")
+    with pytest.warns(SanodeWarning, match="Going on without Julia"):
+        assert "SciPy" in swing("auto").notes[0]
+
+
+def test_without_julia_orbits_are_found_on_scipy(no_julia):
+    assert sanode.find_orbit(sanode.systems.stuart_landau()).solver.startswith("SciPy")
+    with pytest.raises(JuliaUnavailableError):
+        sanode.find_orbit(sanode.systems.stuart_landau(), backend="julia")
+
+
+def test_a_julia_beside_the_interpreter_comes_first_and_a_download_last(monkeypatch, tmp_path):
+    for folder in ("venv", "path"):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "julia").touch(mode=0o755)
+    monkeypatch.delenv("SANODE_JULIA", raising=False)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "venv" / "python"))
+    monkeypatch.setenv("PATH", str(tmp_path / "path"))
+    assert [(host.program, host.downloads) for host in hosts.candidates(download=True)] == [
+        (str(tmp_path / "venv" / "julia"), False),
+        ("juliacall", False),
+        (str(tmp_path / "path" / "julia"), False),
+        ("juliacall", True),
+    ]
+
+
+def test_julia_runs_where_it_cannot_cache(julia, own_julia_session, monkeypatch, tmp_path):
+    if julia.host.kind != "executable":
+        pytest.skip("juliacall needs its depot")
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("JULIA_DEPOT_PATH", str(tmp_path / "file" / "depot"))
+    status = diagnose()
+    assert status.available, status
+    assert status.to_dict()["package"] == str(hosts.julia_package())
