@@ -39,7 +39,7 @@ def read_npz(archive: zipfile.ZipFile, decimal: str | None) -> Table:
         with archive.open(member) as file:
             arrays[member.filename.removesuffix(".npy")] = _load(file.read(member.file_size))
     if len(arrays) == 1:
-        return read_array(*arrays.values(), decimal)
+        return read_array(arrays.popitem()[1], decimal)
     return _join(arrays, decimal)
 
 
@@ -98,7 +98,8 @@ def _join(arrays: dict[str, np.ndarray], decimal: str | None) -> Table:
         lengths = Counter(len(array) for array in shaped.values() if array.ndim == 1)
         runs, count = 1, len(largest) if not lengths or largest.ndim == 1 else max(lengths)
 
-    columns, notes, unused = [], [], [name for name in arrays if name not in shaped]
+    columns: list[Column] = []
+    notes, unused = [], [name for name in arrays if name not in shaped]
     for name, array in shaped.items():
         if runs == 1 and array.ndim == 2 and len(array) != count == array.shape[1]:
             array = array.T

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +24,7 @@ class Rows:
     numbers: NDArray[np.int64]
     word: str = "row"
 
-    def __getitem__(self, which: NDArray[np.generic] | slice) -> "Rows":
+    def __getitem__(self, which: Any) -> "Rows":
         return Rows(self.numbers[which], self.word)
 
     def at(self, index: int | np.integer) -> str:
@@ -43,7 +44,7 @@ def clean_run(
         _refuse_infinities(cells, names, rows)
         missing = np.isnan(cells)
         lacking = missing.any(axis=1)
-        where = listed(quoted(names[j]) for j in np.flatnonzero(missing.any(axis=0)))
+        where = listed(quoted(names[j]) for j in np.flatnonzero(missing.any(axis=0)).tolist())
         notes.append(
             f"Dropped {counted(int(lacking.sum()), 'row')} with no value for {where} "
             f"({rows[lacking]})."

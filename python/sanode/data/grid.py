@@ -22,6 +22,10 @@ _CELLS_EXAMINED = 20_000
 _MOST_FOOTER_ROWS = 30
 
 
+class NoSamplesError(InputError):
+    """The rows hold no numbers at all, as on the cover sheet of a workbook."""
+
+
 def is_value(cell: str) -> bool:
     return is_number(cell) or any(stamp_parts(cell))
 
@@ -47,19 +51,23 @@ def build_table(
     """
     head = list(islice(rows, HEAD_ROWS))
     if not head:
-        raise InputError("There are no rows of data. Check that this is the right file.")
+        raise NoSamplesError("There are no rows of data. Check that this is the right file.")
     width, valued = _body_shape(head)
     start = _body_start(head, width, valued)
     notes: list[str] = []
-    header, skipped = _header(head[:start], width)
+    header, skipped = _header(head[:start], width, exact=separator == " ")
     if header is None:
         names = names_for(head[start][0], width) or []
+        if names and skipped:
+            skipped = skipped[:-1]
         if not names:
             _check_unused_header(head[:start], head[start:], width, separator, word)
     else:
         names = [unguarded(cell) for cell in header[1]]
+        if _numbers_the_columns(names, [head[start][1]]):
+            names = [] if names[0] else ["index"]
         # R leaves its column of row names out of the header.
-        if len(names) == width - 1 and head[start][1][0].strip() == "1":
+        elif len(names) == width - 1 and head[start][1][0].strip() == "1":
             names.insert(0, "")
     if skipped:
         notes.append(f"Skipped text above the data ({_rows_of(skipped, word)}).")
@@ -89,7 +97,7 @@ def _body_shape(head: list[Row]) -> tuple[int, list[int]]:
     width, count = votes.most_common(1)[0]
     if not count:
         number, cells = head[-1]
-        raise InputError(
+        raise NoSamplesError(
             f"There are no rows of numbers: row {number} is {quoted(' '.join(cells))}. "
             "Give a table with one sample a row."
         )
@@ -110,9 +118,18 @@ def _body_start(head: list[Row], width: int, valued: list[int]) -> int:
         return all(map(is_value, present))
 
     for i, (_, cells) in enumerate(head):
-        if not could_be_sample(cells):
-            continue
         following = [row for _, row in head[i + 1 : i + 4]]
+        if not could_be_sample(cells):
+            # Below a header, a row of numbers with a damaged first cell is a sample too.
+            rest = [cells[j] for j in valued[1:] if j < len(cells)]
+            damaged = i and rest and all(map(is_value, rest)) and filled_width(cells) == width
+            if (
+                damaged
+                and re.search(r"\b\d", cells[valued[0]])
+                and all(map(could_be_sample, following))
+            ):
+                return i
+            continue
         if following and _numbers_the_columns(cells, following):
             continue
         if filled_width(cells) == width or all(map(could_be_sample, following)):
@@ -129,14 +146,18 @@ def _numbers_the_columns(cells: list[str], following: list[list[str]]) -> bool:
     return indexed or re.fullmatch(r"0[.,]0+", following[0][0].strip()) is not None
 
 
-def _header(above: list[Row], width: int) -> tuple[Row | None, list[Row]]:
-    """The row of names among the rows above the samples, and the rest."""
+def _header(above: list[Row], width: int, exact: bool) -> tuple[Row | None, list[Row]]:
+    """The row of names among the rows above the samples, and the rest.
+
+    With spaces between the cells, more words than columns mean spaces within names: not `exact`.
+    """
     fitting: list[Row] = []
     for number, cells in reversed(above):
         named = [cell for cell in cells if re.search(r"[^\s\-=_+|:]", cell)]
         enough = len(named) >= max(width - 2, (width + 1) // 2, min(width, 2))
         indexed = width == 2 and len(named) == 1 and not cells[0].strip()
-        if indexed or (enough and filled_width(cells) >= width - 1):
+        surplus = exact and filled_width(cells) > width
+        if indexed or (enough and filled_width(cells) >= width - 1 and not surplus):
             fitting.append((number, cells))
         elif fitting or (len(named) > 1 and not all(map(is_unit, named))):
             break
@@ -208,9 +229,11 @@ class _Body:
             return not any(is_value(cell) for cell in cells[: self._key]) and any(
                 cell.strip() for cell in cells[: self._key]
             )
-        if is_value(key) and not re.search(r"\d [^\W\d]{3}", key):
-            return self._separator == " " and not any(map(is_value, cells[1:] or cells))
-        return not is_missing(key) and re.search(r"[^\W\d]{2}|[-=*_]{3}", key) is not None
+        if is_value(key):
+            # As in "120 rows".
+            words = filled_width(cells) < self._usual and not any(stamp_parts(key))
+            return words and re.search(r"[^\W\d]{3}", cells[-1]) is not None
+        return not is_missing(key) and re.search(r"[^\W\d]{2}|[-=*_`]{3}", key) is not None
 
     def _store(self, rows: list[Row]) -> None:
         if not rows:

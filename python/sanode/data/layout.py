@@ -11,7 +11,7 @@ from sanode.data.names import NOT_TIME, distinct, is_index_name, time_rank
 from sanode.data.phrases import counted, listed, option, quoted
 from sanode.data.roles import Runs
 from sanode.data.stamps import Stamps, parse_stamps
-from sanode.data.table import Table
+from sanode.data.table import Column, Table
 from sanode.errors import InputError
 
 _PLACEHOLDERS = (-999, -999.9, -999.25, -999.99, -9999, -9999.9, -99999, 9.9e37, -9.9e37, 9.91e37)
@@ -52,8 +52,13 @@ def lay_out(table: Table, request: Request) -> Layout:
     if time is None and request.dt is None:
         time = roles.named_time(table, free)
         if time is None and wanted and (j := roles.named_time(table, wanted)) is not None:
-            _refuse_time_as_state(table, j)
-    used, clock = [], None
+            raise InputError(
+                f"The {table.label(j)} looks like time, but {option('columns')} lists it as a "
+                f"state. Leave it out (indices count from 0), or give {option('time')} or "
+                f"{option('dt')}."
+            )
+    used: list[int] = []
+    clock = None
     if time is not None:
         table, used = roles.joined_stamps(table, time, free)
         clock = _clock(table, time, request.day_first)
@@ -72,15 +77,16 @@ def lay_out(table: Table, request: Request) -> Layout:
     if request.dt is not None:
         clock = _counted_time(table, runs, request.dt, notes)
     elif clock is None:
-        time = roles.monotone_time(table, free + wanted[:1] * (len(free) == 1), runs)
-        if time in wanted:
-            _refuse_time_as_state(table, time)
+        time = roles.monotone_time(table, free, runs, spare=bool(wanted) or len(free) > 1)
         clock = _clock(table, time, request.day_first)
         free.remove(time)
         if time_rank(table.columns[time].name) == NOT_TIME:
             notes.append(f"Took {table.label(time)} for time, since it is monotone.")
     if time is not None and table.columns[time].note:
         notes.append(f"In {table.label(time)}, {table.columns[time].note}.")
+
+    if time is not None and _are_day_numbers(table.columns[time]):
+        notes.append(f"The {table.label(time)} holds a spreadsheet's dates, so time is in days.")
 
     chosen = wanted or _default_states(table, free, runs, clock, notes)
     if not chosen:
@@ -92,13 +98,6 @@ def lay_out(table: Table, request: Request) -> Layout:
     states = {name: _state(table, j, notes) for name, j in zip(names, chosen, strict=True)}
     time_name = "t" if time is None else table.columns[time].name or "t"
     return Layout(table, time_name, clock, runs, states, notes)
-
-
-def _refuse_time_as_state(table: Table, index: int) -> None:
-    raise InputError(
-        f"The {table.label(index)} looks like time, but {option('columns')} lists it as a state. "
-        f"Leave it out (indices count from 0), or give {option('time')} or {option('dt')}."
-    )
 
 
 def _with_distinct_names(table: Table, notes: list[str]) -> Table:
@@ -131,7 +130,7 @@ def _clock(table: Table, index: int, day_first: bool | None) -> Array | Stamps:
     known = values[np.isfinite(values)]
     if known.size < 2 or np.isinf(values).any():
         return values
-    if _are_packed_dates(known, column.name):
+    if _are_packed_dates(known):
         cells = ["" if np.isnan(value) else f"{value:.0f}" for value in values]
         cells = [re.sub(r"^(\d{8})(\d\d)(\d\d)(\d\d)$", r"\1 \2:\3:\4", cell) for cell in cells]
         return parse_stamps(cells, column.name or str(index), table.rows, day_first)
@@ -145,13 +144,19 @@ def _clock(table: Table, index: int, day_first: bool | None) -> Array | Stamps:
     return values
 
 
-def _are_packed_dates(values: Array, name: str) -> bool:
+def _are_packed_dates(values: Array) -> bool:
     """Whether numbers such as 20240131 or 20240131140500 are dates."""
     days = values // 1e6 if values.min() > 1e13 else values
     month, day = days // 100 % 100, days % 100
     valid = (days > 17e6) & (days < 22e6) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     whole = np.all(values == np.round(values))
-    return bool(whole and valid.all() and (len(values) > 5 or time_rank(name) == 2))
+    return bool(whole and valid.all())
+
+
+def _are_day_numbers(column: Column) -> bool:
+    if column.values is None or not re.search("date|datum|stamp", column.name, re.IGNORECASE):
+        return False
+    return bool(np.nanmin(column.values) > 15_000 and np.nanmax(column.values) < 80_000)
 
 
 def _approximate(clock: Array | Stamps) -> Array:

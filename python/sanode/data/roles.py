@@ -112,7 +112,7 @@ def find_runs(table: Table, free: list[int], clocks: dict[int, Array]) -> Runs:
 
 def named_time(table: Table, free: list[int]) -> int | None:
     """The column that its name, or its dates, mark as time."""
-    ranked = []
+    ranked: list[tuple[float, int]] = []
     for j in free:
         column = table.columns[j]
         rank = time_rank(column.name)
@@ -127,17 +127,17 @@ def named_time(table: Table, free: list[int]) -> int | None:
             ranked.append((rank, j))
     if not ranked:
         return None
-    rank, index = min(ranked)
+    best, index = min(ranked)
     values = table.columns[index].values
-    if table.columns[index].name.startswith("T") and rank == 2 and values is not None:
+    if table.columns[index].name.startswith("T") and best == 2 and values is not None:
         steps = one_run(table).steps(values)
         # A falling or uneven T is a temperature, unless nothing else is monotone.
         return index if is_even(steps) and steps[0] > 0 else None
     return index
 
 
-def monotone_time(table: Table, free: list[int], runs: Runs) -> int:
-    """The column that is time by its values alone."""
+def monotone_time(table: Table, free: list[int], runs: Runs, spare: bool) -> int:
+    """The column that is time by its values alone, if the table has one to `spare`."""
     steps = {j: runs.steps(v) for j in free if (v := table.columns[j].values) is not None}
     monotone = [j for j, step in steps.items() if _one_way(step) == 1 and np.mean(step != 0) > 0.1]
     counters = [j for j in monotone if is_counter(table, j, runs)]
@@ -153,7 +153,7 @@ def monotone_time(table: Table, free: list[int], runs: Runs) -> int:
         rising = [j for j in choices if steps[j].sum() > 0]
         first_counts = len(rising) == 1 or (has_header and rising[:1] == counters[:1])
         choices = rising[:1] if first_counts and rising else choices
-    if len(choices) == 1 and len(free) > 1:
+    if len(choices) == 1 and spare:
         return choices[0]
     if len(choices) > 1:
         raise InputError(
@@ -164,7 +164,7 @@ def monotone_time(table: Table, free: list[int], runs: Runs) -> int:
     # What is nearly ordered is time with a fault, and the check of its rows will say where.
     for j, step in steps.items():
         nearly = j == min(steps) and _one_way(step) > 0.8 and is_even(step) and j not in indices
-        if len(free) > 1 and (nearly or time_rank(table.columns[j].name) == 0):
+        if spare and (nearly or time_rank(table.columns[j].name) == 0):
             return j
     for j in free:
         if table.columns[j].fault:

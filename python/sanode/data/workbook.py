@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
-from sanode.data.grid import Row, build_table, filled_width
+from sanode.data.grid import NoSamplesError, Row, build_table, filled_width
 from sanode.data.phrases import listed, option, quoted
 from sanode.data.table import Table
 from sanode.errors import InputError, suggestion
@@ -49,21 +49,23 @@ def _chosen(sheets: list[Any], wanted: str | int | None) -> list[Any]:
 
 
 def _only_table(sheets: list[Any], decimal: str | None) -> Table:
-    tables, faults = {}, []
+    tables, faults = {}, {}
     for sheet in sheets:
         try:
             tables[sheet.title] = build_table(_rows(sheet, decimal), decimal, word="row")
         except InputError as error:
-            faults.append(InputError(f"Sheet {quoted(sheet.title)}: {error}"))
-    if not tables:
-        raise faults[0]
+            faults[sheet.title] = error
+    damaged = [title for title, error in faults.items() if not isinstance(error, NoSamplesError)]
     # A cover sheet may hold a date or a few settings.
-    full = [title for title, table in tables.items() if len(table.rows.numbers) > 3] or [*tables]
+    long = [title for title, table in tables.items() if len(table.rows.numbers) > 3]
+    full = long + damaged or [*tables] or [*faults][:1]
     if len(full) > 1:
         raise InputError(
             f"The sheets {listed(map(quoted, full))} all hold numbers. "
             f"Choose one with {option('sheet')}."
         )
+    if full[0] in faults:
+        raise InputError(f"Sheet {quoted(full[0])}: {faults[full[0]]}")
     table = tables[full[0]]
     if len(sheets) > 1:
         table.notes.append(f"Read the sheet {quoted(full[0])}, and no other.")

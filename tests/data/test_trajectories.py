@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from sanode.data.trajectories import Trajectories
+from sanode.errors import InputError
+
+T = np.arange(8.0)
+X = np.column_stack([np.cos(T), np.sin(T)])
+
+
+@pytest.mark.parametrize(
+    ("t", "x", "shapes"),
+    [
+        (T, X[:, 0], [(8, 1)]),
+        (T.tolist(), X.tolist(), [(8, 2)]),
+        (T, np.stack([X, X, X]), [(8, 2)] * 3),
+        (T, [X, X], [(8, 2)] * 2),
+        ([T, T[:3]], [X, X[:3]], [(8, 2), (3, 2)]),
+        (np.stack([T, T]), X.T, [(8, 1)] * 2),
+    ],
+)
+def test_every_documented_shape_gives_runs_of_rows(t, x, shapes):
+    assert [run.shape for run in Trajectories(t, x).x] == shapes
+
+
+def test_the_arrays_are_read_only_copies():
+    x = X.copy()
+    data = Trajectories(T, x)
+    x[0] = 9
+    assert data.x[0][0, 0] == 1
+    with pytest.raises(ValueError, match="read-only"):
+        data.t[0][0] = 5
+
+
+def test_a_frame_gives_its_names_and_dates_give_seconds():
+    dates = pd.date_range("2024-03-31", periods=8, freq="h", tz="Europe/Berlin")
+    data = Trajectories(dates, pd.DataFrame(X, columns=["u", "v"]))
+    assert data.names == ("u", "v")
+    assert data.t[0].tolist() == (3600 * T).tolist()
+
+
+def test_backward_time_nan_and_replicates_are_mended_with_notes():
+    data = Trajectories([3, 2, 2, 1, 0], [30, 19, 21, np.nan, 0])
+    assert data.t[0].tolist() == [0, 2, 3]
+    assert data.x[0][:, 0].tolist() == [0, 20, 30]
+    assert [note.split()[0] for note in data.notes] == ["Dropped", "Time", "Averaged"]
+
+
+def test_noisy_replicates_at_every_stamp_are_averaged():
+    t = np.repeat(np.arange(50.0), 3)
+    x = np.sin(t / 5) + 0.1 * np.random.default_rng(0).normal(size=150)
+    assert np.allclose(Trajectories(t, x).x[0][:, 0], x.reshape(50, 3).mean(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((np.tile(T, 2), np.tile(T, 2)), "from 7 at row 7 to 0 at row 8"),
+        ((np.repeat(T, 2), np.column_stack([T, T + 3]).ravel()), "rows 0, 1.*several runs"),
+        (([0, 1], [0, np.inf]), "infinite at row 1"),
+        ((T, X.T), "Transpose"),
+        (([0], [1]), "2 or more"),
+        (([T, T], [X, X[:, :1]]), "same columns"),
+        ((T, X, ["a"]), "one name a column"),
+        ((T, X, ["a", "a"]), "twice"),
+        ((T, X * 1j), "complex"),
+        ((T, np.zeros((8, 300))), "1 to 256"),
+    ],
+)
+def test_faults_are_named(arguments, message):
+    with pytest.raises(InputError, match=message):
+        Trajectories(*arguments)
+
+
+def test_the_summary_cannot_steer_a_terminal():
+    text = str(Trajectories(T, X, ["\x1b[31mred", "v"]))
+    assert "\x1b" not in text
+    assert "from 0 to 7, step 1" in text
