@@ -135,7 +135,9 @@ def _clock(table: Table, index: int, day_first: bool | None) -> Array | Stamps:
         cells = [re.sub(r"^(\d{8})(\d\d)(\d\d)(\d\d)$", r"\1 \2:\3:\4", cell) for cell in cells]
         return parse_stamps(cells, column.name or str(index), table.rows, day_first)
     # Nanoseconds since 1970 have more digits than a float. Keep them where the steps need them.
-    coarse = np.spacing(np.abs(known).max()) > 1e-4 * np.median(np.abs(np.diff(known)))
+    steps = np.abs(np.diff(known))
+    step = np.median(steps[steps > 0]) if steps.any() else 1
+    coarse = np.spacing(np.abs(known).max()) > 1e-4 * step
     if coarse and np.ptp(known) < 1e-3 * np.abs(known).max() and (exact := column.exact_values()):
         origin = min(value for value in exact if value.is_finite())
         if np.abs(known).max() < 2**63:
@@ -221,8 +223,9 @@ def _numbers_the_rows(table: Table, index: int, runs: Runs) -> bool:
 
 
 def _is_second_clock(name: str, values: Array, t: Array, runs: Runs) -> bool:
+    counts = re.fullmatch(r"(step|frame|iter(ation)?|sample|tick)s?", name, re.IGNORECASE)
     rank = time_rank(name)
-    if rank == NOT_TIME or (name.startswith("T") and rank == 2):
+    if not counts and (rank == NOT_TIME or (name.startswith("T") and rank == 2)):
         return False
     rows = max(runs.rows, key=len)
     rows = rows[np.isfinite(values[rows]) & np.isfinite(t[rows])]

@@ -94,8 +94,10 @@ def find_runs(table: Table, free: list[int], clocks: dict[int, Array]) -> Runs:
     steps = [whole.steps(values) for j, values in clocks.items() if not is_counter(table, j, whole)]
     if any(_one_way(step) == 1 and np.mean(step != 0) > 0.9 for step in steps):
         return whole
-    sizes = {j: _distinct_labels(table, j) for j in free}
-    few = sorted((j for j in free if 2 <= sizes[j] <= count / 3), key=sizes.__getitem__)
+    # Months beside years are a part of time, and no labels.
+    labels = [j for j in free if time_rank(table.columns[j].name) == NOT_TIME]
+    sizes = {j: _distinct_labels(table, j) for j in labels}
+    few = sorted((j for j in labels if 2 <= sizes[j] <= count / 3), key=sizes.__getitem__)
     for j in few[:_MOST_LABEL_COLUMNS_TRIED]:
         try:
             runs = runs_by(table, j)

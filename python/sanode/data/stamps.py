@@ -165,6 +165,12 @@ def _day_numbers(dates: list[str], name: str, day_first: bool | None) -> Array:
     """Days since 1970, or NaN for a date that does not exist."""
     fields = [_fields(text) or (0, 0, 0, False) for text in dates]
     open_dates = [(text, f) for text, f in zip(dates, fields, strict=True) if f[3] and f[1] != f[2]]
+    short = [f for text, f in open_dates if len(text) == 8]
+    if len(short) > 1 and len({f[1] for f in short}) == 1 < len({f[0] for f in short}):
+        raise InputError(
+            f"The date {quoted(open_dates[0][0])} in column {quoted(name)} may have its year first "
+            "or last. Write years with four digits."
+        )
     if day_first is None and open_dates:
         if any(f[1] > 12 or f[2] > 12 for _, f in open_dates):
             day_first = next(f[1] > 12 for _, f in open_dates if max(f[1:3]) > 12)
