@@ -1,0 +1,9 @@
+"""The command line.
+
+Each command imports the library inside its function: `sanode --help` must not wait for NumPy, and
+work on equations must not wait for torch.
+"""
+
+from sanode.cli.app import main
+
+__all__ = ["main"]
