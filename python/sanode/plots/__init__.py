@@ -1,1 +1,18 @@
-"""Figures."""
+"""Figures: `page` answers "can I trust this model?", and each of its panels takes an `Axes`."""
+
+from sanode.plots.error_curves import chained_error, error_by_period, window_error
+from sanode.plots.pages import page
+from sanode.plots.series import phase_portrait, prediction
+from sanode.plots.spectrum import multipliers
+from sanode.plots.style import save_figure
+
+__all__ = [
+    "chained_error",
+    "error_by_period",
+    "multipliers",
+    "page",
+    "phase_portrait",
+    "prediction",
+    "save_figure",
+    "window_error",
+]

@@ -33,6 +33,7 @@ def finish(
     """Label a panel, after it has been drawn and its scales set. The text is never a formula.
 
     Whatever was drawn with a `label` goes into a legend above the panel, where it hides nothing.
+    With no `legend_columns` there is none.
     """
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(which="both", labelsize=TEXT_SIZE - 1)
@@ -44,7 +45,9 @@ def finish(
     as_plain_text(ax.set_xlabel(xlabel, fontsize=TEXT_SIZE))
     as_plain_text(ax.set_ylabel(ylabel, fontsize=TEXT_SIZE))
 
-    handles, labels = ax.get_legend_handles_labels()
+    if earlier := ax.get_legend():
+        earlier.remove()
+    handles, labels = ax.get_legend_handles_labels() if legend_columns else ([], [])
     if handles:
         legend = ax.legend(
             handles,
@@ -62,7 +65,7 @@ def finish(
         )
         for text in legend.get_texts():
             as_plain_text(text)
-    pad = 6 + _LEGEND_ROW_POINTS * -(-len(handles) // legend_columns)
+    pad = 6 + _LEGEND_ROW_POINTS * -(-len(handles) // max(legend_columns, 1))
     heading = ax.set_title(title, loc="left", fontsize=_TITLE_SIZE, fontweight="bold", pad=pad)
     as_plain_text(heading)
 

@@ -1,0 +1,147 @@
+"""A model's predictions beside the data, computed once for all the panels of a page."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sanode.checks import Array, whole_number
+from sanode.data.delay import embed
+from sanode.data.trajectories import Trajectories
+from sanode.errors import InputError, suggestion
+from sanode.models.cycle import CycleModel, replay_cycle
+from sanode.models.model import Model
+from sanode.models.piecewise import distances
+from sanode.plots.lettering import shortened
+
+_MOST_PERIODS = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The runs `t`, `x` hold whole states, so they include the copies of a delayed channel.
+
+    Predictions and errors are NaN where the model does not cover the time, and an error is
+    infinite where the prediction has overflowed.
+    """
+
+    model: Model
+    t: tuple[Array, ...]
+    x: tuple[Array, ...]
+    remembered: bool
+    """Whether these are the samples that the model kept from its training."""
+
+    @cached_property
+    def chained(self) -> list[Array]:
+        return [self.replay(t, x, reset=False) for t, x in zip(self.t, self.x, strict=True)]
+
+    @cached_property
+    def restarted(self) -> list[Array]:
+        return [self.replay(t, x, reset=True) for t, x in zip(self.t, self.x, strict=True)]
+
+    def replay(self, t: Array, x: Array, *, reset: bool) -> Array:
+        model = self.model
+        if isinstance(model, CycleModel):
+            field = model.fields[0].arrays()
+            return replay_cycle(field, model.starts[0], model.period, t, x, reset)
+        return model.replay(Trajectories(t, x), reset=reset)[0]
+
+    def errors(self, *, reset: bool) -> list[Array]:
+        """The Euclidean error over the user's own columns, at each sample of each run."""
+        own = slice(len(self.model.names))
+        runs = zip(self.t, self.x, self.restarted if reset else self.chained, strict=True)
+        return [
+            np.where(self.covers(t), distances(predicted[:, own], x[:, own]), np.nan)
+            for t, x, predicted in runs
+        ]
+
+    def largest_error(self, *, reset: bool) -> float:
+        return float(np.nanmax(np.concatenate(self.errors(reset=reset))))
+
+    def covers(self, t: Array) -> np.ndarray:
+        start, end = self.covered_span
+        slack = 1e-10 * (end - start)
+        return (t >= start - slack) & (t <= end + slack)
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        return min(t[0] for t in self.t), max(t[-1] for t in self.t)
+
+    @property
+    def covered_span(self) -> tuple[float, float]:
+        end = getattr(self.model, "end", None)
+        return self.span if end is None else (float(self.model.starts[0]), end)
+
+    @cached_property
+    def worst_run(self) -> int:
+        errors = self.errors(reset=False)
+        return int(np.argmax([np.nan_to_num(run, nan=-1).max() for run in errors]))
+
+    @property
+    def origin(self) -> float:
+        """What is taken from times that are too long to write under a panel."""
+        start, end = self.span
+        return start if abs(start) > 1e3 * (end - start) else 0.0
+
+    @property
+    def time_label(self) -> str:
+        shift = f" {'−' if self.origin > 0 else '+'} {abs(self.origin):.15g}" if self.origin else ""
+        return shortened(self.model.time_name, 16) + shift
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        model = self.model
+        if not isinstance(model, CycleModel) or model.delay is None:
+            return model.names
+        backs = model.delay.lag * np.arange(1, model.delay.dimension)
+        earlier = (f"{name}, {back:.3g} earlier" for back in backs for name in model.names)
+        return (*model.names, *earlier)
+
+    def index_of(self, column: int | str) -> int:
+        names = self.state_names
+        if not isinstance(column, str):
+            return whole_number("column", column, least=0, most=len(names) - 1)
+        if column not in names:
+            raise InputError(f"The model has no column {column!r}.{suggestion(column, names)}")
+        return names.index(column)
+
+
+def evidence_of(model: Model, data: Trajectories | Evidence | None) -> Evidence:
+    if isinstance(data, Evidence):
+        return data
+    if not isinstance(model, Model):
+        raise InputError(
+            f"Give a model from sanode.fit or sanode.load, not {type(model).__name__}."
+        )
+    if data is None:
+        evidence = Evidence(model, (model.record.t,), (model.record.x,), remembered=True)
+    else:
+        data = _as_states(model, data)
+        evidence = Evidence(model, data.t, data.x, remembered=False)
+    if isinstance(model, CycleModel):
+        periods = max(t[-1] - t[0] for t in evidence.t) / model.period
+        if periods > _MOST_PERIODS:
+            raise InputError(
+                f"The data span {periods:.3g} periods of {model.period:.6g}, and a figure takes at "
+                f"most {_MOST_PERIODS:.0e}. Check that their time has the model's unit."
+            )
+    if not any(evidence.covers(t).any() for t in evidence.t):
+        (start, end), (first, last) = evidence.covered_span, evidence.span
+        raise InputError(
+            f"The model covers t = {start:.12g} to {end:.12g}, and the data, from {first:.12g} to "
+            f"{last:.12g}, have no sample there. Give data within that span."
+        )
+    return evidence
+
+
+def _as_states(model: Model, data: Trajectories) -> Trajectories:
+    if not isinstance(data, Trajectories) or data.dim != len(model.names):
+        raise InputError(
+            f"The data must be Trajectories with a column for each of {', '.join(model.names)}. "
+            "Choose those columns when you read them."
+        )
+    if set(data.names) == set(model.names) and data.names != model.names:
+        order = [data.names.index(name) for name in model.names]
+        data = Trajectories(data.t, [x[:, order] for x in data.x])
+    delay = getattr(model, "delay", None)
+    return data if delay is None else embed(data, delay)

@@ -1,0 +1,116 @@
+"""One page that answers "can I trust this model?"."""
+
+import numpy as np
+from matplotlib.figure import Figure, SubFigure
+
+from sanode.analysis.certificate import Certificate
+from sanode.data.trajectories import Trajectories
+from sanode.models.composite import CompositeModel
+from sanode.models.cycle import CycleModel
+from sanode.models.model import Model
+from sanode.plots import verdict
+from sanode.plots.error_curves import chained_error, error_by_period, window_error
+from sanode.plots.evidence import Evidence, evidence_of
+from sanode.plots.lettering import as_plain_text, wrapped
+from sanode.plots.series import phase_portrait, prediction
+from sanode.plots.spectrum import check_certificate, multipliers
+from sanode.plots.style import BLACK, GREEN, TEXT_SIZE, VERMILION, finish, new_figure
+
+# Lengths are in inches.
+_WIDTH, _MARGIN, _INDENT = 11.0, 0.15, 1.05
+_HEADLINE, _LINE = 0.5, 0.185
+_DIAGNOSIS = 3.9
+_MOST_COLUMNS = 10
+# A run with more periods than this is shown by its two ends.
+_MOST_PERIODS, _PERIODS_AT_EACH_END = 45, 5
+_COLOURS = {"Proved": GREEN, "Failed": VERMILION, "Warning": VERMILION, "Not proved": VERMILION}
+
+
+def page(
+    model: Model, data: Trajectories | None = None, *, certificate: Certificate | None = None
+) -> Figure:
+    """The verdict in words, the data against the prediction, and the panels for the strategy.
+
+    Without `data`, the model is judged on the samples that it kept from training. The figure
+    belongs to no pyplot window: write it with `save_figure`.
+    """
+    evidence = evidence_of(model, data)
+    if certificate is not None:
+        check_certificate(model, certificate)
+    columns = _shown_columns(evidence)
+    remarks = verdict.remarks(evidence, certificate)
+    if len(columns) < len(model.names):
+        note = f"Of {len(model.names)} columns, the {len(columns)} that fit worst are shown."
+        remarks.append(("Note", note))
+    ems = (_WIDTH - _INDENT - _MARGIN) * 72 / TEXT_SIZE
+    remarks = [(label, wrapped(text, ems, 4)) for label, text in remarks]
+
+    lines = sum(text.count("\n") + 1 for _, text in remarks)
+    row = max(2.0 / len(columns) ** 0.7, 0.75)
+    heights = [_HEADLINE + _LINE * (lines + 0.5), 0.95 + row * len(columns), _DIAGNOSIS]
+    figure = new_figure(_WIDTH, sum(heights))
+    header, series, diagnosis = figure.subfigures(3, height_ratios=heights)
+    _write_header(header, heights[0], verdict.headline(evidence, certificate), remarks)
+    _draw_series(series, evidence, columns)
+    if isinstance(model, CycleModel):
+        left, middle, right = diagnosis.subfigures(1, 3, width_ratios=[1, 0.92, 1.08])
+        phase_portrait(left.subplots(), model, evidence)
+        multipliers(middle.subplots(), model, certificate=certificate)
+        error_by_period(right.subplots(), model, evidence)
+    elif isinstance(model, CompositeModel):
+        upper, lower = diagnosis.subplots(2)
+        window_error(upper, model, evidence)
+        chained_error(lower, model, evidence)
+        upper.set_xlabel("")
+    return figure
+
+
+def _shown_columns(evidence: Evidence) -> list[int]:
+    own = slice(len(evidence.model.names))
+    x, predicted = (runs[evidence.worst_run][:, own] for runs in (evidence.x, evidence.chained))
+    with np.errstate(all="ignore"):
+        misfit = np.nan_to_num(np.abs(predicted - x) / np.ptp(x, axis=0)).max(axis=0)
+    return sorted(np.argsort(-misfit, kind="stable")[:_MOST_COLUMNS].tolist())
+
+
+def _write_header(
+    header: SubFigure, height: float, headline: str, remarks: list[verdict.Remark]
+) -> None:
+    def write(left: float, down: float, text: str, size: float, colour: str, bold: bool) -> None:
+        place = (left / _WIDTH, 1 - down / height)
+        weight = "bold" if bold else "normal"
+        as_plain_text(header.text(*place, text, fontsize=size, color=colour, fontweight=weight))
+
+    write(_MARGIN, 0.33, headline, 13, VERMILION if headline.startswith("The fit") else BLACK, True)
+    down = _HEADLINE + 0.1
+    for label, text in remarks:
+        write(_MARGIN, down, label, TEXT_SIZE, _COLOURS.get(label, BLACK), True)
+        for line in text.split("\n"):
+            write(_INDENT, down, line, TEXT_SIZE, BLACK, False)
+            down += _LINE
+
+
+def _draw_series(series: SubFigure, evidence: Evidence, columns: list[int]) -> None:
+    model, t = evidence.model, evidence.t[evidence.worst_run]
+    which = f": run {evidence.worst_run}, the worst of {len(evidence.t)}" * (len(evidence.t) > 1)
+    spans = {f"Data and prediction{which}": (t[0], t[-1])}
+    if isinstance(model, CycleModel) and t[-1] - t[0] > _MOST_PERIODS * model.period:
+        length, periods = _PERIODS_AT_EACH_END * model.period, (t[-1] - t[0]) / model.period
+        spans = {
+            f"The first {_PERIODS_AT_EACH_END} periods{which}": (t[0], t[0] + length),
+            f"The last {_PERIODS_AT_EACH_END} of {periods:.0f} periods": (t[-1] - length, t[-1]),
+        }
+    grid = series.subplots(len(columns), len(spans), squeeze=False)
+    for row, column in enumerate(columns):
+        for side, (title, span) in enumerate(spans.items()):
+            ax = grid[row, side]
+            prediction(ax, model, evidence, column=column, span=span)
+            # Upright names need no height, of which a page of ten columns has little.
+            name = "" if side else wrapped(model.names[column], 11, 3)
+            is_last = row == len(columns) - 1
+            time = evidence.time_label if is_last else ""
+            finish(ax, "" if row else title, time, name, legend_columns=0 if row else 4)
+            ax.yaxis.label.set(rotation=0, ha="right", va="center")
+            ax.tick_params(labelbottom=is_last, labelleft=not side)
+            ax.locator_params(axis="y", nbins=3)
+    series.align_ylabels(grid[:, 0])

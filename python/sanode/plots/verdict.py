@@ -1,0 +1,93 @@
+"""The words at the top of a page: what holds, what failed, and how each is known."""
+
+from sanode.analysis.certificate import Certificate
+from sanode.analysis.rounding import at_least, at_most, enclosure
+from sanode.data.phrases import counted
+from sanode.models.reports import CompositeReport, CycleReport
+from sanode.plots.evidence import Evidence
+
+# A label, and a sentence or two.
+Remark = tuple[str, str]
+
+_CONTRACTION = {
+    "data": "which the data determine",
+    "imposed": "which training imposed and the data do not show",
+    "undetermined": "which the data do not determine",
+}
+
+
+def headline(evidence: Evidence, certificate: Certificate | None) -> str:
+    report = evidence.model.report
+    if isinstance(report, CycleReport):
+        finding = _cycle_finding(report, certificate)
+    else:
+        assert isinstance(report, CompositeReport)
+        finding = _tolerance_finding(report, evidence)
+    if report.success:
+        return finding
+    return f"The fit {'was interrupted' if report.interrupted else 'failed'}. {finding}"
+
+
+def remarks(evidence: Evidence, certificate: Certificate | None) -> list[Remark]:
+    report = evidence.model.report
+    found = [("Failed", text) for text in report.failures]
+    if certificate is not None:
+        found.append(_proof(certificate))
+    if isinstance(report, CycleReport) and report.period is not None:
+        radius = f"spectral radius {report.spectral_radius:.4g}, {_CONTRACTION[report.contraction]}"
+        found.append(("Measured", f"Period {report.period:.8g}; {radius}."))
+    found.append(("Measured", _errors(evidence)))
+    if isinstance(report, CompositeReport) and report.judged_by != "flow":
+        steps = f"its own {report.judged_by} steps, with error {report.error:.3g}"
+        found.append(("Note", f"Training judged {steps}. This page shows the exact flow."))
+    if evidence.remembered:
+        advice = "Give other data for a real test."
+        found.append(("Note", f"These are samples of the longest training run. {advice}"))
+    return found + [("Warning", text) for text in report.warnings]
+
+
+def _cycle_finding(report: CycleReport, certificate: Certificate | None) -> str:
+    if certificate is not None and certificate.verdict != "undecided":
+        return f"The model's cycle is {certificate.verdict} (proved)."
+    if report.period is None:
+        return "The model has no cycle that could be found."
+    return (
+        f"The model's cycle is {'stable' if report.stable else 'unstable'} (measured, not proved)."
+    )
+
+
+def _tolerance_finding(report: CompositeReport, evidence: Evidence) -> str:
+    windows = counted(len(report.windows), "window")
+    if report.error > report.tolerance:
+        return f"With {windows}, the tolerance is missed (measured)."
+    if evidence.largest_error(reset=True) > report.tolerance * (1 + 1e-6):
+        return f"With {windows}, the tolerance was met in training, but is missed here."
+    where = " where they reach" if report.uncovered else ""
+    return f"With {windows}, the tolerance is met{where} (measured)."
+
+
+def _errors(evidence: Evidence) -> str:
+    samples = counted(sum(int(evidence.covers(t).sum()) for t in evidence.t), "sample")
+    runs = f" in {len(evidence.t)} runs" if len(evidence.t) > 1 else ""
+    when = "each period" if evidence.model.strategy == "floquet" else "at each switch"
+    restarted, chained = (evidence.largest_error(reset=reset) for reset in (True, False))
+    return (
+        f"On {samples}{runs}, the largest error is {restarted:.3g} when restarted {when}, and "
+        f"{chained:.3g} from the first sample alone."
+    )
+
+
+def _proof(certificate: Certificate) -> Remark:
+    if certificate.verdict == "undecided" or not (
+        certificate.period and certificate.spectral_radius
+    ):
+        return "Not proved", certificate.reason
+    facts = [
+        f"Period in {enclosure(certificate.period, 11)}",
+        f"spectral radius in {enclosure(certificate.spectral_radius, 8)}",
+    ]
+    if certificate.basin_radius:
+        facts.append(f"basin radius at least {at_least(certificate.basin_radius, 3)}")
+    if certificate.distance_to_target is not None:
+        facts.append(f"within {at_most(certificate.distance_to_target, 3)} of the target's cycle")
+    return "Proved", "; ".join(facts) + "."
