@@ -4,7 +4,9 @@ import os
 
 from sanode.bridge import wire
 
-print("juliapkg and Julia print on standard output")
+# Importing the real one does both of these.
+print("[juliapkg] Locating Julia")
+os.set_blocking(0, False)
 
 
 def handle(request, send):

@@ -15,11 +15,16 @@ _GREETING = b"\nsanode wire 1\n"
 NOT_SET_UP = 75
 
 
-def _private_output() -> BinaryIO:
-    """Take standard output for the protocol: juliapkg and Julia both print on it."""
-    channel = os.fdopen(os.dup(1), "wb")
+def _private_streams() -> tuple[BinaryIO, BinaryIO]:
+    """Take the standard streams for the protocol.
+
+    juliapkg and Julia both print on standard output, and Julia makes standard input non-blocking.
+    """
+    requests, output = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
     os.dup2(2, 1)
-    return channel
+    return requests, output
 
 
 def _is_set_up() -> bool:
@@ -31,7 +36,7 @@ def _is_set_up() -> bool:
 
 
 def main(package_folder: str, download: str, network_timeout: str) -> int:
-    output = _private_output()
+    requests, output = _private_streams()
     # juliapkg looks for juliapkg.json on sys.path, and its downloads have no time-out.
     if package_folder not in sys.path:
         sys.path.append(package_folder)
@@ -55,8 +60,8 @@ def main(package_folder: str, download: str, network_timeout: str) -> int:
 
     output.write(_GREETING)
     output.flush()
-    while length := sys.stdin.buffer.read(8):
-        send(handle(sys.stdin.buffer.read(int.from_bytes(length, "little")), send))
+    while length := requests.read(8):
+        send(handle(requests.read(int.from_bytes(length, "little")), send))
     return 0
 
 
