@@ -14,5 +14,6 @@ include("wire/message.jl")
 include("wire/operations.jl")
 include("proofs/proofs.jl")
 include("wire/handle.jl")
+include("precompile.jl")
 
 end

@@ -5,7 +5,10 @@ using Sanode
 using Test
 
 is_chosen(file) = isempty(ARGS) || any(part -> occursin(part, file), ARGS)
-const FILES = filter(file -> endswith(file, "_tests.jl") && is_chosen(file), readdir(@__DIR__))
+const FILES = filter(
+    file -> endswith(file, "_tests.jl") && is_chosen(file),
+    readdir(@__DIR__),
+)
 isempty(FILES) && error("No test file matches $ARGS.")
 
 @testset "Sanode" begin
