@@ -131,7 +131,7 @@ class CycleReport(Report):
     data_mismatch: float | None
     """The RMS of x(t + T) − x(t) in the data, relative to their amplitude."""
     fallback_steps: int
-    """Steps in which the model had no closed orbit, so that the data anchored the stability loss."""
+    """Steps in which the model had no closed orbit, so the data anchored the stability loss."""
     attempts: int
 
     @property

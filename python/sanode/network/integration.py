@@ -79,7 +79,8 @@ class _FusedRollout(torch.autograd.Function):
         times = np.empty((runs, nodes))
         times[...] = t.numpy().T
         offsets = even_offsets(runs, nodes)
-        ctx.rollout = Rollout(arrays, times.reshape(-1), offsets, x0.detach().numpy(), method)
+        starts = x0.detach().numpy()
+        ctx.rollout = Rollout(arrays, times.reshape(-1), offsets, starts, method, main_cost=True)
         ctx.field, ctx.method = field, method
         ctx.save_for_backward(theta, x0, t)
         states = ctx.rollout.states.reshape(runs, nodes, field.dim)

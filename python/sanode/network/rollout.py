@@ -11,8 +11,10 @@ from sanode.network.kernels.rollout import SCHEMES, Indices
 from sanode.network.threads import in_order
 
 # Below this many unit evaluations, waking a thread costs more than it saves.
-_LEAST_WORK_A_PIECE = 500_000
+_LEAST_WORK_A_PIECE = 250_000
 _MOST_PIECES = 8
+_LEAST_WORK_TO_TUNE = 30_000
+_MOST_DIMENSIONS_TO_TUNE = 6
 
 
 def even_offsets(segments: int, nodes_each: int) -> Indices:
@@ -22,7 +24,8 @@ def even_offsets(segments: int, nodes_each: int) -> Indices:
 class Rollout:
     """Segment s runs from `starts[s]` through `times[offsets[s]:offsets[s + 1]]`.
 
-    `states` holds every node's state. Give `threaded=False` from work that has a thread already.
+    `states` holds every node's state. Where the rollout is the caller's `main_cost`, a large one
+    is spread over the cores, in kernels compiled for the field's shape.
     """
 
     def __init__(
@@ -32,19 +35,28 @@ class Rollout:
         offsets: Indices,
         starts: Array,
         method: str = "rk4",
-        threaded: bool = True,
+        *,
+        main_cost: bool = False,
     ) -> None:
         scheme = SCHEMES[method]
         self._field, self._offsets = field, offsets
-        self._common = (*field.packed, scheme, times)
+        self._theta, self._activation, frequency = field.packed
+        self._common = (frequency, scheme, times)
         self._stages = np.empty((times.size, scheme.shape[1], field.dim))
-        self._pieces = _cut(offsets, self._stages.size * field.width if threaded else 0)
+        work = self._stages.size * field.width
+        self._pieces = _cut(offsets, work if main_cost else 0)
+        special = (
+            main_cost and work >= _LEAST_WORK_TO_TUNE and field.dim <= _MOST_DIMENSIONS_TO_TUNE
+        )
+        form = (*self._theta.shape[:2], self._activation) if special else (0, 0, 0)
+        forward, self._backward = rollout.compiled(*form)
         starts = np.array(starts, dtype=np.float64, order="C")
 
         def run(piece: tuple[int, int]) -> None:
             first, last = piece
             own = offsets[first : last + 1]
-            rollout.forward(*self._common, own, starts[first:last], self._stages)
+            arguments = (*self._common, own, starts[first:last], self._stages)
+            forward(self._theta, self._activation, arguments)
 
         list(in_order(run, self._pieces))
         self.states = self._stages[:, 0]
@@ -61,10 +73,9 @@ class Rollout:
         def run(piece: tuple[int, int]) -> Array:
             first, last = piece
             own = self._offsets[first : last + 1]
-            part = aligned_zeros(self._common[0].shape)
-            rollout.backward(
-                *self._common, own, self._stages, cotangents, part, by_starts[first:last]
-            )
+            part = aligned_zeros(self._theta.shape)
+            arguments = (*self._common, own, self._stages, cotangents, part, by_starts[first:last])
+            self._backward(self._theta, self._activation, arguments)
             return part
 
         by_theta, *others = in_order(run, self._pieces)
@@ -78,7 +89,7 @@ class Rollout:
 
     def by_starts_and_weights(self, nodes: Indices, weights: Array) -> tuple[Array, Array]:
         """`by_starts`, and the same by the flattened weights, (len(nodes), d, theta.size)."""
-        padded = self._common[0]
+        padded = self._theta
         by_theta = np.empty((nodes.size, self._field.dim, padded.size))
         by_starts = self._sensitivities(nodes, weights, by_theta)
         unpadded = by_theta.reshape(-1, padded.shape[2])[:, : self._field.width]
@@ -92,7 +103,15 @@ class Rollout:
         factors[...] = 1.0 if weights is None else weights
         by_starts = np.empty((nodes.size, dim, dim))
         sensitivity.sensitivities(
-            *self._common, self._offsets, self._stages, rows, factors, by_starts, by_theta
+            self._theta,
+            self._activation,
+            *self._common,
+            self._offsets,
+            self._stages,
+            rows,
+            factors,
+            by_starts,
+            by_theta,
         )
         return by_starts
 

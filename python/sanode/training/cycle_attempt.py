@@ -132,7 +132,7 @@ class Attempt:
         return self.reference, False
 
     def _press(self, hinge: SpectralHinge, duration: float, continuity: float | None) -> None:
-        """Weight the hinge more until it holds: always for the user's threshold, else to stability."""
+        """Weight the hinge more until the user's threshold holds, or at least stability."""
         for _ in range(3):
             multipliers = self.outcome().multipliers
             if not multipliers or abs(multipliers[0]) <= (self.asked_rho or 0.9):

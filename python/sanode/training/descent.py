@@ -14,7 +14,7 @@ from sanode.training.adam import Penalty, adam
 from sanode.training.frame import Run
 from sanode.training.gauss_newton import Constraint, Prior, gauss_newton, uncertainty
 from sanode.training.recipe import Recipe
-from sanode.training.segments import cut, pack, thin
+from sanode.training.segments import cut, one_block, pack, thin
 from sanode.training.shooting import Fit, Shooting
 
 # Durations are in the frame's unit of time, in which a cycle takes about 2π.
@@ -201,9 +201,10 @@ class Descent:
         size = self.field.theta.size
         # A block with fewer rows than weights would spend its time adding up JᵀJ.
         samples_each = max(entries // size, 2 * size) // self.field.dim
-        if self.uses_adam:
-            samples_each = 5000
-        blocks = pack(segments, step, samples_each, continuity is not None)
+        if self.uses_adam and continuity is None:
+            blocks = [one_block(segments, step)]
+        else:
+            blocks = pack(segments, step, samples_each, continuity is not None)
         return Shooting(blocks, self.weights, self.recipe.method, continuity)
 
     def _refine_step(self, segments: list[Run]) -> None:

@@ -69,8 +69,7 @@ def fit_floquet(
         tried, interrupted = _train(prepared, recipe, rho, seed, start, tally)
         show("Measuring the errors", None)
         attempt, outcome = min(tried, key=lambda pair: pair[1].shortfall)
-        facts = {"interrupted": interrupted, "steps": tally.steps, "attempts": len(tried)}
-        model = _model(data, prepared, attempt, outcome, tolerance, seed=seed, **facts)
+        model = _model(data, prepared, attempt, outcome, tolerance, seed, len(tried), interrupted)
     inputs.announce(model.report)
     return model
 
@@ -130,11 +129,9 @@ def _model(
     attempt: Attempt,
     outcome: Outcome,
     tolerance: float | None,
-    *,
     seed: int,
-    interrupted: bool,
-    steps: int,
     attempts: int,
+    interrupted: bool,
 ) -> CycleModel:
     frame, orbit = data.frame, outcome.orbit
     field = frame.field_out(outcome.field, data.period)
@@ -181,7 +178,7 @@ def _model(
         warnings=(*inputs.cautions(given, noise), *_cautions(data, attempt)),
         notes=(*data.notes, *_notes(data, attempt)),
         interrupted=interrupted,
-        steps=steps,
+        steps=attempt.descent.tally.steps,
         seed=seed,
         recipe=asdict(attempt.descent.recipe),
         encoding=data.encoding,
@@ -191,9 +188,9 @@ def _model(
         surrogate=outcome.determinant,
         rho=attempt.rho,
         contraction=attempt.contraction,
-        data_period=recurrence and recurrence.period,
-        data_repeats=recurrence and recurrence.repeats,
-        data_mismatch=recurrence and recurrence.mismatch,
+        data_period=recurrence.period if recurrence else None,
+        data_repeats=recurrence.repeats if recurrence else None,
+        data_mismatch=recurrence.mismatch if recurrence else None,
         fallback_steps=attempt.fallback_steps,
         attempts=attempts,
     )

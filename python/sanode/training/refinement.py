@@ -39,8 +39,7 @@ class _Window:
             t, x = run.until(end, start)
             segments.append((np.minimum(t, end - start), x))
             observed += [0, *(t[1:] <= end - start)]
-        unlinked = np.zeros(len(segments) - 1, dtype=bool)
-        self.block = one_block(segments, unlinked, _LONGEST_STEP * frame.unit)
+        self.block = one_block(segments, _LONGEST_STEP * frame.unit)
         self.observed = np.array(observed, dtype=float)[:, None]
         self.resets = self.block.samples[self.block.firsts]
         self.lasts = np.append(self.block.firsts[1:], len(self.observed)) - 1

@@ -1,6 +1,7 @@
 """Cutting runs into shooting segments, and packing the segments into blocks."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,10 +38,7 @@ def cut(runs: list[Run], duration: float, longest_gap: float) -> list[Run]:
             parts = int(np.clip(np.round((times[-1] - times[0]) / duration), 1, 4 * len(times)))
             marks = np.linspace(times[0], times[-1], parts + 1)[1:-1]
             edges = np.unique([0, *np.searchsorted(times, marks), len(times) - 1])
-            segments += [
-                (times[a : b + 1], states[a : b + 1])
-                for a, b in zip(edges[:-1], edges[1:], strict=True)
-            ]
+            segments += [(times[a : b + 1], states[a : b + 1]) for a, b in pairwise(edges)]
     return segments
 
 
@@ -58,11 +56,7 @@ def thin(runs: list[Run], spacing: float) -> list[Run]:
 
 def pack(segments: list[Run], longest_step: float, samples_each: int, chained: bool) -> list[Block]:
     """Blocks of about `samples_each` samples. `chained` ones split a run only if it is longer."""
-    joined = [
-        a[0][-1] == b[0][0] and np.array_equal(a[1][-1], b[1][0])
-        for a, b in zip(segments[:-1], segments[1:], strict=True)
-    ]
-    linked = np.array([*joined, False])
+    linked = _links(segments)
     total = sum(len(t) for t, _ in segments)
     # An even number of equal blocks keeps two threads busy to the end.
     share = total / (2 * -(-total // (2 * samples_each))) if total > 200 else total
@@ -71,12 +65,12 @@ def pack(segments: list[Run], longest_step: float, samples_each: int, chained: b
         count += len(t)
         full = count >= (samples_each if chained and linked[last] else share)
         if full or last + 1 == len(segments):
-            blocks.append(one_block(segments[first : last + 1], linked[first:last], longest_step))
+            blocks.append(one_block(segments[first : last + 1], longest_step))
             first, count = last + 1, 0
     return blocks
 
 
-def one_block(segments: list[Run], linked: NDArray[np.bool_], longest_step: float) -> Block:
+def one_block(segments: list[Run], longest_step: float) -> Block:
     t = np.concatenate([t for t, _ in segments])
     ends = np.cumsum([len(t) for t, _ in segments])
     intervals = np.diff(t, append=t[-1])
@@ -88,4 +82,12 @@ def one_block(segments: list[Run], linked: NDArray[np.bool_], longest_step: floa
     firsts = np.concatenate([[0], ends[:-1]])
     samples = np.concatenate([x for _, x in segments])
     offsets = np.append(nodes[firsts], len(times))
-    return Block(times, offsets, samples, nodes, firsts, np.append(linked, False))
+    return Block(times, offsets, samples, nodes, firsts, _links(segments))
+
+
+def _links(segments: list[Run]) -> NDArray[np.bool_]:
+    joined = [
+        t[-1] == next_t[0] and np.array_equal(x[-1], next_x[0])
+        for (t, x), (next_t, next_x) in pairwise(segments)
+    ]
+    return np.array([*joined, False])

@@ -33,8 +33,8 @@ class Fit:
 class _FixedStarts:
     """Each segment starts from its first sample, and should meet the others."""
 
-    def __init__(self, block: Block, weights: Array, method: str) -> None:
-        self.block, self.method = block, method
+    def __init__(self, block: Block, weights: Array, method: str, alone: bool = False) -> None:
+        self.block, self.method, self.alone = block, method, alone
         later = np.ones(len(block.samples), dtype=bool)
         later[block.firsts] = False
         self.nodes, self.targets = block.nodes[later], block.samples[later]
@@ -43,8 +43,10 @@ class _FixedStarts:
 
     def fit(self, field: FieldArrays, starts: Array) -> BlockFit:
         block = self.block
-        rollout = Rollout(field, block.times, block.offsets, starts, self.method, threaded=False)
-        misses = rollout.states[self.nodes] - self._targets(starts)
+        rollout = Rollout(
+            field, block.times, block.offsets, starts, self.method, main_cost=self.alone
+        )
+        misses = rollout.states.take(self.nodes, axis=0) - self._targets(starts)
         return BlockFit(rollout, starts, self.weights * misses)
 
     def jacobian(self, fit: BlockFit) -> Array:
@@ -128,7 +130,7 @@ class Shooting:
     ) -> None:
         self.free_starts = continuity is not None
         self._parts = [
-            _FixedStarts(block, weights, method)
+            _FixedStarts(block, weights, method, alone=len(blocks) == 1)
             if continuity is None
             else _FreeStarts(block, weights, method, continuity)
             for block in blocks

@@ -1,6 +1,7 @@
 """Choosing between the two strategies from the data."""
 
 import inspect
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from sanode.training import inputs
 from sanode.training.floquet import fit_floquet
 from sanode.training.mpc import fit_mpc
 
-_FITS = {"mpc": fit_mpc, "floquet": fit_floquet}
+_FITS: dict[str, Callable[..., Model]] = {"mpc": fit_mpc, "floquet": fit_floquet}
 
 
 def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
@@ -43,7 +44,7 @@ def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
         strategy, reason = possible[0], "only it has all of the options given"
     else:
         strategy, reason = choose_strategy(data)
-    model: Model = _FITS[strategy](data, **options)
+    model = _FITS[strategy](data, **options)
     note = f"The strategy is {strategy}, because {reason}."
     model.report = replace(model.report, notes=(note, *model.report.notes))
     return model

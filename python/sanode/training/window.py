@@ -114,7 +114,7 @@ class WindowTrainer:
     def measure(
         self, field: FieldArrays, start: float, horizon: float, judged: list[Restart]
     ) -> Trained:
-        """Apply the stopping rule on all the remaining data, looking further only while it holds."""
+        """Apply the stopping rule to the remaining data, looking further only while it holds."""
         span, crossing = 2 * horizon, math.inf
         while crossing > start + span / 2 and start + span / 2 <= self.times[-1]:
             for run in judged:

@@ -45,6 +45,11 @@ def evaluate(theta: Array, activation: int, inputs: Array, slopes: Array, row: i
 
 
 @inlined
+def _add(array: Array, at: int, vector: Any, factor: float) -> None:
+    store(array, at, muladd(vector, factor, load(array, at)))
+
+
+@inlined
 def pull_back(
     theta: Array,
     activation: int,
@@ -59,24 +64,31 @@ def pull_back(
     """Add cotangent·∂f_j/∂θ to `gradient` from flat position `shift`, and ∂f_j/∂x to `by_state`."""
     dim, rows, width = theta.shape
     base = j * rows * width
+    # The first two sums ride along in registers, which spares the plane a second pass.
+    by_first = by_second = spread(0.0)
+    second_row = min(dim - 1, 1) * width
     for block in range(width // LANES):
         first = base + block * LANES
         value = _units(theta, activation, inputs, first)
         outer = first + (rows - 1) * width
         by_z = load(theta, outer) * cotangent * slope(activation, value)
-        store(scratch, block * LANES, by_z)
-        store(gradient, shift + outer, muladd(value, cotangent, load(gradient, shift + outer)))
-        store(gradient, shift + outer - width, load(gradient, shift + outer - width) + by_z)
-    for m in range(inputs.size):
+        by_first = muladd(load(theta, first), by_z, by_first)
+        by_second = muladd(load(theta, first + second_row), by_z, by_second)
+        if dim > 2:
+            store(scratch, block * LANES, by_z)
+        for m in range(inputs.size):
+            _add(gradient, shift + first + m * width, by_z, inputs[m])
+        _add(gradient, shift + outer - width, by_z, 1.0)
+        _add(gradient, shift + outer, value, cotangent)
+    by_state[0] += total(by_first)
+    if dim > 1:
+        by_state[1] += total(by_second)
+    for m in range(2, dim):
         running = spread(0.0)
-        entry = spread(inputs[m])
         for block in range(width // LANES):
-            at = base + m * width + block * LANES
-            by_z = load(scratch, block * LANES)
-            running = muladd(load(theta, at), by_z, running)
-            store(gradient, shift + at, muladd(by_z, entry, load(gradient, shift + at)))
-        if m < dim:
-            by_state[m] += total(running)
+            weights = load(theta, base + m * width + block * LANES)
+            running = muladd(weights, load(scratch, block * LANES), running)
+        by_state[m] += total(running)
 
 
 @kernel

@@ -4,6 +4,9 @@ Both methods are Runge–Kutta schemes in which a stage looks only at the one be
 `scheme` is two rows: how far each stage advances, and its weight in the step.
 """
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,16 +24,15 @@ SCHEMES = {
 
 @inlined
 def recall_stage(
-    inputs: Array, stages: Array, node: int, stage: int, frequency: float, t: float
+    inputs: Array, dim: int, stages: Array, node: int, stage: int, frequency: float, t: float
 ) -> None:
-    dim = stages.shape[2]
     for m in range(dim):
         inputs[m] = stages[node, stage, m]
     encode_time(inputs, dim, frequency, t)
 
 
-@kernel
-def forward(
+@inlined
+def _forward(
     theta: Array,
     activation: int,
     frequency: float,
@@ -51,7 +53,7 @@ def forward(
             h = times[node + 1] - times[node]
             for stage in range(count):
                 t = times[node] + scheme[0, stage] * h
-                recall_stage(inputs, stages, node, stage, frequency, t)
+                recall_stage(inputs, dim, stages, node, stage, frequency, t)
                 evaluate(theta, activation, inputs, slopes, 0)
                 for m in range(dim):
                     mean[m] = scheme[1, stage] * slopes[0, m] + (mean[m] if stage else 0.0)
@@ -62,8 +64,8 @@ def forward(
                         stages[node + 1, 0, m] = stages[node, 0, m] + h * mean[m]
 
 
-@kernel
-def backward(
+@inlined
+def _backward(
     theta: Array,
     activation: int,
     frequency: float,
@@ -96,10 +98,36 @@ def backward(
                         by_slope[m] += h * scheme[0, stage + 1] * by_stage[m]
                     by_stage[m] = 0.0
                 t = times[node] + scheme[0, stage] * h
-                recall_stage(inputs, stages, node, stage, frequency, t)
+                recall_stage(inputs, dim, stages, node, stage, frequency, t)
                 for j in range(dim):
                     pull_back(
                         theta, activation, inputs, j, by_slope[j], by_theta, 0, scratch, by_stage
                     )
                 for m in range(dim):
                     by_starts[segment, m] += by_stage[m]
+
+
+@cache
+def compiled(dim: int, rows: int, activation: int) -> tuple[Any, Any]:
+    """The forward and backward kernels for one shape and activation, or for any if `dim` is 0.
+
+    Testing the shape tells the compiler its value, so that it unrolls the innermost loops. That
+    gains up to a half and changes no bit of the result, but each shape is compiled by itself.
+    """
+
+    def forward(theta: Array, given: int, arguments: tuple[Any, ...]) -> None:
+        if dim == 0:
+            _forward(theta, given, *arguments)
+        elif theta.shape[0] == dim and theta.shape[1] == rows:
+            _forward(theta, activation, *arguments)
+
+    def backward(theta: Array, given: int, arguments: tuple[Any, ...]) -> None:
+        if dim == 0:
+            _backward(theta, given, *arguments)
+        elif theta.shape[0] == dim and theta.shape[1] == rows:
+            _backward(theta, activation, *arguments)
+
+    # numba names machine code and its cache by the function's name.
+    for function in (forward, backward):
+        function.__qualname__ = f"{function.__name__}_{dim}_{rows}_{activation}"
+    return kernel(forward), kernel(backward)

@@ -93,7 +93,7 @@ def sensitivities(
                 store(local, block * LANES, spread(0.0))
             for stage in range(count):
                 t = times[node] + scheme[0, stage] * h
-                recall_stage(inputs, stages, node, stage, frequency, t)
+                recall_stage(inputs, dim, stages, node, stage, frequency, t)
                 for j in range(dim):
                     for m in range(dim):
                         row_of_f[m] = 0.0
