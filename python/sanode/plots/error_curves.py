@@ -77,7 +77,7 @@ def chained_error(ax: Axes, model: Model, data: Trajectories | Evidence | None =
     mark_tolerance(ax, model.report.tolerance)
     _mark_overflow(ax, t, errors)
     _set_log_scale(ax, errors, model.report.tolerance)
-    _finish_in_time(ax, evidence, "Chained error, from the first sample alone")
+    _finish_in_time(ax, evidence, "Chained error, with no restarts")
 
 
 def _with_drops(t: Array, errors: Array, switches: Array) -> tuple[Array, Array]:

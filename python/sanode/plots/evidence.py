@@ -58,6 +58,12 @@ class Evidence:
     def largest_error(self, *, reset: bool) -> float:
         return float(np.nanmax(np.concatenate(self.errors(reset=reset))))
 
+    @cached_property
+    def size(self) -> float:
+        """The diagonal of the box that holds the data."""
+        own = np.concatenate(self.x)[:, : len(self.model.names)]
+        return float(np.hypot.reduce(np.ptp(own, axis=0)))
+
     def covers(self, t: Array) -> np.ndarray:
         start, end = self.covered_span
         slack = 1e-10 * (end - start)

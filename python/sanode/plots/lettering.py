@@ -29,7 +29,8 @@ def shortened(name: str, ems: float) -> str:
 
 def wrapped(text: str, ems: float, most_lines: int) -> str:
     """`text` on lines at most `ems` wide, of which the last is shortened if need be."""
-    rest, lines = _drawable(text), []
+    rest = _drawable(text)
+    lines: list[str] = []
     while len(lines) < most_lines - 1 and (count := _fitting(rest, ems)) < len(rest):
         gap = max(rest.rfind(" ", 0, count + 1), rest.rfind("_", 0, count))
         cut = gap + 1 if gap >= count // 3 else count

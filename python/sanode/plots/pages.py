@@ -19,7 +19,7 @@ from sanode.plots.style import BLACK, GREEN, TEXT_SIZE, VERMILION, finish, new_f
 # Lengths are in inches.
 _WIDTH, _MARGIN, _INDENT = 11.0, 0.15, 1.05
 _HEADLINE, _LINE = 0.5, 0.185
-_DIAGNOSIS = 3.9
+_DIAGNOSIS = 4.1
 _MOST_COLUMNS = 10
 # A run with more periods than this is shown by its two ends.
 _MOST_PERIODS, _PERIODS_AT_EACH_END = 45, 5
@@ -47,21 +47,29 @@ def page(
 
     lines = sum(text.count("\n") + 1 for _, text in remarks)
     row = max(2.0 / len(columns) ** 0.7, 0.75)
-    heights = [_HEADLINE + _LINE * (lines + 0.5), 0.95 + row * len(columns), _DIAGNOSIS]
+    heights = [_HEADLINE + _LINE * (lines + 0.5), 1.0 + row * len(columns), _DIAGNOSIS]
     figure = new_figure(_WIDTH, sum(heights))
-    header, series, diagnosis = figure.subfigures(3, height_ratios=heights)
+    halves = figure.add_gridspec(2, height_ratios=[heights[0], sum(heights[1:])])
+    header, body = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     _write_header(header, heights[0], verdict.headline(evidence, certificate), remarks)
-    _draw_series(series, evidence, columns)
     if isinstance(model, CycleModel):
+        sides = len(_spans(evidence))
+        series, diagnosis = np.ravel(body.subfigures(2, height_ratios=heights[1:]))
+        _draw_series(series.subplots(len(columns), sides, squeeze=False), evidence, columns)
         left, middle, right = diagnosis.subfigures(1, 3, width_ratios=[1, 0.92, 1.08])
         phase_portrait(left.subplots(), model, evidence)
         multipliers(middle.subplots(), model, certificate=certificate)
-        error_by_period(right.subplots(), model, evidence)
+        has_period = model.report.period or model.report.data_period
+        (error_by_period if has_period else chained_error)(right.subplots(), model, evidence)
     elif isinstance(model, CompositeModel):
-        upper, lower = diagnosis.subplots(2)
-        window_error(upper, model, evidence)
-        chained_error(lower, model, evidence)
-        upper.set_xlabel("")
+        ratios = [row] * len(columns) + [1.35, 1.35]
+        grid = body.subplots(len(ratios), height_ratios=ratios, squeeze=False)
+        _draw_series(grid[:-2], evidence, columns)
+        window_error(grid[-2, 0], model, evidence)
+        chained_error(grid[-1, 0], model, evidence)
+        for ax in grid[:-1, 0]:
+            ax.set_xlim(grid[-1, 0].get_xlim())
+            ax.set_xlabel("")
     return figure
 
 
@@ -81,7 +89,7 @@ def _write_header(
         weight = "bold" if bold else "normal"
         as_plain_text(header.text(*place, text, fontsize=size, color=colour, fontweight=weight))
 
-    write(_MARGIN, 0.33, headline, 13, VERMILION if headline.startswith("The fit") else BLACK, True)
+    write(_MARGIN, 0.33, headline, 13, BLACK, True)
     down = _HEADLINE + 0.1
     for label, text in remarks:
         write(_MARGIN, down, label, TEXT_SIZE, _COLOURS.get(label, BLACK), True)
@@ -90,7 +98,8 @@ def _write_header(
             down += _LINE
 
 
-def _draw_series(series: SubFigure, evidence: Evidence, columns: list[int]) -> None:
+def _spans(evidence: Evidence) -> dict[str, tuple[float, float]]:
+    """The stretches of time that are shown side by side, by their titles."""
     model, t = evidence.model, evidence.t[evidence.worst_run]
     which = f": run {evidence.worst_run}, the worst of {len(evidence.t)}" * (len(evidence.t) > 1)
     spans = {f"Data and prediction{which}": (t[0], t[-1])}
@@ -100,7 +109,11 @@ def _draw_series(series: SubFigure, evidence: Evidence, columns: list[int]) -> N
             f"The first {_PERIODS_AT_EACH_END} periods{which}": (t[0], t[0] + length),
             f"The last {_PERIODS_AT_EACH_END} of {periods:.0f} periods": (t[-1] - length, t[-1]),
         }
-    grid = series.subplots(len(columns), len(spans), squeeze=False)
+    return spans
+
+
+def _draw_series(grid: np.ndarray, evidence: Evidence, columns: list[int]) -> None:
+    model, spans = evidence.model, _spans(evidence)
     for row, column in enumerate(columns):
         for side, (title, span) in enumerate(spans.items()):
             ax = grid[row, side]
@@ -113,4 +126,4 @@ def _draw_series(series: SubFigure, evidence: Evidence, columns: list[int]) -> N
             ax.yaxis.label.set(rotation=0, ha="right", va="center")
             ax.tick_params(labelbottom=is_last, labelleft=not side)
             ax.locator_params(axis="y", nbins=3)
-    series.align_ylabels(grid[:, 0])
+    grid[0, 0].figure.align_ylabels(grid[:, 0])

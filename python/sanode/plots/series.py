@@ -124,7 +124,7 @@ def _smooth_prediction(evidence: Evidence, run: int, rows: slice) -> tuple[Array
     known = np.isfinite(states).all(axis=1)
     if len(t) >= _SMOOTH_POINTS or known.sum() < 2:
         return t, states
-    times = np.union1d(t[known], np.linspace(*t[known][[0, -1]], _SMOOTH_POINTS))
+    times = np.union1d(t[known], np.linspace(t[known][0], t[known][-1], _SMOOTH_POINTS))
     start = np.tile(states[known][0], (len(times), 1))
     return times, evidence.replay(times, start, reset=False)
 
@@ -140,5 +140,5 @@ def _plane(evidence: Evidence, columns: tuple[int | str, int | str] | None) -> t
     # The first column, and the next one that does not merely follow it.
     x = evidence.model.record.x
     with np.errstate(all="ignore"):
-        likeness = np.nan_to_num(np.abs(np.corrcoef(x.T)[0, 1:]), nan=1)
+        likeness = np.nan_to_num(np.abs(np.asarray(np.corrcoef(x.T))[0, 1:]), nan=1)
     return 0, 1 + int(np.argmin(np.maximum(likeness, 0.7)))

@@ -50,7 +50,7 @@ def multipliers(
             ax.add_patch(
                 Rectangle((left, bottom), right - left, top - bottom, color=GREEN, alpha=0.3)
             )
-        label = f"proved: in {enclosure(certificate.spectral_radius, 6)}"
+        label = f"proved: radius in {enclosure(certificate.spectral_radius, 4)}"
         centres = (boxes / 2).sum(axis=2) @ [1, 1j]
         _mark(ax, centres, label, marker="s", markersize=9, color=GREEN, fillstyle="none")
         radii.append(certificate.spectral_radius[1])

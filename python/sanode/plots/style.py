@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import Formatter, MaxNLocator
 
 from sanode.errors import InputError
@@ -24,7 +25,8 @@ _LEGEND_ROW_POINTS = 15
 
 def new_figure(width: float, height: float) -> Figure:
     """An empty figure of this size in inches, laid out so that its labels fit."""
-    return Figure(figsize=(width, height), layout="constrained", facecolor="white")
+    layout = ConstrainedLayoutEngine(w_pad=0.09, h_pad=0.05)
+    return Figure(figsize=(width, height), layout=layout, facecolor="white")
 
 
 def finish(
@@ -41,7 +43,10 @@ def finish(
         locator = axis.get_major_locator()
         if axis.get_scale() == "linear" and isinstance(locator, MaxNLocator):
             locator.set_params(nbins=5)
-            axis.set_major_formatter(_WholeValues())
+            axis.set_major_formatter(formatter := _WholeValues())
+            longest = max(map(len, formatter.format_ticks(locator())))
+            if axis is ax.xaxis and longest > 6:
+                locator.set_params(nbins=3 if longest <= 8 else 2, min_n_ticks=1 + (longest <= 8))
     as_plain_text(ax.set_xlabel(xlabel, fontsize=TEXT_SIZE))
     as_plain_text(ax.set_ylabel(ylabel, fontsize=TEXT_SIZE))
 

@@ -9,6 +9,8 @@ from sanode.plots.evidence import Evidence
 # A label, and a sentence or two.
 Remark = tuple[str, str]
 
+# A free run has strayed once its error passes this share of the data's size.
+_ASTRAY = 0.25
 _CONTRACTION = {
     "data": "which the data determine",
     "imposed": "which training imposed and the data do not show",
@@ -24,7 +26,8 @@ def headline(evidence: Evidence, certificate: Certificate | None) -> str:
         assert isinstance(report, CompositeReport)
         finding = _tolerance_finding(report, evidence)
     if report.success:
-        return finding
+        astray = evidence.largest_error(reset=False) > _ASTRAY * evidence.size
+        return finding + " The free run strays from the data." * astray
     return f"The fit {'was interrupted' if report.interrupted else 'failed'}. {finding}"
 
 
@@ -61,7 +64,7 @@ def _tolerance_finding(report: CompositeReport, evidence: Evidence) -> str:
     if report.error > report.tolerance:
         return f"With {windows}, the tolerance is missed (measured)."
     if evidence.largest_error(reset=True) > report.tolerance * (1 + 1e-6):
-        return f"With {windows}, the tolerance was met in training, but is missed here."
+        return f"With {windows}, the tolerance is missed on these data."
     where = " where they reach" if report.uncovered else ""
     return f"With {windows}, the tolerance is met{where} (measured)."
 
@@ -73,7 +76,7 @@ def _errors(evidence: Evidence) -> str:
     restarted, chained = (evidence.largest_error(reset=reset) for reset in (True, False))
     return (
         f"On {samples}{runs}, the largest error is {restarted:.3g} when restarted {when}, and "
-        f"{chained:.3g} from the first sample alone."
+        f"{chained:.3g} from the first sample alone. The data are {evidence.size:.3g} across."
     )
 
 
