@@ -4,7 +4,7 @@ using LinearAlgebra
 using Random
 using Sanode.Proofs: Integrator, Interval, ProofFailure, ball, carry_box, exact_period
 using Sanode.Proofs: hausdorff_bound, land, local_basin, monodromy, multipliers, period_of
-using Sanode.Proofs: prove_cycle, start_point, widen, ⋆
+using Sanode.Proofs: prove_cycle, start_point, widen_basin, ⋆
 using Test
 
 isdefined(Main, :ProofFixtures) ||
@@ -87,9 +87,15 @@ end
 @testset "a basin stops short of the equilibrium, and its bound holds" begin
     integrator, cycle = proved(circle(0.25), [0.5, 0.0], 2π)
     core = local_basin(integrator, cycle, multipliers(cycle, ones(2)).radius.hi)
-    wide, obstacle = widen(integrator, cycle, core, 0.4, (label, fraction) -> nothing)
+    wide, obstacle = widen_basin(integrator, cycle, core, 0.4, (label, fraction) -> nothing)
     @test (wide.radius, obstacle) == (0.4, nothing)
-    blocked, obstacle = widen(integrator, cycle, core, 0.6, (label, fraction) -> nothing)
+    blocked, obstacle = widen_basin(
+        integrator,
+        cycle,
+        core,
+        0.6,
+        (label, fraction) -> nothing,
+    )
     @test 0.45 < blocked.radius < 0.5 && obstacle == :escape
     for basin in (core, wide, blocked), δ in basin.radius * [-1, -0.01, 0.3, 1]
         distance(t) = abs(1 / sqrt(4 + (1 / (big(0.5) + δ)^2 - 4) * exp(-t / 2)) - 0.5)

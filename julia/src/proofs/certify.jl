@@ -106,7 +106,7 @@ function add_wider_basin!(
         tolerance = tolerance,
         deadline = fine.deadline,
     )
-    basin, obstacle = widen(coarse, cycle, core, wanted, progress)
+    basin, obstacle = widen_basin(coarse, cycle, core, wanted, progress)
     obstacle === nothing ||
         push!(
             notes,

@@ -40,16 +40,7 @@ class Candidate:
     def distance_from(self, states: Array) -> float:
         """The largest distance from any of `states` to the lap."""
         times = np.union1d(self.path.t, np.linspace(0, self.period, _POLYGON_SIDES + 1))
-        corners = np.array([self.path(time) for time in times])
-        nearest = KDTree(corners).query(states)[1]
-        distances = []
-        for side in (nearest - 1, nearest):
-            first = side % (len(corners) - 1)
-            along, offset = corners[first + 1] - corners[first], states - corners[first]
-            length = np.maximum((along**2).sum(axis=1), np.finfo(float).tiny)
-            fraction = np.clip((along * offset).sum(axis=1), 0, length) / length
-            distances.append(np.linalg.norm(offset - fraction[:, None] * along, axis=1))
-        return float(np.min(distances, axis=0).max())
+        return polygon_distance(np.array([self.path(time) for time in times]), states)
 
     def _scale(self) -> Array:
         # A component that does not come back only shows the guess's error dying away. Its range
@@ -59,3 +50,16 @@ class Candidate:
         fading = np.abs(x[-1] - x[0]) > 0.1 * ranges
         x[:, fading] = np.where(np.abs(x[0]) > 1e3 * ranges, x[0], 0.0)[fading]
         return np.clip(natural_scale(self.subject, self.path.t, x), 1e-100, 1e100)
+
+
+def polygon_distance(corners: Array, states: Array) -> float:
+    """The largest distance from `states` to a fine polygon whose last corner is its first again."""
+    nearest = KDTree(corners).query(states)[1]
+    distances = []
+    for side in (nearest - 1, nearest):
+        first = side % (len(corners) - 1)
+        along, offset = corners[first + 1] - corners[first], states - corners[first]
+        length = np.maximum((along**2).sum(axis=1), np.finfo(float).tiny)
+        fraction = np.clip((along * offset).sum(axis=1), 0, length) / length
+        distances.append(np.linalg.norm(offset - fraction[:, None] * along, axis=1))
+    return float(np.min(distances, axis=0).max())

@@ -136,8 +136,8 @@ class Certificate(Summarized):
                 ("phase drift", f"in {enclosure(self.phase_drift, 6)} a period (proved)"),
             ]
         if self.measured_distance_to_data is not None:
-            distance = f"{self.measured_distance_to_data:.3g} (measured, not proved)"
-            rows.append(("distance to data", distance))
+            distance = f"{self.measured_distance_to_data:.3g} in its last period"
+            rows.append(("distance to data", f"{distance} (measured, not proved)"))
         return rows
 
 

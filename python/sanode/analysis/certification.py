@@ -165,11 +165,17 @@ def _candidate(field: Subject, x0: Any, period: float | None, report: Reporter) 
             raise
         # A forced field's constant solution, such as Mathieu's, has multipliers all the same.
         try:
-            candidate = Candidate.through(field, field.state("x0", x0), field.period)
+            return Candidate.through(field, field.state("x0", x0), field.period)
         except NumericalError:
             raise no_orbit from None
-        return candidate
-    return Candidate.through(field, orbit.point, orbit.period)
+    try:
+        return Candidate.through(field, orbit.point, orbit.period)
+    except NumericalError:
+        raise NumericalError(
+            f"An orbit was measured, with spectral radius {orbit.spectral_radius:.3g}, but errors "
+            "grow too much in one period to be enclosed in float64. If it repels in every "
+            "direction, prove that it attracts in reversed time, by negating the equations."
+        ) from None
 
 
 def _target_candidate(target: Subject, learned: Candidate, report: Reporter) -> Candidate:

@@ -42,7 +42,7 @@ const NOT_ISOLATED = ProofFailure(
 
 """
 Krawczyk's test. If K = -R F(0) + (I - R F′(U)) U lies strictly inside U, which holds 0, then F has
-exactly one zero in U, and it lies in K. `newton` encloses -R F(0).
+exactly one zero in U, and it lies in K. `newton` encloses -R F(0). Returns the `Cycle`, or `nothing`.
 """
 function krawczyk(integrator::Integrator, map::ReturnMap, path::Path, R, newton::Box)
     radius = mags(newton)
@@ -57,18 +57,19 @@ function krawczyk(integrator::Integrator, map::ReturnMap, path::Path, R, newton:
         end
         radius = Base.map(max, radius, mags(K))
     end
-    return throw(NOT_ISOLATED)
+    return nothing
 end
 
 const NEWTON_STEPS = 12
+const GROWTH_LIMIT = 1.0e5 # above this, blame a failure on instability
 
-"""
-    prove_cycle(integrator, x, period)
+const TOO_UNSTABLE = ProofFailure(
+    "Errors grow too much in one period to be enclosed in float64. If the orbit repels in every " *
+        "direction, prove that it attracts in reversed time, by negating the equations.",
+)
 
-The periodic orbit near `x`. For an autonomous field `period` is a float guess. For a periodic one
-it is an interval around an exact period of the field. Newton's method first polishes the guess.
-"""
-function prove_cycle(
+"""The periodic orbit near `x`, as for `prove_cycle`, though perhaps several laps of it."""
+function closed_orbit(
     integrator::Integrator,
     x::Vector{Float64},
     period::Union{Float64, Interval},
@@ -81,7 +82,7 @@ function prove_cycle(
             Section(x, field_value(integrator.floats, 0.0, x)::Vector{Float64}, scale)
         end
         path = trace_path(integrator, x, duration)
-        gap, slope, _, _ = closing_gap(integrator, map, path, zeros(Interval, length(x)))
+        gap, slope, _, slid = closing_gap(integrator, map, path, zeros(Interval, length(x)))
         R = approximate_inverse(mids(slope))
         newton = -(R ⋆ gap)
 
@@ -89,11 +90,13 @@ function prove_cycle(
         units = period isa Interval ? scale : [scale[map.kept]; duration]
         move, doubt = scaled_norm(mids(newton), units),
             scaled_norm(mags(newton - newton), units)
-        move + doubt < 1 || break
+        growth = scaled_norm(mags(slid.derivative), scale)
+        move + doubt < 1 || throw(growth > GROWTH_LIMIT ? TOO_UNSTABLE : NOT_ISOLATED)
         settled = move <= 2 * doubt + 4 * eps() * max(1, scaled_norm(x, scale))
         if settled || iteration == NEWTON_STEPS
             cycle = krawczyk(integrator, map, path, R, newton)
-            return map isa Section ? least_cycle(integrator, cycle) : cycle
+            cycle === nothing || return cycle
+            throw(growth > GROWTH_LIMIT ? TOO_UNSTABLE : NOT_ISOLATED)
         end
         x += map.basis * mids(newton[1:length(map.kept)])
         period isa Interval || (duration += mid(newton[end]))
@@ -101,19 +104,31 @@ function prove_cycle(
     return throw(NOT_ISOLATED)
 end
 
-"""`cycle`, once it is proved to cross its section and to have no shorter period."""
-function least_cycle(integrator::Integrator, cycle::Cycle)
-    duration = cycle.sweep.path.duration
-    is_positive((cycle.map.normal ⋆ cycle.slide.velocity)[1]) || throw(AT_REST)
-    mag(cycle.overrun) < duration / 4 || throw(AT_REST)
-    early = early_return(cycle)
-    early === nothing && return cycle
-    early > duration / 1000 || throw(AT_REST)
-    return prove_cycle(
-        integrator,
-        cycle.map.origin,
-        duration / max(round(duration / early), 2),
-    )
+"""
+    prove_cycle(integrator, x, period)
+
+The periodic orbit near `x`. For a periodic field, `period` is an interval around an exact period
+of the field. For an autonomous one it is a float guess, and the cycle is proved to cross its
+section and to have no shorter period.
+"""
+prove_cycle(integrator::Integrator, x::Vector{Float64}, period::Interval) = closed_orbit(
+    integrator,
+    x,
+    period,
+)
+
+function prove_cycle(integrator::Integrator, x::Vector{Float64}, period::Float64)
+    for _ in 1:4
+        cycle = closed_orbit(integrator, x, period)
+        duration = cycle.sweep.path.duration
+        is_positive((cycle.map.normal ⋆ cycle.slide.velocity)[1]) || break
+        mag(cycle.overrun) < duration / 4 || break
+        early = early_return(cycle)
+        early === nothing && return cycle
+        early > duration / 1000 || break
+        x, period = cycle.map.origin, duration / max(round(duration / early), 2)
+    end
+    return throw(AT_REST)
 end
 
 """

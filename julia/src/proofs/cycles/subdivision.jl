@@ -85,6 +85,9 @@ function piece_cost(
 )
     map, core, m = cycle.map, ledger.core, length(piece.box)
     C, box, offset = zeros(m, 0), Interval[], cycle.coordinates + piece.box
+    # Far from the orbit the field may be stiff, so do not go there before it is needed.
+    mag(euclidean(piece.box - mids(piece.box))) < piece.nearest + norm(integrator.scale) ||
+        return Inf
     best, on_the_way, decay = Inf, 0.0, one(Interval)
     for _ in 1:MOST_LAPS
         # The offset's width joins the parameters r, so that it is not boxed again every lap.
@@ -119,12 +122,18 @@ function halves(box::Box, units::Vector{Float64})
 end
 
 """
-    widen(integrator, cycle, core, wanted, progress) -> (basin, obstacle)
+    widen_basin(integrator, cycle, core, wanted, progress) -> (basin, obstacle)
 
 The local basin `core`, grown towards the radius `wanted`. `obstacle` is `nothing` if it gets there,
 and otherwise `:time` or `:escape`, for starts that are not proved to come back.
 """
-function widen(integrator::Integrator, cycle::Cycle, core::Basin, wanted::Float64, progress)
+function widen_basin(
+    integrator::Integrator,
+    cycle::Cycle,
+    core::Basin,
+    wanted::Float64,
+    progress,
+)
     wanted <= core.radius && return core, nothing
     map, orbit, tracer = cycle.map, arcs(cycle.sweep), lap_tracer(integrator, cycle)
     ledger, constant = Ledger(core, Float64[], Float64[]), core.constant

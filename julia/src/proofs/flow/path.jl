@@ -1,6 +1,6 @@
 """
-Orthogonal axes (in scaled units) that turn with the flow, in which errors are kept as boxes. This
-is Lohner's cure for wrapping. `turn` encloses `inverse` V(1) Q, for the previous frame's Q.
+Axes Q that move with the flow, in which errors are kept as boxes. This is Lohner's cure for
+wrapping. `inverse` encloses Q⁻¹, and `turn` encloses Q⁻¹ V(1) Q₀ for the previous frame's Q₀.
 """
 struct Frame
     Q::Matrix{Float64}
@@ -13,12 +13,23 @@ function first_frame(scale::Vector{Float64})
     return Frame(Q, enclose_inverse(Q), intervals(identity_matrix(length(scale))))
 end
 
+# Making axes orthogonal wraps the old errors, and leaving them skew wraps the new ones.
+const MOST_SKEW = 3.0
+
 function next_frame(frame::Frame, step::Step, scale::Vector{Float64})
     carried = step.V_end ⋆ frame.Q
-    axes = Matrix(qr(mids(carried) ./ scale).Q)
-    Q = axes .* scale
-    inverse = enclose_inverse(Q, transposed(axes ./ scale))
-    return Frame(Q, inverse, inverse ⋆ carried)
+    directions = mids(carried) ./ scale
+    for j in eachindex(scale)
+        directions[:, j] /= norm(directions[:, j])
+    end
+    inverse = approximate_inverse(directions)
+    if !(norm(inverse) < MOST_SKEW * sqrt(length(scale)))
+        directions = Matrix(qr(directions).Q)
+        inverse = transposed(directions)
+    end
+    Q = directions .* scale
+    enclosure = enclose_inverse(Q, transposed(transposed(inverse) ./ scale))
+    return Frame(Q, enclosure, enclosure ⋆ carried)
 end
 
 """

@@ -30,7 +30,8 @@ end
 
 const TOO_WIDE = ProofFailure(
     "The enclosure of the flow grew too wide within one period. The orbit may be very unstable, " *
-        "or pass near an equilibrium or a point where the field is not smooth.",
+        "or pass near an equilibrium or a point where the field is not smooth. Try a lower tolerance, or a " *
+        "smoother model.",
 )
 
 """
@@ -90,7 +91,13 @@ function carry_step(
     return AffineSet(C, set.box, rest, derivative_rest), passage
 end
 
-diagonal_sum(A::IntervalMatrix) = sum(Interval[A[j, j] for j in axes(A, 1)])
+function diagonal_sum(A::IntervalMatrix)
+    total = zero(Interval)
+    for j in axes(A, 1)
+        total += A[j, j]
+    end
+    return total
+end
 
 """A set carried to the end of a path, with a `Passage` for each step."""
 struct Sweep

@@ -28,7 +28,7 @@ function components(linked::Matrix{Bool})
     return labels
 end
 
-"""A unit upper triangular Y such that Y⁻¹ T Y links only eigenvalues that share a label."""
+"""An upper triangular Y such that Y⁻¹ T Y links only eigenvalues that share a label."""
 function separating_basis(T::Matrix{ComplexF64}, labels::Vector{Int})
     Y, D = Matrix{ComplexF64}(I, size(T)), zero(T)
     for j in axes(T, 2), i in (j - 1):-1:1
@@ -41,6 +41,9 @@ function separating_basis(T::Matrix{ComplexF64}, labels::Vector{Int})
         else
             Y[i, j] = coupling / (T[j, j] - T[i, i])
         end
+    end
+    for j in axes(Y, 2)
+        Y[:, j] /= norm(Y[:, j])
     end
     return Y
 end
@@ -78,9 +81,46 @@ function gershgorin(A::IntervalMatrix, X::Matrix{ComplexF64}, labels::Vector{Int
     R = moduli(Z) ⊕ geometric_bound(moduli(E), moduli(E) ⊙ size_of_Z)
     all(isfinite, R) || return nothing
     weights = cluster_weights(R, labels)
+    discs = weighted_discs(centres, R, weights)
+    return all(disc -> isfinite(modulus(disc)), discs) ?
+        sharpened(discs, R, weights) :
+        nothing
+end
+
+function weighted_discs(
+    centres::Vector{ComplexF64},
+    R::Matrix{Float64},
+    weights::Vector{Float64},
+)
     sums = R ⊙ weights
-    discs = [Disc(centres[i], up(sums[i] / weights[i])) for i in eachindex(labels)]
-    return all(disc -> isfinite(modulus(disc)), discs) ? discs : nothing
+    return Disc[Disc(centres[i], up(sums[i] / weights[i])) for i in eachindex(centres)]
+end
+
+overlap_groups(discs::Vector{Disc}) = components(
+    Bool[!are_disjoint(a, b) for a in discs, b in discs]
+)
+
+"""
+Raising the weights of one group of discs shrinks them and swells the others. If the group still
+meets no others, its eigenvalues lie in the smaller discs.
+"""
+function sharpened(discs::Vector{Disc}, R::Matrix{Float64}, weights::Vector{Float64})
+    labels, centres, sharp = overlap_groups(discs),
+        [disc.centre for disc in discs],
+        copy(discs)
+    for label in unique(labels)
+        inside, outside = findall(isequal(label), labels), findall(!isequal(label), labels)
+        for boost in (2.0^20, 2.0^10, 2.0^5, 2.0^2)
+            raised = copy(weights)
+            raised[inside] *= boost
+            trial = weighted_discs(centres, R, raised)
+            all(are_disjoint(trial[i], trial[j]) for i in inside, j in outside) || continue
+            all(i -> trial[i].radius <= discs[i].radius, inside) || continue
+            sharp[inside] = trial[inside]
+            break
+        end
+    end
+    return sharp
 end
 
 """
@@ -88,7 +128,7 @@ k discs that meet no others hold k eigenvalues. An eigenvalue alone in its disc 
 disc's mirror image meets no other disc, since its conjugate is an eigenvalue too.
 """
 function spectrum_of(discs::Vector{Disc})
-    labels = components(Bool[!are_disjoint(a, b) for a in discs, b in discs])
+    labels = overlap_groups(discs)
     values, least, most = Complex{Interval}[], 0.0, 0.0
     for (i, disc) in enumerate(discs)
         group = discs[findall(isequal(labels[i]), labels)]

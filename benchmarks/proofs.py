@@ -1,0 +1,238 @@
+"""The figures of docs/certificates.md: how tight and how fast proofs are.
+
+Run `python benchmarks/proofs.py [systems] [models] [mutations] [--wake FILE]`. With no part named
+it runs the first two. `mutations` makes a copy of the Julia package unsound in one way after
+another, and checks that a test fails each time. It exits with status 1 if a goal is missed.
+"""
+
+import argparse
+import math
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import sanode
+from sanode import systems
+from sanode.analysis.candidate import polygon_distance
+
+ROOT = Path(__file__).resolve().parents[1]
+WAKE = ROOT.parent / "shared" / "data" / "vonKarman_a.dat"
+
+# name, system, guess, and the known period and spectral radius
+KNOWN = [
+    ("van der Pol 0.5", systems.van_der_pol(0.5), [2.002, 0], 6.3806758018, 3.917692026e-2),
+    ("van der Pol 1", systems.van_der_pol(1), [2.009, 0], 6.6632868593, 8.596950636e-4),
+    ("van der Pol 3", systems.van_der_pol(3), [2.023, 0], 8.8590954997, 6.989475626e-16),
+    ("Stuart-Landau", systems.stuart_landau(), [0.3162, 0], 2 * math.pi, math.exp(-0.4 * math.pi)),
+    ("Langford", systems.langford(), [0.7601, 0, 1.382], 8 * math.pi, 5.4870101e-6),
+    ("Lorenz", systems.lorenz(), [-13.76, -19.58, 27], 1.5586522107, 4.7129472734),
+    ("Rossler 5.7", systems.rossler(), [0, -8.381, 0.02959], 5.8810884556, 2.40395353185),
+    ("Rossler 2.5", systems.rossler(c=2.5), [-3.68, -0.47, 0.03], 5.7489911833, 0.769693642),
+]
+
+# what is made unsound, the file, the text and its replacement, the tests that must notice
+MUTATIONS = [
+    (
+        "no upward rounding",
+        "intervals/arithmetic.jl",
+        "Interval(down(lo), up(hi))",
+        "Interval(down(lo), hi)",
+        "interval_",
+    ),
+    (
+        "no cover for underflow",
+        "intervals/arithmetic.jl",
+        "TINY = 2.0^-500",
+        "TINY = 0.0",
+        "interval_",
+    ),
+    (
+        "NaN dropped",
+        "intervals/arithmetic.jl",
+        "poison(x::Float64) = x - x",
+        "poison(x::Float64) = 0.0",
+        "interval_",
+    ),
+    (
+        "short series for exp",
+        "intervals/elementary.jl",
+        "total = Interval(0.5, 2.0) *",
+        "total = Interval(1e6) *",
+        "interval_",
+    ),
+    ("no sag of sine", "intervals/elementary.jl", "ball(sag.hi)", "ball(0.0)", "interval_"),
+    (
+        "no Gershgorin radius",
+        "intervals/eigenvalues.jl",
+        "up(sums[i] / weights[i])",
+        "0.0",
+        "interval_",
+    ),
+    ("no state remainder", "flow/step.jl", "rounding ⊕ remainder,", "rounding,", "flow_"),
+    (
+        "no variational remainder",
+        "flow/step.jl",
+        "V_rounding ⊕ V_remainder,",
+        "V_rounding,",
+        "flow_",
+    ),
+    ("remainder at one point", "flow/step.jl", "tube, n, true)", "tube, n, false)", "flow_"),
+    (
+        "no second-order term",
+        "flow/sets.jl",
+        "change ⊙ (0.5 ⊙ radius)",
+        "change ⊙ (0.0 ⊙ radius)",
+        "flow_",
+    ),
+    (
+        "no neuron remainder",
+        "flow/network_curvature.jl",
+        "return change ⊕ remainder",
+        "return change",
+        "flow_",
+    ),
+    (
+        "no projection",
+        "cycles/return_map.jl",
+        "project ⋆ slid.derivative",
+        "slid.derivative[map.kept, :]",
+        "cycle_",
+    ),
+    (
+        "any sine repeats",
+        "cycles/periodicity.jl",
+        "isodd(numerator(half_turns.ratio))",
+        "false",
+        "cycle_",
+    ),
+]
+
+
+def width(bounds):
+    return bounds[1] - bounds[0]
+
+
+def agrees(bounds, value, digits):
+    doubt = abs(value) * 10.0**-digits
+    return bounds[0] - doubt <= value <= bounds[1] + doubt
+
+
+def timed(subject, *guesses, **settings):
+    start = time.perf_counter()
+    return sanode.certify(subject, *guesses, **settings), time.perf_counter() - start
+
+
+def shown(line, met):
+    print(line if met else f"{line}  MISSED", flush=True)
+    return met
+
+
+def prove_systems():
+    print("system           verdict   period width  radius width  seconds")
+    for name, system, x0, period, radius in KNOWN:
+        proof, seconds = timed(system, x0, float(f"{period:.4g}"))
+        if proof.verdict != ("stable" if radius < 1 else "unstable"):
+            yield shown(f"{name:16} {proof.verdict}: {proof.reason}", False)
+            continue
+        yield shown(
+            f"{name:16} {proof.verdict:9} {width(proof.period):<13.1e} "
+            f"{width(proof.spectral_radius):<13.1e} {seconds:.1f}",
+            agrees(proof.period, period, 10)
+            and agrees(proof.spectral_radius, radius, 7)
+            and width(proof.period) <= 1e-9,
+        )
+
+
+def sampled_distance(model, system):
+    """The Hausdorff distance between two polygons of 50,000 sides."""
+    loops = []
+    for subject in (model, system):
+        orbit = sanode.find_orbit(subject)
+        t = getattr(subject, "starts", [0])[0] + np.linspace(0, orbit.period, 50_001)
+        loops.append(sanode.simulate(subject, orbit.point, t).x[0])
+    return max(polygon_distance(*loops), polygon_distance(*reversed(loops)))
+
+
+def prove_model(name, model, system=None, basin=None):
+    proof, seconds = timed(model, target=system, basin=basin)
+    if proof.verdict != "stable":
+        return shown(f"{name:32} {proof.verdict}: {proof.reason}", False)
+    radius = proof.basin_radius or 0
+    line = (
+        f"{name:32} {proof.spectral_radius[1]:<8.3g} {width(proof.spectral_radius):<8.1e} "
+        f"{radius:<8.2g} {proof.basin_constant or math.nan:<7.3g} {seconds:<7.1f}"
+    )
+    met = width(proof.spectral_radius) <= 1e-6 and seconds < (300 if basin else 30)
+    if system is not None:
+        proved, sampled = proof.distance_to_target or math.inf, sampled_distance(model, system)
+        line += f" {proved:<8.2e} {sampled:.2e}"
+        met = met and radius >= 1e-3 and sampled - 1e-8 <= proved <= max(3 * sampled, 1e-6)
+    return shown(line, met and radius >= (basin or 0))
+
+
+def prove_models(wake):
+    print(f"{'model':32} radius   width    r0       C       seconds distance sampled")
+    planar = [
+        ("van der Pol", systems.van_der_pol(), [2.2, 0]),
+        ("Stuart-Landau", systems.stuart_landau(), [0.5, 0]),
+    ]
+    for name, system, x0 in planar:
+        data = sanode.simulate(system, x0, np.linspace(0, 60, 1201))
+        for encoding in ("autonomous", "periodic"):
+            model = sanode.fit_floquet(data, encoding)
+            yield prove_model(f"{name}, {encoding}", model, system)
+            if name == "van der Pol":
+                yield prove_model("  with basin=0.2", model, basin=0.2)
+    if wake.exists():
+        model = sanode.fit_floquet(sanode.read(wake, time=0, columns=[1, 2, 9]))
+        yield prove_model("three-mode wake", model)
+    else:
+        print(f"The wake is left out: there is no {wake}.")
+
+
+def mutate():
+    julia = shutil.which(os.environ.get("SANODE_JULIA", "julia"))
+    julia = julia or str(Path(sys.executable).with_name("julia"))
+    for name, file, sound, unsound, tests in MUTATIONS:
+        with tempfile.TemporaryDirectory() as folder:
+            package = shutil.copytree(ROOT / "julia", Path(folder, "julia"))
+            path = package / "src" / "proofs" / file
+            source = path.read_text(encoding="utf-8")
+            if sound not in source:
+                raise RuntimeError(f"{file} no longer holds {sound!r}. Update MUTATIONS.")
+            path.write_text(source.replace(sound, unsound, 1), encoding="utf-8")
+            run = subprocess.run(
+                [julia, f"--project={package}", package / "test" / "runtests.jl", tests],
+                env=os.environ | {"JULIA_DEPOT_PATH": str(Path(folder, "depot"))},
+                capture_output=True,
+                encoding="utf-8",
+                check=False,
+            )
+        failures = run.stdout.count("Test Failed")
+        yield shown(f"{name:26} {failures} checks fail", failures > 0)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="systems, models or mutations")
+    parser.add_argument("--wake", type=Path, default=WAKE, help="POD modes of a cylinder wake")
+    arguments = parser.parse_args()
+    parts = {"systems": prove_systems(), "models": prove_models(arguments.wake)}
+    chosen = arguments.parts or list(parts)
+    parts["mutations"] = mutate()
+    if not set(chosen) <= set(parts):
+        parser.error(f"the parts are {', '.join(parts)}")
+    if chosen != ["mutations"]:
+        print(f"First proof, with Julia's start and compilation: {timed(KNOWN[0][1])[1]:.1f} s")
+    outcomes = [met for part in chosen for met in parts[part]]
+    return 0 if all(outcomes) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
