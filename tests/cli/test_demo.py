@@ -1,0 +1,37 @@
+import functools
+import os
+from pathlib import Path
+
+import pytest
+
+import sanode
+from sanode.cli import demo
+
+PERIOD, MULTIPLIER = 6.3806758018, 3.917692026e-2  # of van der Pol at mu = 0.5
+
+
+@pytest.mark.julia
+def test_the_demo_tracks_300_periods_and_ends_with_a_proof(run):
+    done = run("demo", "--json")
+    document = done.document
+    assert done.status == 0 and "Julia" in document["orbit"]["solver"]
+    assert document["orbit"]["period"] == pytest.approx(PERIOD, rel=1e-4)
+    assert document["orbit"]["spectral_radius"] == pytest.approx(MULTIPLIER, rel=0.02)
+    assert document["long_run"]["periods"] == 300 and document["long_run"]["error"] < 0.05
+    assert sanode.Certificate.load("sanode-demo/certificate.json").verdict == "stable"
+    assert {Path(path) for path in document["files"].values()} == set(Path("sanode-demo").iterdir())
+
+
+def test_without_julia_the_demo_measures_and_says_how_to_prove(run, no_julia, monkeypatch):
+    monkeypatch.setattr(demo, "_PERIODS", 5)
+    monkeypatch.setattr(sanode, "fit_floquet", functools.partial(sanode.fit_floquet, width=10))
+    done = run("demo", "-o", "new/folder")
+    assert done.status == 0 and "(proved)" not in done.out
+    assert "SciPy" in done.out and "sanode certify new/folder/model.safetensors" in done.out
+    assert {"page.png", "model.safetensors"} <= set(os.listdir("new/folder"))
+
+
+def test_a_folder_that_cannot_be_made_is_refused_before_the_fit(run):
+    Path("taken").touch()
+    refused = run("demo", "-o", "taken")
+    assert (refused.status, refused.out) == (2, "")

@@ -1,0 +1,81 @@
+import math
+
+import pytest
+
+import sanode
+
+
+def test_orbit_gives_the_published_period_and_names_its_solver(run, backend):
+    document = run("orbit", "van_der_pol", "-p", "mu=1", "--backend", backend, "--json").document
+    assert document["period"] == pytest.approx(6.66328685932313, abs=1e-9)
+    assert document["status"] == "measured" and backend in document["solver"].lower()
+
+
+def test_orbit_of_a_model_is_labelled_measured(run, cycle_model, no_julia):
+    orbit = run("orbit", cycle_model)
+    assert orbit.status == 0
+    assert "stable (measured, not proved)" in orbit.out and "6.28" in orbit.out
+
+
+def test_forced_equations_need_the_period_of_their_forcing(run, no_julia):
+    forced = ("orbit", "x' = -x + cos(t)", "--from", 0)
+    assert "--forcing-period" in run(*forced).err
+    document = run(*forced, "--forcing-period", "2*pi", "--json").document
+    assert document["point"] == pytest.approx([0.5])
+    assert document["spectral_radius"] == pytest.approx(math.exp(-2 * math.pi))
+
+
+def test_no_orbit_exits_with_1_and_advises_in_flags(run, no_julia):
+    orbit = run("orbit", "x' = -x; y' = -y", "--from", "1,1")
+    assert orbit.status == 1 and "--from" in orbit.err and "x0" not in orbit.err
+
+
+@pytest.mark.parametrize("command", ["orbit", "certify"])
+def test_what_has_no_cycle_or_no_start_is_bad_input(run, command, chain_model, cycle_model):
+    for arguments, message in (
+        ([chain_model], "chain of time windows"),
+        ([cycle_model, "-p", "mu=1"], "no parameters"),
+        ([cycle_model, "--from", "1,2,3"], "each of u, v"),
+        (["x' = y; y' = -x"], "Give --from"),
+    ):
+        refused = run(command, *arguments)
+        assert refused.status == 2 and message in refused.err
+
+
+@pytest.mark.parametrize(
+    "arguments", [["certify", "van_der_pol"], ["orbit", "lorenz", "--backend", "julia"], ["doctor"]]
+)
+def test_work_that_needs_julia_exits_with_3_without_it(run, arguments, no_julia):
+    missing = run(*arguments, "--json")
+    assert missing.status == missing.document["exit_status"] == 3
+    assert "SANODE_JULIA" in missing.out
+
+
+@pytest.mark.julia
+def test_certify_proves_a_model_against_a_target_and_saves_the_proof(run, cycle_model):
+    circle = "u' = k*u*(1 - u**2 - v**2) - v; v' = k*v*(1 - u**2 - v**2) + u"
+    target = ("--target", circle, "--target-parameter", "k=1/4")
+    certify = run("certify", cycle_model, *target, "--basin", 1e-3, "-o", "proof.json")
+    proof = sanode.Certificate.load("proof.json")
+    assert certify.status == 0 and "stable (proved)" in certify.out
+    assert proof.settings["basin"] == 1e-3 and proof.distance_to_target < 0.01
+    assert run("plot", cycle_model, "--certificate", "proof.json", "-o", "page.svg").status == 0
+
+
+@pytest.mark.julia
+@pytest.mark.parametrize(
+    ("arguments", "verdict"),
+    [
+        (["lorenz", "--from", "-13.76,-19.58,27", "--period", 1.559], "unstable"),
+        (["x' = -x; y' = -y", "--from", "1,1"], "undecided"),
+    ],
+)
+def test_certify_exits_with_1_unless_stability_is_proved(run, arguments, verdict):
+    certify = run("certify", *arguments, "--json")
+    assert (certify.status, certify.document["verdict"]) == (1, verdict)
+
+
+@pytest.mark.julia
+def test_doctor_names_the_julia_that_it_started(run):
+    doctor = run("doctor")
+    assert doctor.status == 0 and "is ready" in doctor.out and sanode.__version__ in doctor.out
