@@ -1,0 +1,1 @@
+"""The paper's experiments, one a module, and what they share."""

@@ -1,0 +1,1 @@
+"""Independent jobs on an executor, each kept on disk as it finishes."""
