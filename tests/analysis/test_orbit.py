@@ -9,7 +9,7 @@ import pytest
 from scipy.special import ellipk
 
 from sanode import InputError, NumericalError, System, find_orbit, simulate, systems
-from sanode.analysis.return_map import return_map
+from sanode.analysis.returns import return_map
 
 LORENZ_PERIOD = 1.5586522107161747
 VDP_PERIOD, VDP_MULTIPLIER = 6.66328685932313, 8.596950636e-4

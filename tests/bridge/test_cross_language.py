@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sanode import SANODE, InputError, System, find_orbit, simulate, systems
-from sanode.analysis.return_map import return_map
+from sanode.analysis.returns import return_map
 from sanode.analysis.subject import resolve
 from sanode.bridge import session
 from sanode.systems.catalogue import BUILT_IN

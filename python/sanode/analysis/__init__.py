@@ -22,6 +22,7 @@ _HOMES = {
     "Deployment": "deployment",
     "predicted_ic_bound": "chaining",
     "PredictedBound": "chaining",
+    "return_map": "returns",
 }
 
 __all__ = list(_HOMES)

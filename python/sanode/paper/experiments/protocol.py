@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sanode.analysis.orbit import find_orbit
-from sanode.analysis.return_map import return_map
+from sanode.analysis.returns import return_map
 from sanode.analysis.simulation import simulate
 from sanode.checks import Array
 from sanode.paper.experiments import fits
