@@ -25,11 +25,14 @@ def reporting(progress: Progress) -> Iterator[Reporter]:
     from rich import progress as bars
     from rich.console import Console
 
+    console = Console(stderr=True)
+    live = console.is_terminal or console.is_jupyter
     with bars.Progress(
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
         bars.TimeElapsedColumn(),
-        console=Console(stderr=True),
+        console=console,
+        disable=not live,
         transient=True,
         redirect_stdout=False,
     ) as bar:
@@ -42,8 +45,8 @@ def reporting(progress: Progress) -> Iterator[Reporter]:
             bar.update(task, description=label, completed=fraction, total=total)
             # A log file cannot hold a bar: give it a line for each stage, the text before ":".
             stage = label.partition(":")[0]
-            if not (bar.console.is_terminal or bar.console.is_jupyter) and stage != logged:
-                bar.console.print(label, markup=False, highlight=False, emoji=False)
+            if not live and stage != logged:
+                console.print(label, markup=False, highlight=False, emoji=False)
                 logged = stage
 
         yield show

@@ -29,7 +29,7 @@ def load(path: PathLike) -> Model:
 
 def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
     fields = [
-        SANODE.from_weights(*(arrays[f"fields.{k}.{name}"] for name in "WACB"), **kind)
+        SANODE.from_weights(**kind | {name: arrays[f"fields.{k}.{name}"] for name in "WACB"})
         for k, kind in enumerate(description["fields"])
     ]
     record = Record(*(arrays[f"record.{name}"] for name in ("t", "x", "lower", "upper")))

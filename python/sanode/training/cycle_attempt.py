@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sanode.network.arrays import FieldArrays
-from sanode.training import loops
+from sanode.training import guides, loops
 from sanode.training.adam import Penalty
 from sanode.training.contraction import Monodromy, SpectralHinge
 from sanode.training.cycle_data import CycleData
@@ -13,7 +13,7 @@ from sanode.training.cycle_outcome import Outcome, judge, own_orbit
 from sanode.training.descent import SHORT_SEGMENT, Descent
 from sanode.training.gauss_newton import Constraint
 from sanode.training.loops import Loop
-from sanode.training.mean_cycle import HeldCycle, mean_cycle
+from sanode.training.mean_cycle import mean_cycle
 from sanode.training.penalties import FloquetLoss, OscillationPenalty
 
 DEFAULT_RHO = 0.1
@@ -21,7 +21,7 @@ DEFAULT_RHO = 0.1
 _IRREGULAR = 0.01
 _VERY_NOISY = 0.1
 # A multiplier counts as determined when its logarithm has a standard error below this.
-_DETERMINED = 0.2
+_DETERMINED = 0.35
 
 
 class Attempt:
@@ -95,7 +95,7 @@ class Attempt:
 
     def _choose_constraints(self, reference: Loop) -> None:
         if self.held:
-            self._constraints.append(HeldCycle(reference))
+            self._constraints.append(guides.track(reference))
         determined, leading_is_determined = self._determined_multipliers()
         if leading_is_determined:
             self.contraction, self.free_radius = "data", determined[0]
@@ -108,6 +108,10 @@ class Attempt:
         self.contraction = "imposed"
         self._hinge = SpectralHinge(self.rho, self._anchor)
         self._constraints.append(self._hinge)
+        if not determined:
+            autonomous = self.data.encoding == "autonomous"
+            around = self.data.leading_run[1] if self.held and autonomous else reference.x[:-1]
+            self._constraints.append(guides.funnel(reference, around, self.rho / 2, autonomous))
 
     def _determined_multipliers(self) -> tuple[list[float], bool]:
         """The moduli that the data determine, largest first, and whether the leading one is."""
@@ -120,7 +124,12 @@ class Attempt:
             except ValueError:
                 return [], False
             errors = self.descent.uncertainty(gradients)
+        # What noise does not explain of the misfit is smooth, and does not average out.
+        errors *= np.clip(self.descent.misfit / max(self.descent.noise, 1e-300), 1, 10)
         known = errors < _DETERMINED * np.maximum(1, -logs / 2)
+        recurrence = self.data.recurrence
+        if recurrence and recurrence.repeats == "clean" and recurrence.common:
+            known &= logs < 0  # Data do not settle on a cycle that repels.
         return np.exp(logs[known]).tolist(), bool(known[0])
 
     def _anchor(self, field: FieldArrays) -> tuple[Loop, bool]:

@@ -63,10 +63,25 @@ def judge(
         period = orbit.period * data.frame.unit
         fault = f"Its period is {period:.6g}, but the data's is {data.period:.6g}"
         shortfall = (1, 1 + mistimed)
+    elif escaping := _escaping_share(field, data, orbit.period):
+        fault = f"From {escaping:.0%} of the samples tried, it runs away instead of to its cycle"
+        shortfall = (1, 1 + escaping)
     elif rho is not None and radius > rho:
         fault = f"Its spectral radius, {radius:.4g}, is above the threshold {rho:.4g}"
         shortfall = (1, radius)
     return Outcome(field, orbit, tuple(map(complex, values)), determinant, fault, shortfall)
+
+
+def _escaping_share(field: FieldArrays, data: CycleData, period: float) -> float:
+    """The share of starts, spread over the data, that end far outside the data's box."""
+    t, x = (np.concatenate(part) for part in zip(*data.runs, strict=True))
+    rows = np.unique([*np.linspace(0, len(t) - 1, 24).astype(int), *x.argmin(0), *x.argmax(0)])
+    middle, reach = (x.max(0) + x.min(0)) / 2, 2 * np.linalg.norm(np.ptp(x, axis=0))
+    escaped = 0
+    for row in rows:
+        start = loops.relaxed(field, x[row], period, 1, since=t[row] % period)
+        escaped += not np.linalg.norm(loops.relaxed(field, start, period, 8) - middle) < reach
+    return escaped / len(rows)
 
 
 def _period_slack(data: CycleData) -> float:

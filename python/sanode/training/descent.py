@@ -8,6 +8,7 @@ import numpy as np
 from sanode.checks import Array
 from sanode.errors import InputError
 from sanode.network.arrays import TIME_FEATURES, FieldArrays
+from sanode.network.kernels.lanes import LANES
 from sanode.network.module import SANODE
 from sanode.progress import Reporter
 from sanode.training.adam import Penalty, adam
@@ -28,6 +29,8 @@ _MOST_GAUSS_NEWTON_WEIGHTS = 12_000
 _JACOBIAN_BLOCK = 2**20
 _CHAINED_JACOBIAN_BLOCK = 2**23
 _WORKING_RESIDUALS = 8000
+# Residuals × weights² × steps: large networks take fewer steps.
+_WORK_A_STAGE = 6e11
 
 
 class Tally:
@@ -52,8 +55,8 @@ def default_width(runs: list[Run], encoding: str, noise: Array, most: int) -> in
     affordable = max(1600 // (dim * per_unit), 16)
     samples = sum(len(t) - 1 for t, _ in runs)
     supported = samples / (per_unit * (0.7 + 100 * min(float(noise.max()), 0.05)))
-    width = int(min(most, affordable, max(supported, dim + 1, 6)))
-    return width if width < 8 else width // 8 * 8
+    width = int(min(most, affordable, max(supported, dim + 1, 8)))
+    return width // LANES * LANES
 
 
 def random_field(
@@ -103,6 +106,7 @@ class Descent:
         self.complete = True
         """Whether the last stage saw every sample."""
         self._step = _LONGEST_STEP if recipe.substeps else math.inf
+        self._budget = max(_WORKING_RESIDUALS, 4 * field.theta.size) * (4 if self.noisy else 1)
         self._last: tuple[Shooting, Fit] | None = None
 
     @property
@@ -134,7 +138,9 @@ class Descent:
             iterations = math.ceil(effort * (self.recipe.iterations or 10_000))
             steps = adam(problem, fit, self.recipe, iterations, constraints, penalties)
         else:
-            iterations = math.ceil(effort * (self.recipe.iterations or 150))
+            work = min(problem.size, self._budget) * self.field.theta.size**2
+            usual = int(np.clip(_WORK_A_STAGE / work, 30, 150))
+            iterations = math.ceil(effort * (self.recipe.iterations or usual))
             steps = gauss_newton(problem, fit, self.prior, iterations, least_gain, constraints)
         self._accept(problem, fit)
         for count, fit in enumerate(steps, 1):
@@ -171,7 +177,7 @@ class Descent:
     def _segments(self, duration: float, every_sample: bool) -> list[Run]:
         """Dense data are thinned, and long data sampled, to what the weights can make use of."""
         total = sum(x.size for _, x in self.runs)
-        budget = max(_WORKING_RESIDUALS, 4 * self.field.theta.size) * (4 if self.noisy else 1)
+        budget = self._budget
         usual = float(np.median(np.concatenate([np.diff(t) for t, _ in self.runs])))
         gap = max(duration, 4 * usual, 2.0)
         self.complete = every_sample or total <= budget

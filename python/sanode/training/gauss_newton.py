@@ -1,7 +1,7 @@
 """Levenberg–Marquardt with geodesic acceleration."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -144,7 +144,8 @@ def _try_step(
 
 def uncertainty(problem: Shooting, fit: Fit, prior: Prior, rows: Array) -> Array:
     """The standard error of each quantity whose gradient is a row, in the linearized posterior."""
-    objective = _Objective(problem, fit, prior, ())
+    # With a much vaguer prior than training's, a small error is the data's doing.
+    objective = _Objective(problem, fit, replace(prior, spread=10 * prior.spread), ())
     values, vectors = np.linalg.eigh(objective.linearize()[0])
     variances = objective.level / problem.size / np.maximum(values, objective.ridge)
     return np.sqrt((rows @ vectors) ** 2 @ variances)

@@ -90,10 +90,10 @@ def spectrum(field: FieldArrays, loop: Loop) -> tuple[np.ndarray, float]:
     return values[np.lexsort((-values.imag, -np.abs(values)))], determinant
 
 
-def relaxed(field: FieldArrays, x: Array, period: float, periods: int) -> Array:
-    """The state after `periods` periods from the field's time 0, with the clock reset at each."""
+def relaxed(field: FieldArrays, x: Array, period: float, periods: int, since: float = 0.0) -> Array:
+    """The state after `periods` laps of the field's clock, each from `since` to `period`."""
     for _ in range(periods):
-        x = flow(field, x, np.array([0, period]), _MOST_STEPS)[-1]
+        x = flow(field, x, np.array([since, period]), _MOST_STEPS)[-1]
     return x
 
 

@@ -1,20 +1,15 @@
-"""The mean cycle of irregular data, and a constraint that holds a field's orbit to it."""
+"""The mean cycle of irregular data."""
 
 import math
 
 import numpy as np
 
 from sanode.checks import Array
-from sanode.network.arrays import FieldArrays
-from sanode.network.rollout import Rollout, even_offsets
-from sanode.training import loops
 from sanode.training.frame import Run
 from sanode.training.loops import PIECES, Loop
 
 _MOST_CYCLES = 100
 _MOST_HARMONICS = 16
-# An RMS miss of this share of the way along a piece costs as much as the misfit to the data.
-_ALLOWED_MISS = 0.05
 
 
 def mean_cycle(run: Run, period: float, keep_clock: bool) -> Loop:
@@ -63,26 +58,3 @@ def _series(phase: Array, x: Array, harmonics: int) -> Array:
     kept = np.clip(1 - 2 * scatter / (power + 1e-300), 0, 1)
     kept[0] = 1
     return series * np.concatenate([[1], kept, kept])[:, None]
-
-
-class HeldCycle:
-    """Residuals that vanish when the field carries each point of `loop` to the next on time."""
-
-    def __init__(self, loop: Loop) -> None:
-        self.loop = loop
-        self.weight = 1 / (_ALLOWED_MISS * float(np.linalg.norm(np.diff(loop.x, axis=0))))
-
-    def refresh(self, field: FieldArrays, step: int) -> None:
-        self._steps = loops.steps_for(field, self.loop, 0.5)
-
-    def residuals(self, field: FieldArrays) -> Array:
-        return self.weight * (self._rollout(field).ends - self.loop.x[1:]).ravel()
-
-    def jacobian(self, field: FieldArrays) -> Array:
-        ends = even_offsets(PIECES, self._steps + 1)[1:] - 1
-        _, rows = self._rollout(field).by_starts_and_weights(ends, np.array(self.weight))
-        return rows.reshape(-1, field.theta.size)
-
-    def _rollout(self, field: FieldArrays) -> Rollout:
-        t = self.loop.t
-        return loops.short_rollout(field, t[:-1], np.diff(t), self.loop.x[:-1], self._steps)

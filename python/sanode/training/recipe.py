@@ -20,7 +20,7 @@ class Recipe:
     optimizer: str = "auto"
     """"gauss-newton", "adam", or "auto": the first, unless the network is too large for it."""
     iterations: int | None = None
-    """Adam's epochs, or the most Gauss–Newton steps, in one stage. None is 10000 or 150."""
+    """Adam's epochs, or the most Gauss–Newton steps, in one stage. None: 10000, or 30–150."""
     method: str = "rk4"
     substeps: bool = True
     """Step finely enough to train and judge the exact flow. If not, one step a sample."""

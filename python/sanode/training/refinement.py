@@ -155,7 +155,7 @@ def refine(
         count = int(np.searchsorted(unknowns, _MOST_UNKNOWNS, side="right"))
         stop = first + int(np.clip(count, 1, _MOST_WINDOWS))
         chained = worst(pieces[:stop], reset=False)
-        if chained > 1 and stop > 1:
+        if stop > 1:
             for trial in _trials(pieces, first, stop, runs, frame, allowance, tally):
                 if worst(trial[:stop], False) < chained and worst(trial, True) <= allowed:
                     pieces = trial

@@ -20,6 +20,9 @@ _USUAL_WIDTH = 48
 _MOST_WEIGHTS_BY_WIDENING = 2000
 # A window is retried when it holds for less than this share of its horizon.
 _FAIR_REACH = 0.6
+# Past its horizon a field's error climbs fast. Using up the whole allowance there would gain a
+# few samples, and spoil the chain.
+_UNTRAINED = 0.1
 _FEWEST_STEPS_BEFORE_WIDENING = 8
 
 
@@ -120,7 +123,9 @@ class WindowTrainer:
             for run in judged:
                 if run.when < start + span:
                     t, x = run.until(start + span, start)
-                    over = self.allowance.used(advance(field, x[0], t, self.method), x) > 1
+                    used = self.allowance.used(advance(field, x[0], t, self.method), x)
+                    untrained = t > t[0] + horizon + self.usual_step
+                    over = used > np.where(untrained & (not self.recipe.overshoot), _UNTRAINED, 1)
                     if over.any():
                         crossing = min(crossing, run.t[max(int(np.argmax(over)) - 1, 0)])
             span *= 2
