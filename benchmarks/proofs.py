@@ -100,8 +100,8 @@ MUTATIONS = [
     (
         "no projection",
         "cycles/return_map.jl",
-        "project ⋆ slid.derivative",
-        "slid.derivative[map.kept, :]",
+        "derivative(sweep, slid, project), slid)",
+        "derivative(sweep, slid)[map.kept, :], slid)",
         "cycle_",
     ),
     (

@@ -104,12 +104,13 @@ end
     field = every_operation()
     integrator = Integrator(field, ones(2))
     path = trace_path(integrator, START, 0.25)
-    slid = slide(integrator, carry_box(integrator, path, fill(ball(1.0e-3), 2)), 0.03125)
+    sweep = carry_box(integrator, path, fill(ball(1.0e-3), 2))
+    slid = slide(integrator, sweep, 0.03125)
     for t in (0.25 - 0.03125, 0.25 + 0.03125)
         x, V = reference_flow(field, START .+ 1.0e-3, t, 6)
         @test holds(balls(slid.radius), x - finish(path))
         @test holds(slid.velocity, field_value(field, t, x))
-        @test holds(slid.derivative, V)
+        @test holds(derivative(sweep, slid), V)
     end
 end
 

@@ -111,7 +111,7 @@ function ellipsoid_basin(
     end
     best === nothing && return nothing
     size, sweep, landing = best::Tuple{Float64, Sweep, Landing}
-    spread = norm_bound(landing.slide.derivative)
+    spread = norm_bound(derivative(sweep, landing.slide))
     for passage in sweep.passages
         spread = max(spread, norm_bound(passage.derivative))
     end

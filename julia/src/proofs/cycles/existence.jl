@@ -11,7 +11,7 @@ struct Cycle
 end
 
 start_point(cycle::Cycle) = cycle.map.origin + cycle.map.basis ⋆ cycle.coordinates
-monodromy(cycle::Cycle) = cycle.slide.derivative
+monodromy(cycle::Cycle) = derivative(cycle.sweep, cycle.slide)
 
 function period_of(cycle::Cycle)
     map = cycle.map
@@ -19,19 +19,28 @@ function period_of(cycle::Cycle)
 end
 
 """
-Encloses the gap F(u) = φ(x) - x and its derivative for all unknowns u in the box `U`.
+Encloses F′(u) for all unknowns u in the box `U`, where F(u) = φ(x) - x is the gap in the orbit.
 
 The start is x = origin + basis z. For a stroboscope u is z, and φ lasts the field's period. For a
 section u is (z, θ), and φ lasts `path.duration + θ`.
 """
-function closing_gap(integrator::Integrator, map::ReturnMap, path::Path, U::Box)
-    offsets = map.basis ⋆ U[1:length(map.kept)]
-    θ = map isa Stroboscope ? map.period - path.duration : U[end]
-    sweep = carry_box(integrator, path, offsets)
-    slid = slide(integrator, sweep, mag(θ))
-    gap = end_offset(map, sweep) + sweep.set.C ⋆ offsets + θ * slid.velocity - offsets
-    slope = slid.derivative ⋆ map.basis - map.basis
-    return gap, map isa Stroboscope ? slope : hcat(slope, slid.velocity), sweep, slid
+function gap_derivative(integrator::Integrator, map::ReturnMap, path::Path, U::Box)
+    sweep = carry_box(integrator, path, map.basis ⋆ U[1:length(map.kept)])
+    slid = slide(integrator, sweep, mag(overrun(map, path, U)))
+    slope = derivative(sweep, slid) ⋆ map.basis - map.basis
+    return map isa Stroboscope ? slope : hcat(slope, slid.velocity), sweep, slid
+end
+
+overrun(map::Stroboscope, path::Path, ::Box) = map.period - path.duration
+overrun(::Section, ::Path, U::Box) = U[end]
+
+"""A float R near F′(0)⁻¹, an enclosure of Newton's step -R F(0), and the growth of errors."""
+function newton_step(integrator::Integrator, map::ReturnMap, path::Path)
+    U = zeros(Interval, length(map.origin))
+    slope, sweep, slid = gap_derivative(integrator, map, path, U)
+    R = approximate_inverse(mids(slope))
+    step = -(end_offset(map, sweep, R) + R ⋆ (overrun(map, path, U) * slid.velocity))
+    return R, step, scaled_norm(mags(derivative(sweep)), integrator.scale)
 end
 
 const NOT_ISOLATED = ProofFailure(
@@ -42,18 +51,19 @@ const NOT_ISOLATED = ProofFailure(
 
 """
 Krawczyk's test. If K = -R F(0) + (I - R F′(U)) U lies strictly inside U, which holds 0, then F has
-exactly one zero in U, and it lies in K. `newton` encloses -R F(0). Returns the `Cycle`, or `nothing`.
+exactly one zero in U, and it lies in K. `newton` encloses -R F(0).
+
+Returns the `Cycle`, or `nothing` if the test fails.
 """
 function krawczyk(integrator::Integrator, map::ReturnMap, path::Path, R, newton::Box)
     radius = mags(newton)
-    for _ in 1:6
-        radius = 1.5 ⊙ radius
+    for _ in 1:8
+        radius = 1.2 ⊙ radius
         U = balls(radius)
-        _, slope, sweep, slid = closing_gap(integrator, map, path, U)
+        slope, sweep, slid = gap_derivative(integrator, map, path, U)
         K = newton + (identity_matrix(length(U)) - R ⋆ slope) ⋆ U
         if is_below(mags(K), radius)
-            overrun = map isa Stroboscope ? map.period - path.duration : K[end]
-            return Cycle(map, K[1:length(map.kept)], overrun, sweep, slid)
+            return Cycle(map, K[1:length(map.kept)], overrun(map, path, K), sweep, slid)
         end
         radius = Base.map(max, radius, mags(K))
     end
@@ -82,21 +92,18 @@ function closed_orbit(
             Section(x, field_value(integrator.floats, 0.0, x)::Vector{Float64}, scale)
         end
         path = trace_path(integrator, x, duration)
-        gap, slope, _, slid = closing_gap(integrator, map, path, zeros(Interval, length(x)))
-        R = approximate_inverse(mids(slope))
-        newton = -(R ⋆ gap)
+        R, newton, growth = newton_step(integrator, map, path)
+        failure = growth > GROWTH_LIMIT ? TOO_UNSTABLE : NOT_ISOLATED
 
         # Polish until the step is lost in the width of its enclosure, or in the rounding of x.
         units = period isa Interval ? scale : [scale[map.kept]; duration]
-        move, doubt = scaled_norm(mids(newton), units),
-            scaled_norm(mags(newton - newton), units)
-        growth = scaled_norm(mags(slid.derivative), scale)
-        move + doubt < 1 || throw(growth > GROWTH_LIMIT ? TOO_UNSTABLE : NOT_ISOLATED)
-        settled = move <= 2 * doubt + 4 * eps() * max(1, scaled_norm(x, scale))
-        if settled || iteration == NEWTON_STEPS
+        move = scaled_norm(mids(newton), units)
+        doubt = scaled_norm(mags(newton - newton), units)
+        move + doubt < 1 || throw(failure)
+        rounding = 4 * eps() * max(1, scaled_norm(x, scale))
+        if move <= iteration * doubt / 8 + rounding || iteration == NEWTON_STEPS
             cycle = krawczyk(integrator, map, path, R, newton)
-            cycle === nothing || return cycle
-            throw(growth > GROWTH_LIMIT ? TOO_UNSTABLE : NOT_ISOLATED)
+            return cycle === nothing ? throw(failure) : cycle
         end
         x += map.basis * mids(newton[1:length(map.kept)])
         period isa Interval || (duration += mid(newton[end]))
@@ -111,11 +118,9 @@ The periodic orbit near `x`. For a periodic field, `period` is an interval aroun
 of the field. For an autonomous one it is a float guess, and the cycle is proved to cross its
 section and to have no shorter period.
 """
-prove_cycle(integrator::Integrator, x::Vector{Float64}, period::Interval) = closed_orbit(
-    integrator,
-    x,
-    period,
-)
+function prove_cycle(integrator::Integrator, x::Vector{Float64}, period::Interval)
+    return closed_orbit(integrator, x, period)
+end
 
 function prove_cycle(integrator::Integrator, x::Vector{Float64}, period::Float64)
     for _ in 1:4

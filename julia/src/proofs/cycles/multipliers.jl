@@ -1,6 +1,7 @@
 """Encloses the return map's derivative at the cycle. Projection removes the flow's direction."""
 function return_derivative(cycle::Cycle)
-    return projection(cycle.map, cycle.slide) ⋆ (monodromy(cycle) ⋆ cycle.map.basis)
+    project = projection(cycle.map, cycle.slide)
+    return derivative(cycle.sweep, cycle.slide, project) ⋆ cycle.map.basis
 end
 
 """Liouville's formula: det M = exp ∫ div f. It keeps its digits however small the result."""

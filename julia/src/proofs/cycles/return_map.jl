@@ -57,56 +57,51 @@ struct Landing
     slide::Slide
 end
 
-"""Encloses `x - origin - C r` at the end of a sweep."""
-function end_offset(map::ReturnMap, sweep::Sweep)
-    return (intervals(finish(sweep.path)) - map.origin) +
-        sweep.path.frames[end].Q ⋆ sweep.set.rest
+"""Encloses P (x - origin - C r) at the end of a sweep, applying P before errors are boxed."""
+function end_offset(map::ReturnMap, sweep::Sweep, P::Matrix)
+    shift = intervals(finish(sweep.path)) - map.origin
+    return P ⋆ shift + (P ⋆ sweep.path.frames[end].Q) ⋆ sweep.set.rest
 end
 
 function land(integrator::Integrator, map::Stroboscope, sweep::Sweep, least_reach::Float64)
     θ = map.period - sweep.path.duration
     slid = slide(integrator, sweep, max(mag(θ), least_reach))
-    return Landing(
-        sweep.set.C,
-        end_offset(map, sweep) + θ * slid.velocity,
-        slid.derivative,
-        slid,
-    )
+    offset = end_offset(map, sweep, map.basis) + θ * slid.velocity
+    return Landing(sweep.set.C, offset, derivative(sweep, slid), slid)
 end
 
 """
 Within the slide, normal ⋅ x rises at a rate of at least `speed.lo` > 0. So if that rate covers
 every height above or below the plane in the time `reach`, each solution crosses it exactly once.
+It moves there along its mean velocity, which `projection` covers.
 """
 function land(integrator::Integrator, map::Section, sweep::Sweep, least_reach::Float64)
-    set, offset, reach = sweep.set, end_offset(map, sweep), least_reach
-    height = (map.normal ⋆ offset + (map.normal ⋆ set.C) ⋆ set.box)[1]
+    set, reach = sweep.set, least_reach
+    heights = (end_offset(map, sweep, map.normal) + (map.normal ⋆ set.C) ⋆ set.box)[1]
     for _ in 1:6
         slid = slide(integrator, sweep, reach)
         speed = (map.normal ⋆ slid.velocity)[1]
         is_positive(speed) && reach < sweep.path.duration / 2 || break
-        needed = mag(height / speed)
+        needed = mag(heights / speed)
         if needed < reach
             project = projection(map, slid)
             projected = project ⋆ set.C
             C = mids(projected)
-            rest = (projected - C) ⋆ set.box + offset[map.kept]
-            rest -= lean(map, slid) ⋆ (map.normal ⋆ offset)
-            return Landing(C, rest, project ⋆ slid.derivative, slid)
+            offset = (projected - C) ⋆ set.box + end_offset(map, sweep, project)
+            return Landing(C, offset, derivative(sweep, slid, project), slid)
         end
         reach = 1.2 * needed
     end
     return throw(AT_REST)
 end
 
-"""Encloses f / (normal ⋅ f) in the section's coordinates, as a column: the move per unit height."""
-function lean(map::Section, slid::Slide)
+"""Encloses I - f normalᵀ / (normal ⋅ f), the projection along the flow, into coordinates."""
+function projection(map::Section, slid::Slide)
     speed = (map.normal ⋆ slid.velocity)[1]
-    return reshape(Interval[v / speed for v in slid.velocity[map.kept]], :, 1)
+    lean = reshape(Interval[v / speed for v in slid.velocity[map.kept]], :, 1)
+    return coordinates(map) - lean ⋆ map.normal
 end
 
-"""Encloses I - f normalᵀ / (normal ⋅ f), the projection along the flow, into coordinates."""
-projection(map::Section, slid::Slide) = coordinates(map) - lean(map, slid) ⋆ map.normal
 projection(map::Stroboscope, ::Slide) = intervals(coordinates(map))
 
 """The matrix that picks z out of `x - origin`."""

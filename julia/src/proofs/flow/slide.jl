@@ -4,10 +4,10 @@ after. It joins a path, which ends at a float, to an exact period or to a sectio
 """
 struct Slide
     reach::Float64
-    radius::Vector{Float64}    # ≥ |x - finish(path)|
-    velocity::Box              # ∋ f
-    divergence::Interval       # ∋ div f
-    derivative::IntervalMatrix # ∋ the derivative of the flow since time 0, times C₀
+    radius::Vector{Float64} # ≥ |x - finish(path)|
+    velocity::Box           # ∋ f
+    divergence::Interval    # ∋ div f
+    strain::IntervalMatrix  # ∋ W - I, for the derivative W of the flow from the path's end
 end
 
 """
@@ -28,11 +28,26 @@ function slide(integrator::Integrator, sweep::Sweep, reach::Float64)
         velocity = f + jacobian ⋆ balls(radius)
         reached = start ⊕ reach ⊙ mags(velocity)
         if is_below(reached, radius)
-            K, D = reach ⊙ mags(jacobian), derivative(sweep)
-            moved = D + balls(geometric_bound(K, K)) ⋆ D
-            return Slide(reach, reached, velocity, diagonal_sum(jacobian), moved)
+            K = reach ⊙ mags(jacobian)
+            strain = balls(geometric_bound(K, K))
+            return Slide(reach, reached, velocity, diagonal_sum(jacobian), strain)
         end
         all(isfinite, reached) || break
     end
     return throw(TOO_WIDE)
+end
+
+"""
+Encloses P D C₀ during a slide, where D is the derivative of the flow since time 0.
+
+P is applied before the errors are boxed. Most of them lie along the flow, which P may remove.
+"""
+function derivative(sweep::Sweep, slid::Slide, P::IntervalMatrix)
+    strained = P + P ⋆ slid.strain
+    Q = sweep.path.frames[end].Q
+    return strained ⋆ sweep.set.C + (strained ⋆ Q) ⋆ sweep.set.derivative_rest
+end
+
+function derivative(sweep::Sweep, slid::Slide)
+    return derivative(sweep, slid, intervals(identity_matrix(length(slid.radius))))
 end
