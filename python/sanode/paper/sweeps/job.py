@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from fractions import Fraction
 from functools import cached_property, partial
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,8 @@ def described(name: str, value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
         parts_by_name = {entry.name: getattr(value, entry.name) for entry in fields(value)}
         return {type(value).__name__: {k: described(name, v) for k, v in parts_by_name.items()}}
+    if inspect.ismodule(value) or isinstance(value, type | np.ufunc):
+        return {"name": value.__name__}
     if inspect.isroutine(value) or isinstance(value, partial):
         return _of_function(value)
     return _of_network(name, value)
@@ -107,17 +110,27 @@ def _of_function(function: Any) -> dict[str, Any]:
             f"A job must be a function, not a {type(function).__name__}. Wrap it in a def."
         )
     function = inspect.unwrap(function)
-    captured = inspect.getclosurevars(function).nonlocals
-    bound = [
-        value.__qualname__ if inspect.isfunction(value) else described(f"The variable {k}", value)
-        for k, value in captured.items()
-    ]
-    try:
-        code = inspect.getsource(function).encode()
-    except OSError:
-        constants = [c for c in function.__code__.co_consts if not inspect.iscode(c)]
-        code = function.__code__.co_code + repr((constants, function.__code__.co_names)).encode()
-    return {"name": function.__name__, "code": _digest(code), **({"bound": bound} if bound else {})}
+    parameters = inspect.signature(function).parameters.values()
+    given = {each.name: each.default for each in parameters if each.default is not each.empty}
+    given |= inspect.getclosurevars(function).nonlocals
+    # A function may capture itself, so those that it captures are not followed further.
+    bound = {
+        name: _of_code(value.__code__) if inspect.isfunction(value) else described(name, value)
+        for name, value in given.items()
+    }
+    return {"name": function.__name__, "code": _of_code(function.__code__), "bound": bound}
+
+
+def _of_code(code: CodeType) -> str:
+    """The bytecode, since the source file may have been edited after it was imported."""
+
+    def stable(constant: object) -> object:
+        if isinstance(constant, frozenset):
+            return sorted(map(repr, constant))
+        return _of_code(constant) if isinstance(constant, CodeType) else constant
+
+    names = (code.co_names, code.co_varnames, list(map(stable, code.co_consts)))
+    return _digest(code.co_code + repr(names).encode())
 
 
 def _of_arrays(arrays: list[np.ndarray]) -> str:

@@ -62,7 +62,7 @@ def sweep(
     address `scheduler`, or on your own `executor`. A result may hold numbers, text, NumPy arrays
     and models, in lists and dicts; tuples come back as lists.
 
-    A job already in `folder` is not run again, unless its settings, the function's own source or
+    A job already in `folder` is not run again, unless its settings, the function's own code or
     sanode's version have changed. The globals, files and other functions that it uses are not
     watched. A job that fails is reported with a warning, and is tried again by the next call.
     """
