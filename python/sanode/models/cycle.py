@@ -127,7 +127,8 @@ def _state_with_value(loop: Array, value: float) -> Array:
     misfit = np.abs(loop[:, 0] - value) / max(np.ptp(loop[:, 0]), np.finfo(float).tiny)
     row = 0
     if misfit[0] > 0.1:
-        fitting = np.flatnonzero(misfit <= misfit.min() + 0.01)
+        closest = (misfit <= np.roll(misfit, 1)) & (misfit <= np.roll(misfit, -1))
+        fitting = np.flatnonzero(closest & (misfit <= misfit.min() + 0.01))
         row = fitting[np.argmin(np.minimum(fitting, len(loop) - fitting))]
         warnings.warn(
             f"At that time the training run is near {loop[0, 0]:.4g}, not {value:.4g}, so the past "

@@ -1,6 +1,6 @@
 """Measuring a chain of windows against the data, and naming the cause of each shortfall."""
 
-from typing import Any
+from dataclasses import asdict
 
 import numpy as np
 
@@ -36,9 +36,9 @@ def composite_report(
     horizons: list[float],
     trainer: WindowTrainer,
     *,
+    stop_on_validation: bool,
     interrupted: bool,
     seed: int,
-    recipe: dict[str, Any],
 ) -> CompositeReport:
     def worst(runs: list[Run], reset: bool, method: str = trainer.method) -> float:
         return float(distances(*replayed(pieces, runs, reset, method)[1:]).max(initial=0))
@@ -72,10 +72,11 @@ def composite_report(
     cautions = inputs.cautions(data, trainer.noise)
     held_out = worst(validation, True) if validation else None
     if held_out is not None and held_out > tolerance:
-        cautions.append(
-            f"On the validation runs the error is {held_out:.3g}, above the tolerance. "
-            "Train on more runs, or set stop_on_validation."
-        )
+        missed = f"On the validation runs the error is {held_out:.3g}, above the tolerance"
+        if stop_on_validation:
+            failures.append(f"{missed} even in the shortest window. Train on runs nearer to them.")
+        else:
+            cautions.append(f"{missed}. Train on more runs, or set stop_on_validation.")
     notes = []
     if chained > 10 * max(error, tolerance):
         notes.append(
@@ -93,7 +94,7 @@ def composite_report(
         interrupted=interrupted,
         steps=trainer.tally.steps,
         seed=seed,
-        recipe=recipe,
+        recipe=asdict(trainer.recipe),
         windows=tuple(
             Window(start, end, float(size), field.width, float(horizon))
             for (field, start, end), size, horizon in zip(pieces, by_window, horizons, strict=True)

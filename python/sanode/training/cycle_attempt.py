@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sanode.models.record import thinned
 from sanode.network.arrays import FieldArrays
 from sanode.training import guides, loops
 from sanode.training.adam import Penalty
@@ -17,6 +18,8 @@ from sanode.training.mean_cycle import mean_cycle
 from sanode.training.penalties import FloquetLoss, OscillationPenalty
 
 DEFAULT_RHO = 0.1
+# For data that leave the cycle: they bear on the multipliers even where they pin none down.
+_CAUTIOUS_RHO = 0.5
 # Data that an ODE misses by this much over a short segment, beyond their noise, are irregular.
 _IRREGULAR = 0.01
 _VERY_NOISY = 0.1
@@ -97,6 +100,7 @@ class Attempt:
         if self.held:
             self._constraints.append(guides.track(reference))
         determined, leading_is_determined = self._determined_multipliers()
+        informed = bool(determined) or (not self.held and self._data_leave(reference))
         if leading_is_determined:
             self.contraction, self.free_radius = "data", determined[0]
             if self.rho is None or determined[0] < 0.9 * self.rho:
@@ -104,14 +108,19 @@ class Attempt:
         elif self.rho is None:
             # The threshold stays clear of every multiplier that the data do determine.
             largest = max((radius for radius in determined if radius < 1), default=0.0)
-            self.rho = max(DEFAULT_RHO * 2 ** min(self.number, 3), math.sqrt(largest))
+            self.rho = max(_CAUTIOUS_RHO if informed else DEFAULT_RHO, math.sqrt(largest))
+            self.rho **= 0.6**self.number
         self.contraction = "imposed"
         self._hinge = SpectralHinge(self.rho, self._anchor)
         self._constraints.append(self._hinge)
-        if not determined:
+        if not informed:
             autonomous = self.data.encoding == "autonomous"
             around = self.data.leading_run[1] if self.held and autonomous else reference.x[:-1]
             self._constraints.append(guides.funnel(reference, around, self.rho / 2, autonomous))
+
+    def _data_leave(self, cycle: Loop) -> bool:
+        gaps = cycle.gaps(np.concatenate([thinned(x) for _, x in self.data.runs]))
+        return bool(gaps.max() > 0.05 * cycle.diameter + 5 * np.linalg.norm(self.data.noise))
 
     def _determined_multipliers(self) -> tuple[list[float], bool]:
         """The moduli that the data determine, largest first, and whether the leading one is."""
@@ -136,7 +145,7 @@ class Attempt:
         """The field's own orbit if it closes near the reference, else the reference."""
         assert self.reference is not None
         orbit = loops.closed(field, self.reference.x[-1], self.reference.period)
-        if orbit and orbit.distance_to(self.reference.x) < 0.1 * self.reference.diameter:
+        if orbit and orbit.distance_to(self.reference) < 0.1 * self.reference.diameter:
             return orbit, True
         return self.reference, False
 

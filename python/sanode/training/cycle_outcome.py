@@ -32,7 +32,7 @@ def own_orbit(field: FieldArrays, data: CycleData, reference: Loop | None) -> Lo
         period = data.period and data.period / data.frame.unit
         return loops.attracting(field, data.leading_run[1][-1], period, _SEARCH_SPAN)
     orbit = loops.closed(field, reference.x[-1], reference.period)
-    if orbit is None or orbit.distance_to(reference.x) > 0.1 * reference.diameter:
+    if orbit is None or orbit.distance_to(reference) > 0.1 * reference.diameter:
         settled = loops.attracting(field, reference.x[-1], reference.period, _SEARCH_SPAN)
         orbit = settled or orbit
     return orbit
@@ -51,7 +51,7 @@ def judge(
     values, determinant = loops.spectrum(field, orbit)
     radius = float(abs(values[0]))
     fault, shortfall = None, (0, 0.0)
-    apart = orbit.distance_to(reference.x) / size if reference else 0.0
+    apart = orbit.distance_to(reference) / size if reference else 0.0
     mistimed = abs(math.log(orbit.period / reference.period)) if reference else 0.0
     if apart > 0.2:
         fault = f"Its cycle lies {apart:.0%} of a diameter away from the data's"

@@ -201,7 +201,7 @@ def _model(
 def _cautions(data: CycleData, attempt: Attempt) -> list[str]:
     found = []
     recurrence = data.recurrence
-    if recurrence and recurrence.repeats != "clean" and attempt.contraction != "data":
+    if recurrence and recurrence.repeats != "clean" and attempt.free_radius is None:
         how = "only roughly" if recurrence.repeats == "rough" else "poorly"
         found.append(
             f"The data repeat {how}: a period apart they differ by {recurrence.mismatch:.0%} of "

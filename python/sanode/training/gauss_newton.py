@@ -104,7 +104,7 @@ class _Objective:
         gradient += self.ridge * (field.theta.ravel() - self.prior.centre)
         for constraint in self.constraints:
             rows = constraint.jacobian(field)
-            normal += self.level * rows.T @ rows
+            normal += self.level * (rows.T @ rows)
             gradient += self.level * constraint.residuals(field) @ rows
         return normal, gradient
 

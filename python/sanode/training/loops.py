@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy.linalg import null_space
@@ -32,12 +32,19 @@ class Loop:
     def diameter(self) -> float:
         return float(np.linalg.norm(np.ptp(self.x, axis=0)))
 
-    def distance_to(self, points: Array) -> float:
-        """The RMS distance between the loop and `points`, in the worse of the two directions."""
+    @cached_property
+    def _filled_in(self) -> Array:
         fine = np.linspace(self.t[0], self.t[-1], 1000)
-        own = np.column_stack([np.interp(fine, self.t, column) for column in self.x.T])
-        both = (KDTree(a).query(b)[0] for a, b in ((own, points), (points, own)))
-        return max(float(np.sqrt(np.mean(apart**2))) for apart in both)
+        return np.column_stack([np.interp(fine, self.t, column) for column in self.x.T])
+
+    def gaps(self, points: Array) -> Array:
+        """Each point's distance to the loop."""
+        return KDTree(self._filled_in).query(points)[0]
+
+    def distance_to(self, other: "Loop") -> float:
+        """The RMS distance between two loops, in the worse of the two directions."""
+        both = self.gaps(other.x), other.gaps(self.x)
+        return max(float(np.sqrt(np.mean(gaps**2))) for gaps in both)
 
 
 def traced(field: FieldArrays, x0: Array, period: float, pieces: int = PIECES) -> Loop:

@@ -1,7 +1,6 @@
 """The model predictive strategy: short windows, each restarted from the data."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 
 import numpy as np
 
@@ -110,9 +109,9 @@ def fit_mpc(
             pieces,
             [window.horizon for window in windows],
             trainer,
+            stop_on_validation=stop_on_validation,
             interrupted=interrupted,
             seed=seed,
-            recipe=asdict(recipe),
         )
     inputs.announce(report)
     fields = [SANODE._from_arrays(field) for field, _, _ in pieces]

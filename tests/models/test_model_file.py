@@ -1,0 +1,82 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from safetensors import safe_open
+from safetensors.numpy import load_file, save_file
+
+import sanode
+from sanode import InputError
+
+SAVED = Path(__file__).parent / "saved"
+FILES = ["cycle_v1", "delay_v1", "windows_v1"]
+
+
+def metadata(path):
+    with safe_open(path, "numpy") as opened:
+        return json.loads(opened.metadata()["sanode"])
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_version_one_files_still_predict_the_circle_they_were_fitted_to(name):
+    model = sanode.load(SAVED / f"{name}.safetensors")
+    t = np.linspace(2, 9, 30)
+    circle = np.column_stack([np.cos(t), np.sin(t)])[:, : len(model.names)]
+    np.testing.assert_allclose(model.predict(circle[0], t), circle, atol=1e-2)
+    assert model.report.success and model.names[0] == "x ($)" and "measured" in str(model)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_saving_loses_nothing(name, tmp_path):
+    original, copy = SAVED / f"{name}.safetensors", tmp_path / "copy"
+    sanode.load(original).save(copy)
+    assert metadata(copy)["model"] == metadata(original)["model"]
+    np.testing.assert_equal(load_file(copy), load_file(original))
+    assert list(tmp_path.iterdir()) == [copy]
+
+
+def test_a_newer_file_asks_for_an_upgrade(tmp_path):
+    header = metadata(SAVED / "cycle_v1.safetensors") | {"format_version": 99}
+    save_file({"x": np.zeros(1)}, tmp_path / "new", {"sanode": json.dumps(header)})
+    with pytest.raises(InputError, match=r"version 99, from a newer sanode.*Upgrade"):
+        sanode.load(tmp_path / "new")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_damage_is_noticed_or_harmless(seed, tmp_path):
+    original = SAVED / "windows_v1.safetensors"
+    content, rng = bytearray(original.read_bytes()), np.random.default_rng(seed)
+    where = int(rng.integers(len(content)))
+    if seed % 4:
+        content[where] ^= 1 << int(rng.integers(8))
+    else:
+        del content[where:]
+    (tmp_path / "hurt").write_bytes(content)
+    try:
+        sanode.load(tmp_path / "hurt").save(tmp_path / "again")
+    except InputError as error:
+        assert "hurt" in str(error)
+    else:
+        assert metadata(tmp_path / "again")["sha256"] == metadata(original)["sha256"]
+
+
+def test_other_files_are_refused_with_the_cause(tmp_path):
+    save_file({"weight": np.zeros(3)}, tmp_path / "tensors")
+    (tmp_path / "table").write_text("t,x\n0,1\n")
+    for name, cause in (("tensors", "from_weights"), ("table", "damaged"), ("none", "no model")):
+        with pytest.raises(InputError, match=cause):
+            sanode.load(tmp_path / name)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    model, target = sanode.load(SAVED / "cycle_v1.safetensors"), tmp_path / "model"
+    target.write_text("old")
+
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(InputError, match="No space left"):
+        model.save(target)
+    assert target.read_text() == "old" and list(tmp_path.iterdir()) == [target]
