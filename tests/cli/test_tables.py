@@ -64,6 +64,8 @@ def test_json_without_a_file_holds_the_table(run, chain_model):
         ("--step 0", "above 0"),
         ("--step 9", "longer than the span"),
         ("--periods 2", "has no period"),
+        ("--periods 2 --until 3", "not both"),
+        ("--start 5", "no time after 4"),
     ],
 )
 def test_predict_refuses_bad_times_and_states(run, chain_model, flags, message):

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -63,6 +64,13 @@ def test_the_sawtooth_has_left_limits_drops_switches_and_the_tolerance(ax, chain
     assert "not covered" in ax.get_legend_handles_labels()[1]
 
 
+def test_without_the_samples_at_its_switches_a_model_shows_the_errors_of_training(ax, chain):
+    model = chain()
+    model.record = replace(model.record, t=model.record.t[::3], x=model.record.x[::3])
+    plots.window_error(ax, model)
+    np.testing.assert_array_equal(curve(ax, "each window's"), [[0, 1, 2, 3], [1, 1, 1, 0]])
+
+
 def test_the_chained_error_never_restarts(ax, chain):
     plots.chained_error(ax, chain())
     np.testing.assert_allclose(*curve(ax, "error"))
@@ -74,7 +82,7 @@ def test_enclosures_are_drawn_to_scale_and_written_rounded_outward(ax, cycle, ce
     np.testing.assert_allclose(curve(ax, "measured"), [[0.3, 0.3], [0.4, -0.4]])
     (box,) = (patch for patch in ax.patches if isinstance(patch, Rectangle))
     np.testing.assert_allclose(box.get_bbox().extents, [0.2, 0.35, 0.4, 0.45])
-    assert "proved: radius in [0.4, 0.601]" in ax.get_legend_handles_labels()[1]
+    assert "proved: radius ≤ 0.6001" in ax.get_legend_handles_labels()[1]
 
 
 def test_a_huge_multiplier_stays_in_view_and_says_so(ax, cycle):

@@ -107,7 +107,7 @@ def _failure(error: BaseException) -> Result:
     if isinstance(error, _UsageError):
         command = error.ctx.command_path if error.ctx else "sanode"
         message = error.format_message().rstrip()
-        stop = "" if message.endswith((".", "?", ")")) else "."
+        stop = "" if message.endswith((".", "?", "?)", ".)")) else "."
         return Result.failure("usage", f"{message}{stop} See `{command} --help`.", Status.BAD_INPUT)
     if isinstance(error, MemoryError):
         message = "This does not fit in memory. Ask for fewer rows, or for a smaller width."

@@ -114,7 +114,7 @@ def _long_run(
     rows = [
         ("error in period 1", f"{first:.2g}"),
         (f"error in period {_PERIODS}", f"{last:.2g}"),
-        ("largest error", f"{errors.max():.2g}, on a cycle {np.ptp(truth.x[0][:, 0]):.2g} across"),
+        ("largest error", f"{errors.max():.2g}, where x swings by {np.ptp(truth.x[0][:, 0]):.2g}"),
     ]
     terminal.say(summary(f"{_PERIODS} periods from a new start, with no data (measured)", rows))
     figures = {"first_period_error": first, "last_period_error": last, "error": errors.max()}

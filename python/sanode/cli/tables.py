@@ -53,6 +53,7 @@ def simulate(
     context: typer.Context,
     words: options.SubjectWords,
     parameters: options.Parameters = None,
+    forcing_period: options.ForcingPeriod = None,
     states: options.States = None,
     start: options.Start = None,
     until: options.Until = None,
@@ -70,7 +71,7 @@ def simulate(
 
     if output != "-":
         values.check_output(output, words)
-    subject = resolve(subject_of(words, parameters, None))
+    subject = resolve(subject_of(words, parameters, forcing_period))
     start = subject.epoch if start is None else start
     until = start + _SIMULATED_SPAN if until is None else until
     step = round_step(check_span(start, until) / 1000) if step is None else step
@@ -88,18 +89,21 @@ def simulate(
 def _last_time(model: Any, start: float, until: float | None, periods: float | None) -> float:
     from sanode.checks import positive
 
-    cyclic = isinstance(model, sanode.CycleModel)
-    if periods is None and until is not None:
-        return until
-    if periods is None:
-        return (
-            max(float(model.record.t[-1]), start + _PERIODS * model.period) if cyclic else model.end
-        )
-    if until is not None:
+    if periods is not None and until is not None:
         raise InputError("Give --until or --periods, not both.")
-    if not cyclic:
+    if until is not None:
+        return until
+    if isinstance(model, sanode.CycleModel):
+        if periods is None:
+            return max(float(model.record.t[-1]), start + _PERIODS * model.period)
+        return start + positive("--periods", periods) * model.period
+    if periods is not None:
         raise InputError("This model is a chain of time windows and has no period. Give --until.")
-    return start + positive("--periods", periods) * model.period
+    if start >= model.end:
+        raise InputError(
+            f"The model covers no time after {model.end:.12g}. Give an earlier --start."
+        )
+    return model.end
 
 
 def _model_step(model: Any) -> float:

@@ -13,6 +13,8 @@ _PHRASES: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"\bGive a System the period of its forcing", "Give equations their --forcing-period"),
     (r"\bgoes to find_orbit\(\.\.\., period=\.\.\.\)", "goes to --period"),
     (r"\bperiod is the period of the forcing", "--forcing-period is the period of the forcing"),
+    (r"\bconstant in `parameters`", "constant as -p NAME=VALUE"),
+    (r"\bGive validation too", "Give --validation too"),
     (r"\bwith find_orbit\b", "with `sanode orbit`"),
     (r"`python -m sanode\.bridge`", "`sanode doctor --download`"),
     (r'\b(activation|backend)="(\w+)"', r"--\1 \2"),

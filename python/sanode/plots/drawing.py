@@ -35,7 +35,7 @@ def limits_near(data: Array, predicted: Array) -> tuple[float, float]:
     """Room for the data and for a prediction near them. One that is lost leaves the panel."""
     low, high = float(data.min()), float(data.max())
     size = high - low if high - low > 1e-10 * abs(high) else 1e-3 * abs(high) or 1.0
-    near = np.clip(predicted[np.isfinite(predicted)], low - size, high + size)
+    near = np.clip(predicted[np.isfinite(predicted)], low - size / 3, high + size / 3)
     return near.min(initial=low) - 0.06 * size, near.max(initial=high) + 0.06 * size
 
 

@@ -51,13 +51,22 @@ def error_by_period(
 def window_error(
     ax: Axes, model: CompositeModel, data: Trajectories | Evidence | None = None
 ) -> None:
-    """The sawtooth: each run's error when it restarts from the data at every switch."""
+    """The sawtooth: each run's error when it restarts from the data at every switch.
+
+    If there are no data, and the model did not keep the samples at its switches, the largest error
+    that training measured in each window is drawn instead.
+    """
     evidence = evidence_of(model, data)
     if not isinstance(model, CompositeModel):
         raise InputError("This model has a cycle and no windows. Draw it with error_by_period.")
     switches, tolerance = model.starts[1:], model.report.tolerance
-    runs = zip(evidence.t, evidence.errors(reset=True), strict=True)
-    t, errors = _draw_runs(ax, evidence, [_with_drops(*run, switches) for run in runs], ORANGE)
+    if evidence.lacks_switches:
+        t = np.append(model.starts, model.end) - evidence.origin
+        errors = np.array([*(window.error for window in model.report.windows), 0])
+        ax.plot(t, errors, drawstyle="steps-post", color=ORANGE, label="each window's, in training")
+    else:
+        runs = zip(evidence.t, evidence.errors(reset=True), strict=True)
+        t, errors = _draw_runs(ax, evidence, [_with_drops(*run, switches) for run in runs], ORANGE)
     mark_tolerance(ax, tolerance)
     if len(switches):
         height = 1 if len(switches) <= _MOST_SWITCH_LINES else 0.04

@@ -55,7 +55,14 @@ class Evidence:
             for t, x, predicted in runs
         ]
 
+    @cached_property
+    def lacks_switches(self) -> bool:
+        """A model keeps only some samples of a long run, and may lack those it restarted from."""
+        return self.remembered and not np.isin(self.model.starts[1:], self.t[0]).all()
+
     def largest_error(self, *, reset: bool) -> float:
+        if reset and self.lacks_switches:
+            return self.model.report.error
         return float(np.nanmax(np.concatenate(self.errors(reset=reset))))
 
     @cached_property

@@ -54,7 +54,7 @@ def page(
     _write_header(header, heights[0], verdict.headline(evidence, certificate), remarks)
     if isinstance(model, CycleModel):
         sides = len(_spans(evidence))
-        series, diagnosis = np.ravel(body.subfigures(2, height_ratios=heights[1:]))
+        series, diagnosis = body.subfigures(2, height_ratios=heights[1:], squeeze=False)[:, 0]
         _draw_series(series.subplots(len(columns), sides, squeeze=False), evidence, columns)
         left, middle, right = diagnosis.subfigures(1, 3, width_ratios=[1, 0.92, 1.08])
         phase_portrait(left.subplots(), model, evidence)
@@ -124,6 +124,7 @@ def _draw_series(grid: np.ndarray, evidence: Evidence, columns: list[int]) -> No
             time = evidence.time_label if is_last else ""
             finish(ax, "" if row else title, time, name, legend_columns=0 if row else 4)
             ax.yaxis.label.set(rotation=0, ha="right", va="center")
+            ax.yaxis.labelpad = 9
             ax.tick_params(labelbottom=is_last, labelleft=not side)
             ax.locator_params(axis="y", nbins=3)
     grid[0, 0].figure.align_ylabels(grid[:, 0])

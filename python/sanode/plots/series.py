@@ -45,7 +45,7 @@ def prediction(
         ax.plot(*samples, "o", color=GREY, markersize=3.5, markeredgewidth=0, label="data")
     else:
         ax.plot(*samples, color=GREY, linewidth=2.4, alpha=0.7, label="data")
-    if not isinstance(model, CycleModel):
+    if not (isinstance(model, CycleModel) or evidence.lacks_switches):
         restarted = outline(t[shown] - origin, evidence.restarted[run][shown, index])
         ax.plot(*restarted, color=ORANGE, linewidth=0.9, label="model, restarted at each switch")
     times, states = _smooth_prediction(evidence, run, shown)

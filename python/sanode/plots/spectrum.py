@@ -7,7 +7,7 @@ from matplotlib.patches import Circle, Rectangle
 from sanode.analysis.certificate import Certificate
 from sanode.analysis.certification import digest_of
 from sanode.analysis.orbit import Orbit
-from sanode.analysis.rounding import enclosure
+from sanode.analysis.rounding import at_least, at_most, digits_apart_from_one, enclosure
 from sanode.analysis.subject import resolve
 from sanode.errors import InputError
 from sanode.models.cycle import CycleModel
@@ -50,7 +50,7 @@ def multipliers(
             ax.add_patch(
                 Rectangle((left, bottom), right - left, top - bottom, color=GREEN, alpha=0.3)
             )
-        label = f"proved: radius in {enclosure(certificate.spectral_radius, 4)}"
+        label = f"proved: radius {_bound(*certificate.spectral_radius)}"
         centres = (boxes / 2).sum(axis=2) @ [1, 1j]
         _mark(ax, centres, label, marker="s", markersize=9, color=GREEN, fillstyle="none")
         radii.append(certificate.spectral_radius[1])
@@ -78,6 +78,15 @@ def check_certificate(model: object, certificate: object) -> None:
         raise InputError("certificate goes with a model. Draw any other certificate by itself.")
     if digest_of(resolve(model)) != certificate.digest:
         raise InputError("The certificate is about other weights. Certify this model again.")
+
+
+def _bound(lower: float, upper: float) -> str:
+    """The bound that decides stability, or both if neither does."""
+    if upper < 1:
+        return f"≤ {at_most(upper, digits_apart_from_one(upper))}"
+    if lower > 1:
+        return f"≥ {at_least(lower, digits_apart_from_one(lower))}"
+    return f"in {enclosure((lower, upper), 3)}"
 
 
 def _mark(ax: Axes, values: np.ndarray, label: str, **look: object) -> None:

@@ -13,7 +13,7 @@ Remark = tuple[str, str]
 _ASTRAY = 0.25
 _CONTRACTION = {
     "data": "which the data determine",
-    "imposed": "which training imposed and the data do not show",
+    "imposed": "under a threshold that training imposed",
     "undetermined": "which the data do not determine",
 }
 
@@ -73,10 +73,15 @@ def _errors(evidence: Evidence) -> str:
     samples = counted(sum(int(evidence.covers(t).sum()) for t in evidence.t), "sample")
     runs = f" in {len(evidence.t)} runs" if len(evidence.t) > 1 else ""
     when = "each period" if evidence.model.strategy == "floquet" else "at each switch"
-    restarted, chained = (evidence.largest_error(reset=reset) for reset in (True, False))
+    if evidence.lacks_switches:
+        where, report = "In training", evidence.model.report
+        restarted, chained = report.error, report.chained_error
+    else:
+        where = f"On {samples}{runs}"
+        restarted, chained = (evidence.largest_error(reset=reset) for reset in (True, False))
     return (
-        f"On {samples}{runs}, the largest error is {restarted:.3g} when restarted {when}, and "
-        f"{chained:.3g} from the first sample alone. The data are {evidence.size:.3g} across."
+        f"{where}, the largest error is {restarted:.3g} when restarted {when}, and {chained:.3g} "
+        f"running free. The data's size is {evidence.size:.3g}."
     )
 
 
@@ -86,11 +91,11 @@ def _proof(certificate: Certificate) -> Remark:
     ):
         return "Not proved", certificate.reason
     facts = [
-        f"Period in {enclosure(certificate.period, 11)}",
-        f"spectral radius in {enclosure(certificate.spectral_radius, 8)}",
+        f"Period in {enclosure(certificate.period, 10)}",
+        f"spectral radius in {enclosure(certificate.spectral_radius, 6)}",
     ]
     if certificate.basin_radius:
-        facts.append(f"basin radius at least {at_least(certificate.basin_radius, 3)}")
+        facts.append(f"basin radius ≥ {at_least(certificate.basin_radius, 3)}")
     if certificate.distance_to_target is not None:
-        facts.append(f"within {at_most(certificate.distance_to_target, 3)} of the target's cycle")
+        facts.append(f"distance to target ≤ {at_most(certificate.distance_to_target, 3)}")
     return "Proved", "; ".join(facts) + "."
