@@ -197,8 +197,10 @@ def prove_models(wake):
 
 
 def mutate():
-    julia = shutil.which(os.environ.get("SANODE_JULIA", "julia"))
-    julia = julia or str(Path(sys.executable).with_name("julia"))
+    julia = os.environ.get("SANODE_JULIA") or shutil.which(
+        "julia", path=Path(sys.executable).parent
+    )
+    julia = julia or "julia"
     for name, file, sound, unsound, tests in MUTATIONS:
         with tempfile.TemporaryDirectory() as folder:
             package = shutil.copytree(ROOT / "julia", Path(folder, "julia"))
@@ -207,15 +209,17 @@ def mutate():
             if sound not in source:
                 raise RuntimeError(f"{file} no longer holds {sound!r}. Update MUTATIONS.")
             path.write_text(source.replace(sound, unsound, 1), encoding="utf-8")
-            run = subprocess.run(
-                [julia, f"--project={package}", package / "test" / "runtests.jl", tests],
-                env=os.environ | {"JULIA_DEPOT_PATH": str(Path(folder, "depot"))},
-                capture_output=True,
-                encoding="utf-8",
-                check=False,
-            )
-        failures = run.stdout.count("Test Failed")
-        yield shown(f"{name:26} {failures} checks fail", failures > 0)
+            options = [f"--project={package}", "-O0", "--compiled-modules=no"]
+            failed = first_failure([julia, *options, package / "test" / "runtests.jl", tests])
+        yield shown(f"{name:26} fails: {failed}", failed is not None)
+
+
+def first_failure(command):
+    """The name of the first test that fails, or None."""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as run:
+        failure = next((line for line in run.stdout if ": Test Failed" in line), None)
+        run.kill()
+    return failure and failure.partition(": Test Failed")[0]
 
 
 def main():
