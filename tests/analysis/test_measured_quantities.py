@@ -9,6 +9,7 @@ from scipy.integrate import quad_vec
 
 import sanode
 from sanode import SANODE, InputError, NumericalError, Recipe, System, analysis, systems
+from sanode.analysis.dynamics import Dynamics
 
 PERIOD = 2.0
 R = "sqrt(x**2 + y**2)"
@@ -24,7 +25,9 @@ def polar(radius=1.0, slowing=0.0, locking=0.0):
     return System(equations, period=PERIOD if locking else None, start=(1, 0))
 
 
-TARGET = polar()
+UNIT_CIRCLE = polar()
+# Wrapped once, so that its orbit is found once.
+TARGET = Dynamics(UNIT_CIRCLE)
 
 
 def paper_fit(encoding, start=0.0):
@@ -43,7 +46,7 @@ def clocked(request):
 
 class TestAPurePeriodMismatch:
     slowing = 0.01
-    model = polar(slowing=slowing)
+    model = Dynamics(polar(slowing=slowing))
     lag = 2 * math.pi * slowing / (1 + slowing)
 
     def test_the_stroboscopic_error_grows_linearly_until_the_phase_wraps(self):
@@ -77,7 +80,7 @@ class TestAPurePeriodMismatch:
 
 class TestALockedOrbit:
     offset, locking = 0.03, 0.8
-    model = polar(radius=1 + offset, locking=locking)
+    model = Dynamics(polar(radius=1 + offset, locking=locking))
 
     def test_the_spectrum_is_exact_and_the_surrogate_is_only_its_product(self):
         spectrum = analysis.floquet_spectrum(self.model)
@@ -159,6 +162,12 @@ def test_the_datas_cycle_stands_in_for_a_missing_target(clocked):
     assert analysis.hausdorff_distance(clocked) == pytest.approx(to_target, abs=1e-5)
 
 
+def test_a_forced_target_has_no_phase_to_lose():
+    forced = TestALockedOrbit.model
+    summary = analysis.guarantees(forced, forced)
+    assert (summary.applicable, summary.warnings) == (("orbital bound",), ())
+
+
 def test_no_guarantee_covers_a_clock_that_is_reset():
     summary = analysis.guarantees(paper_fit("linear"))
     assert summary.applicable == ()
@@ -174,7 +183,9 @@ def test_the_averaged_field_is_the_mean_over_a_period(clocked):
 
 
 def test_the_oscillation_adds_the_swings_of_the_field_and_of_its_jacobian():
-    equations = {name: f"{rate} + 0.1*cos(pi*t)*{name}" for name, rate in TARGET.equations.items()}
+    equations = {
+        name: f"{rate} + 0.1*cos(pi*t)*{name}" for name, rate in UNIT_CIRCLE.equations.items()
+    }
     swinging = System(equations, period=PERIOD)
     assert analysis.oscillation(swinging, TARGET, radius=0.2) == pytest.approx(0.1 * (1.2 + 1))
     assert analysis.oscillation(TARGET) == 0

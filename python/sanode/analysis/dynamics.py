@@ -13,14 +13,13 @@ from sanode.analysis.simulation import simulate
 from sanode.analysis.subject import resolve
 from sanode.checks import Array
 from sanode.errors import InputError, NumericalError
+from sanode.limits import MAX_DIMENSION
 from sanode.models.cycle import CycleModel, cycle_pieces
 from sanode.models.piecewise import follow
 from sanode.network.module import SANODE
 from sanode.training import loops
 
 _PHASES = 32
-# Equations are integrated for many starts at once, as one system of about this dimension.
-_STACKED_DIMENSION = 128
 _LONGEST_CHORD = 0.005
 _MOST_VERTICES = 2**17
 
@@ -77,7 +76,8 @@ class Dynamics:
     def flow(self, starts: Array, t: Array) -> Array:
         """(len(starts), len(t), d), from `starts` at `t[0]`. NaN where a trajectory diverges."""
         if self.network is None:
-            batches = np.array_split(starts, -(-starts.size // max(_STACKED_DIMENSION, self.dim)))
+            each = max(MAX_DIMENSION // self.dim, 1)
+            batches = np.array_split(starts, -(-len(starts) // each))
             return np.concatenate([self._stacked_flow(batch, t) for batch in batches])
         field, t = self.network.arrays(), t - self.epoch
         pieces = [(field, 0.0, np.inf)]
@@ -122,6 +122,7 @@ class Dynamics:
         return (t - self.epoch) % self.clock_period if self.clock_period else t - self.epoch
 
     def _stacked_flow(self, starts: Array, t: Array) -> Array:
+        """Many starts as one system, which costs the solver little more than a single one."""
         one, shape = self.subject, starts.shape
         stacked = replace(
             one,

@@ -45,9 +45,9 @@ def guarantees(model: object, target: object = None, *, radius: float | None = N
         attracts = _attracts("the target has a stable cycle", true, _NO_TARGET)
     except NumericalError as error:
         attracts, true = Hypothesis("the target has a stable cycle", FAILED, str(error)), None
-    shared = (attracts, _smooth(learned))
+    shared, contracts = (attracts, _smooth(learned)), _own_orbit(learned)
     if learned.autonomous:
-        hypotheses = (*shared, _own_orbit(learned), *_flow_closeness(learned, true, radius))
+        hypotheses = (*shared, contracts, *_flow_closeness(learned, true, radius))
         linear = Guarantee("linear-growth bound", _LINEAR_GROWTH, hypotheses)
         return Guarantees("an autonomous field", (linear,), ())
 
@@ -57,7 +57,7 @@ def guarantees(model: object, target: object = None, *, radius: float | None = N
         "the distance to the target's cycle stays below ε_Γ plus a geometrically decaying term",
         (
             *shared,
-            _own_orbit(learned),
+            contracts,
             _orbit_closeness(learned, true),
             Hypothesis("the start is near the locked orbit", NOT_EVALUATED, constant),
         ),
@@ -74,8 +74,8 @@ def guarantees(model: object, target: object = None, *, radius: float | None = N
         ),
     )
     kind = "a field whose clock is reset" if learned.resets else "a periodic field"
-    forced = true is not None and not true.autonomous
-    return Guarantees(kind, (orbital, linear), () if forced else (_PHASE_IS_LOST,))
+    loses_phase = contracts.status == MEASURED and (true is None or true.autonomous)
+    return Guarantees(kind, (orbital, linear), (_PHASE_IS_LOST,) if loses_phase else ())
 
 
 def _of_composite(model: CompositeModel, target: object) -> Guarantees:

@@ -21,8 +21,8 @@ def fit_monolithic(
     """One window over all of `data`, to set beside a `composite` that was fitted to them.
 
     It has the composite's recipe, tolerance and seed, the width of its widest window, and as many
-    optimizer steps as all its windows took together. The paper's recipe uses exactly that many;
-    one that stops when it has converged may use fewer. Like any fit, it warns if it misses the
+    optimizer steps as all its windows took together. The match is exact under the paper's recipe;
+    in the tuned one, that count limits each stage. Like any fit, it warns if it misses the
     tolerance.
     """
     if not isinstance(composite, CompositeModel):

@@ -1,17 +1,24 @@
 """What the experiments on limit cycles share: the measuring job and the representative models."""
 
 from collections.abc import Generator
+from functools import cache
 from typing import Any
 
 from sanode.analysis import closeness
 from sanode.analysis.contraction import floquet_spectrum
 from sanode.analysis.deployment import compared
-from sanode.analysis.dynamics import paired
+from sanode.analysis.dynamics import Dynamics, paired
 from sanode.checks import Array
 from sanode.models.cycle import CycleModel
 from sanode.paper.experiments.protocol import OFFSET, THRESHOLDS, Protocol, Results, Round
 from sanode.paper.sweeps.job import Job
 from sanode.systems.catalogue import by_name
+
+
+@cache
+def target(system: str) -> Dynamics:
+    """Kept by each worker, so that it finds the true cycle once."""
+    return Dynamics(by_name(system))
 
 
 def representatives(protocol: Protocol) -> Generator[Round, Results, dict[str, CycleModel]]:
@@ -44,7 +51,7 @@ def measuring(protocol: Protocol, system: str, model: CycleModel) -> Job:
 
 def measure(system: str, model: CycleModel, marks: Array) -> dict[str, Any]:
     """`marks` are the true states after 0, 1, 2, … periods. What needs an orbit may be absent."""
-    learned, true = paired(model, by_name(system))
+    learned, true = paired(model, target(system))
     run, period = compared(learned, true, marks, len(marks) - 1), true.orbit.period
     record = {
         "seed": model.report.seed,

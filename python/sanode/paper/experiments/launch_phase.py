@@ -16,7 +16,6 @@ from sanode.paper.experiments.findings import Findings
 from sanode.paper.experiments.protocol import OFFSET, STEPS_A_PERIOD, TITLES, Protocol, Rounds
 from sanode.paper.sweeps.job import Job
 from sanode.plots.style import BLUE, VERMILION, finish
-from sanode.systems.catalogue import by_name
 
 _PERIODS = 8
 _PAPER = {
@@ -44,7 +43,7 @@ def run(protocol: Protocol) -> Rounds:
 
 
 def launch(system: str, model: CycleModel, expected: Array) -> dict[str, Any]:
-    learned, true = paired(model, by_name(system))
+    learned, true = paired(model, cycles.target(system))
     runs = [compared(learned, true, expected, _PERIODS, phase) for phase in (0.0, 0.5)]
     contraction = stroboscopic_contraction(learned, true, radius=OFFSET)
     return {

@@ -11,7 +11,6 @@ from sanode.paper.experiments.findings import Findings, shown
 from sanode.paper.experiments.protocol import OFFSET, TITLES, Protocol, Rounds
 from sanode.paper.sweeps.job import Job
 from sanode.plots.style import BLUE, ORANGE, finish
-from sanode.systems.catalogue import by_name
 
 _PENALTY = 1.0
 _COLOURS = {"plain": BLUE, "penalized": ORANGE}
@@ -57,7 +56,7 @@ def run(protocol: Protocol) -> Rounds:
 def swing(system: str, model: CycleModel) -> dict[str, Any]:
     return {
         "seed": model.report.seed,
-        "eta": oscillation(model, by_name(system), radius=OFFSET),
+        "eta": oscillation(model, cycles.target(system), radius=OFFSET),
         "error": model.report.error,
         "radius": model.report.spectral_radius,
         "determinant": model.report.surrogate,
@@ -69,7 +68,7 @@ def _draw(ax: Axes, arms: dict[str, dict[str, Any]], title: str) -> None:
     for shift, (arm, record) in zip((-0.22, 0.22), arms.items(), strict=True):
         values = {k + shift: record[name] for k, name in enumerate(_BARS) if record[name]}
         bars = ax.bar(list(values), list(values.values()), 0.42, color=_COLOURS[arm], label=arm)
-        ax.bar_label(bars, [shown(float(f"{value:.2g}")) for value in values.values()], fontsize=7)
+        ax.bar_label(bars, [shown(float(f"{value:.2g}")) for value in values.values()], fontsize=6.5)
     ax.set_yscale("log")
     ax.margins(y=0.12)
     ax.set_xticks(range(len(_BARS)), _BARS.values())

@@ -112,9 +112,7 @@ def _horizons(found: Findings, ax: Axes, models: dict[int, CompositeModel]) -> N
     found.claim("At every T the composite stays within 1.5 times the tolerance", near)
 
     ax.plot(ends, counts, "o", color=BLUE, label="measured")
-    ax.plot(
-        ends, slope * ends + intercept, "--", color=GREY, label=f"{slope:.2f} T {intercept:+.2f}"
-    )
+    ax.plot(ends, slope * ends + intercept, "--", color=GREY, label=f"slope {slope:.2f}")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     finish(ax, "Windows against the horizon", "horizon T", "windows")
 
