@@ -13,6 +13,7 @@ from sanode.training.loops import Loop
 # How long an autonomous field is followed in search of a cycle, in the frame's unit of time.
 _SEARCH_SPAN = 100.0
 _NEUTRAL = 0.999
+_MOST_ESCAPING = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,8 @@ class Outcome:
     fault: str | None
     shortfall: tuple[int, float]
     """Orders outcomes, best first: the kind of fault, then its size."""
+    escaping: float = 0.0
+    """The share of the samples tried from which the field runs away."""
 
 
 def own_orbit(field: FieldArrays, data: CycleData, reference: Loop | None) -> Loop | None:
@@ -50,6 +53,7 @@ def judge(
 
     values, determinant = loops.spectrum(field, orbit)
     radius = float(abs(values[0]))
+    escaping = _escaping_share(field, data, orbit.period)
     fault, shortfall = None, (0, 0.0)
     apart = orbit.distance_to(reference) / size if reference else 0.0
     mistimed = abs(math.log(orbit.period / reference.period)) if reference else 0.0
@@ -63,13 +67,14 @@ def judge(
         period = orbit.period * data.frame.unit
         fault = f"Its period is {period:.6g}, but the data's is {data.period:.6g}"
         shortfall = (1, 1 + mistimed)
-    elif escaping := _escaping_share(field, data, orbit.period):
+    elif escaping > _MOST_ESCAPING:
         fault = f"From {escaping:.0%} of the samples tried, it runs away instead of to its cycle"
         shortfall = (1, 1 + escaping)
     elif rho is not None and radius > rho:
         fault = f"Its spectral radius, {radius:.4g}, is above the threshold {rho:.4g}"
         shortfall = (1, radius)
-    return Outcome(field, orbit, tuple(map(complex, values)), determinant, fault, shortfall)
+    multipliers = tuple(map(complex, values))
+    return Outcome(field, orbit, multipliers, determinant, fault, shortfall, escaping)
 
 
 def _escaping_share(field: FieldArrays, data: CycleData, period: float) -> float:

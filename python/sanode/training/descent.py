@@ -10,17 +10,19 @@ from sanode.errors import InputError
 from sanode.network.arrays import TIME_FEATURES, FieldArrays
 from sanode.network.kernels.lanes import LANES
 from sanode.network.module import SANODE
+from sanode.network.rollout import Rollout
 from sanode.progress import Reporter
 from sanode.training.adam import Penalty, adam
 from sanode.training.frame import Run
 from sanode.training.gauss_newton import Constraint, Prior, gauss_newton, uncertainty
 from sanode.training.recipe import Recipe
-from sanode.training.segments import cut, one_block, pack, thin
+from sanode.training.segments import cut, one_block, pack, select, thin
 from sanode.training.shooting import Fit, Shooting
 
 # Durations are in the frame's unit of time, in which a cycle takes about 2π.
 SHORT_SEGMENT = 0.4
 _LONGEST_STEP = 0.2
+_WIDEST_SPACING = 1.0
 # Noise above this share of the amplitude spoils a start taken from a sample.
 _NOISY = 3e-4
 
@@ -183,24 +185,17 @@ class Descent:
         self.complete = every_sample or total <= budget
         if self.complete:
             return cut(self.runs, duration, gap)
-        spacing = min(usual * total / budget, SHORT_SEGMENT / 2)
-        segments = cut(thin(self.runs, spacing), duration, gap)
-        share = budget / sum(x[1:].size for _, x in segments)
-        if share >= 1:
-            return segments
-        # Neighbours stay together, so that continuity still links them.
-        group = max(1, min(int(4 * math.pi / duration), int(share * len(segments) / 8)))
-        groups = [segments[k : k + group] for k in range(0, len(segments), group)]
-        count = math.ceil(share * len(groups))
-        # Half are spread evenly. Half go where the field is worst, so transients are not missed.
-        even = np.linspace(0, len(groups) - 1, count // 2 + 1).astype(int)
-        worst = np.argsort([-self._roughness(g[0]) for g in groups], kind="stable")[: count // 2]
-        return [segment for k in np.union1d(even, worst) for segment in groups[k]]
+        # Fewer samples along every segment lose less than fewer segments do.
+        widest = SHORT_SEGMENT / 2 if self.noisy else min(duration / 2, _WIDEST_SPACING)
+        segments = cut(thin(self.runs, min(usual * total / budget, widest)), duration, gap)
+        return select(segments, budget, duration, self._misses)
 
-    def _roughness(self, segment: Run) -> float:
-        t, x = segment[0][:2], segment[1][:2]
-        slope = self.field.rhs(t.mean(), x.mean(axis=0))
-        return float(np.sum((x[1] - x[0] - (t[1] - t[0]) * slope) ** 2))
+    def _misses(self, segments: list[Run]) -> Array:
+        block = one_block(segments, self._step)
+        starts = block.samples[block.firsts]
+        rollout = Rollout(self.field, block.times, block.offsets, starts, self.recipe.method)
+        misses = np.abs(rollout.states[block.nodes] - block.samples).max(axis=1)
+        return np.maximum.reduceat(np.nan_to_num(misses, nan=np.inf), block.firsts)
 
     def _problem(self, segments: list[Run], step: float, continuity: float | None) -> Shooting:
         entries = _JACOBIAN_BLOCK if continuity is None else _CHAINED_JACOBIAN_BLOCK

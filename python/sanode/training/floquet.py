@@ -69,7 +69,11 @@ def fit_floquet(
         tried, interrupted = _train(prepared, recipe, rho, seed, start, tally)
         show("Measuring the errors", None)
         attempt, outcome = min(tried, key=lambda pair: pair[1].shortfall)
-        model = _model(data, prepared, attempt, outcome, tolerance, seed, len(tried), interrupted)
+        model = inputs.despite_ctrl_c(
+            lambda: _model(
+                data, prepared, attempt, outcome, tolerance, seed, len(tried), interrupted
+            )
+        )
     inputs.announce(model.report)
     return model
 
@@ -87,22 +91,27 @@ def _train(
     dim, weights = data.data.dim, inputs.column_weights(data.noise)
     width = recipe.width or default_width(data.runs, data.encoding, data.noise, 32)
     period = data.reference.period if data.reference and data.encoding == "periodic" else None
-    for number in range(recipe.retries + 1):
-        tally.label = "Training a cycle" + (f", attempt {number + 1}" if number else "")
-        rng = np.random.default_rng([seed, number])
-        field = random_field(recipe, dim, width, data.encoding, period, rng)
-        if start is not None and number == 0:
-            field = replace(start, period=period)
-        elif recipe.placed:
-            field = place_units(field, data.runs, data.noise, rng, _STEEPEST)
-        descent = Descent(field, data.runs, data.noise, weights, recipe, _FLOOR, tally)
-        attempt = Attempt(data, descent, rho, number)
-        try:
+    attempt = None
+    try:
+        for number in range(recipe.retries + 1):
+            tally.label = "Training a cycle" + (f", attempt {number + 1}" if number else "")
+            rng = np.random.default_rng([seed, number])
+            field = random_field(recipe, dim, width, data.encoding, period, rng)
+            if start is not None and number == 0:
+                field = replace(start, period=period)
+            elif recipe.placed:
+                field = place_units(field, data.runs, data.noise, rng, _STEEPEST)
+            descent = Descent(field, data.runs, data.noise, weights, recipe, _FLOOR, tally)
+            attempt = Attempt(data, descent, rho, number)
             tried.append((attempt, attempt.run()))
-        except KeyboardInterrupt:
-            return [*tried, (attempt, attempt.outcome())], True
-        if tried[-1][1].fault is None:
-            break
+            if tried[-1][1].fault is None:
+                break
+    except KeyboardInterrupt:
+        if attempt is None:
+            raise
+        if attempt.number == len(tried):
+            tried.append((attempt, attempt.outcome()))
+        return tried, True
     return tried, False
 
 
@@ -175,7 +184,7 @@ def _model(
         column_errors=dict(zip(given.names, by_column.tolist(), strict=True)),
         tolerance=tolerance,
         failures=tuple(failures),
-        warnings=(*inputs.cautions(given, noise), *_cautions(data, attempt)),
+        warnings=(*inputs.cautions(given, noise), *_cautions(data, attempt, outcome)),
         notes=(*data.notes, *_notes(data, attempt)),
         interrupted=interrupted,
         steps=attempt.descent.tally.steps,
@@ -198,8 +207,13 @@ def _model(
     return CycleModel(*common, Record.of(data.data), point, period, data_cycle, data.delay, report)
 
 
-def _cautions(data: CycleData, attempt: Attempt) -> list[str]:
+def _cautions(data: CycleData, attempt: Attempt, outcome: Outcome) -> list[str]:
     found = []
+    if outcome.escaping and outcome.fault is None:
+        found.append(
+            f"From {outcome.escaping:.0%} of the samples tried, the model runs away. "
+            "Start predictions near its cycle."
+        )
     recurrence = data.recurrence
     if recurrence and recurrence.repeats != "clean" and attempt.free_radius is None:
         how = "only roughly" if recurrence.repeats == "rough" else "poorly"

@@ -1,6 +1,8 @@
 """What both strategies check and say about their input."""
 
 import warnings
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, SanodeWarning
 from sanode.models.reports import Report
 from sanode.training.frame import centre_and_scale
+
+Result = TypeVar("Result")
 
 _SCANT_ROWS = 60
 _NOISY = 0.05
@@ -56,6 +60,14 @@ def cautions(data: Trajectories, noise: Array) -> list[str]:
             "No error can be much lower than that."
         )
     return found
+
+
+def despite_ctrl_c(measure: Callable[[], Result]) -> Result:
+    """Training is over, so one Ctrl-C must not lose it. A second one does stop the work."""
+    try:
+        return measure()
+    except KeyboardInterrupt:
+        return measure()
 
 
 def announce(report: Report) -> None:

@@ -103,15 +103,17 @@ def fit_mpc(
 
         show("Measuring the errors", None)
         pieces = refined or _pieces(windows, times)
-        report = composite_report(
-            data,
-            held_out,
-            pieces,
-            [window.horizon for window in windows],
-            trainer,
-            stop_on_validation=stop_on_validation,
-            interrupted=interrupted,
-            seed=seed,
+        report = inputs.despite_ctrl_c(
+            lambda: composite_report(
+                data,
+                held_out,
+                pieces,
+                [window.horizon for window in windows],
+                trainer,
+                stop_on_validation=stop_on_validation,
+                interrupted=interrupted,
+                seed=seed,
+            )
         )
     inputs.announce(report)
     fields = [SANODE._from_arrays(field) for field, _, _ in pieces]

@@ -149,21 +149,26 @@ def refine(
 
     original, allowed = pieces, max(1.0, worst(pieces, reset=True))
     lost = 1 + float(np.min(frame.scale / allowance.by_column))
-    first = 0
-    while first < len(pieces):
-        unknowns = np.cumsum([field.dim * field.width for field, _, _ in pieces[first:]])
-        count = int(np.searchsorted(unknowns, _MOST_UNKNOWNS, side="right"))
-        stop = first + int(np.clip(count, 1, _MOST_WINDOWS))
+    # The chain is mended as it grows, while its errors are still small enough to be linear.
+    bearable = 1.0
+    for stop in range(2, len(pieces) + 1):
         chained = worst(pieces[:stop], reset=False)
-        if stop > 1:
-            for trial in _trials(pieces, first, stop, runs, frame, allowance, tally):
-                if worst(trial[:stop], False) < chained and worst(trial, True) <= allowed:
-                    pieces = trial
-                    break
-            # A chain that has lost the data altogether, as in chaos, will not find them again.
-            if worst(pieces[:stop], reset=False) > lost:
+        if chained <= bearable and stop < len(pieces):
+            continue
+        unknowns = np.cumsum([field.dim * field.width for field, _, _ in pieces[:stop][::-1]])
+        count = int(np.searchsorted(unknowns, _MOST_UNKNOWNS, side="right"))
+        first = stop - int(np.clip(count, 1, _MOST_WINDOWS))
+        for trial in _trials(pieces, first, stop, runs, frame, allowance, tally):
+            mended = worst(trial[:stop], reset=False)
+            if not mended < chained:
                 break
-        first = stop
+            if worst(trial, reset=True) <= allowed:
+                pieces, chained = trial, mended
+                break
+        # A chain that has lost the data altogether, as in chaos, will not find them again.
+        if chained > lost:
+            break
+        bearable = max(1.0, 2 * chained)
     return pieces if worst(pieces, False) < worst(original, False) else original
 
 

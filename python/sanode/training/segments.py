@@ -1,5 +1,7 @@
 """Cutting runs into shooting segments, and packing the segments into blocks."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -52,6 +54,24 @@ def thin(runs: list[Run], spacing: float) -> list[Run]:
         kept[-1] = True
         thinned.append((t[kept], x[kept]))
     return thinned
+
+
+def select(
+    segments: list[Run], budget: int, duration: float, misses: Callable[[list[Run]], Array]
+) -> list[Run]:
+    """About `budget` residuals' worth: half spread evenly, half where the `misses` are largest."""
+    share = budget / sum(x[1:].size for _, x in segments)
+    if share > 0.7:
+        return segments
+    # Neighbours stay together, so that continuity still links them.
+    size = max(1, min(int(4 * math.pi / duration), int(share * len(segments) / 16)))
+    firsts = np.arange(0, len(segments), size)
+    count = math.ceil(share * len(firsts))
+    even = np.linspace(0, len(firsts) - 1, count // 2 + 1).astype(int)
+    by_group = np.maximum.reduceat(misses(segments), firsts)
+    by_group[even] = 0
+    chosen = np.union1d(even, np.argsort(-by_group, kind="stable")[: count // 2])
+    return [segment for first in firsts[chosen] for segment in segments[first : first + size]]
 
 
 def pack(segments: list[Run], longest_step: float, samples_each: int, chained: bool) -> list[Block]:
