@@ -16,10 +16,10 @@ import time
 from pathlib import Path
 
 import numpy as np
+from cycles import Cycle, hausdorff
 
 import sanode
 from sanode import systems
-from sanode.analysis.candidate import polygon_distance
 
 ROOT = Path(__file__).resolve().parents[1]
 WAKE = ROOT.parent / "shared" / "data" / "vonKarman_a.dat"
@@ -60,7 +60,7 @@ MUTATIONS = [
         "interval_",
     ),
     (
-        "short series for exp",
+        "wrong remainder of exp",
         "intervals/elementary.jl",
         "total = Interval(0.5, 2.0) *",
         "total = Interval(1e6) *",
@@ -154,9 +154,11 @@ def sampled_distance(model, system):
     loops = []
     for subject in (model, system):
         orbit = sanode.find_orbit(subject)
-        t = getattr(subject, "starts", [0])[0] + np.linspace(0, orbit.period, 50_001)
+        t = getattr(subject, "starts", [0])[0] + np.linspace(
+            0, orbit.period, 50_000, endpoint=False
+        )
         loops.append(sanode.simulate(subject, orbit.point, t).x[0])
-    return max(polygon_distance(*loops), polygon_distance(*reversed(loops)))
+    return hausdorff(*loops)
 
 
 def prove_model(name, model, system=None, basin=None):
@@ -178,16 +180,14 @@ def prove_model(name, model, system=None, basin=None):
 
 def prove_models(wake):
     print(f"{'model':32} radius   width    r0       C       seconds distance sampled")
-    planar = [
-        ("van der Pol", systems.van_der_pol(), [2.2, 0]),
-        ("Stuart-Landau", systems.stuart_landau(), [0.5, 0]),
-    ]
-    for name, system, x0 in planar:
-        data = sanode.simulate(system, x0, np.linspace(0, 60, 1201))
-        for encoding in ("autonomous", "periodic"):
+    planar = {"van der Pol": systems.van_der_pol(), "Stuart-Landau": systems.stuart_landau()}
+    for name, system in planar.items():
+        cycle = Cycle(system)
+        # A clock in the field needs data that keep one phase.
+        for encoding, data in [("autonomous", cycle.runs(32)), ("periodic", cycle.one_period())]:
             model = sanode.fit_floquet(data, encoding)
             yield prove_model(f"{name}, {encoding}", model, system)
-            if name == "van der Pol":
+            if (name, encoding) == ("van der Pol", "autonomous"):
                 yield prove_model("  with basin=0.2", model, basin=0.2)
     if wake.exists():
         model = sanode.fit_floquet(sanode.read(wake, time=0, columns=[1, 2, 9]))

@@ -4,7 +4,7 @@ using LinearAlgebra
 using Random
 using Sanode.Proofs: Integrator, Interval, ProofFailure, ball, carry_box, exact_period
 using Sanode.Proofs: hausdorff_bound, land, local_basin, monodromy, multipliers, period_of
-using Sanode.Proofs: prove_cycle, start_point, widen_basin, ⋆
+using Sanode.Proofs: Section, prove_cycle, start_point, widen_basin, ⋆
 using Test
 
 isdefined(Main, :ProofFixtures) ||
@@ -82,6 +82,14 @@ end
         @test holds(landing.derivative[1, 1], (nudged - image) / 1.0e-30)
         @test abs(t - 2π) < landing.slide.reach
     end
+end
+
+@testset "a slanted section gives the same multiplier" begin
+    integrator, cycle = proved(circle(0.25), [0.5, 0.0], 2π)
+    section = Section([0.5, 0.0], [1.0, 0.5], ones(2))
+    sweep = carry_box(integrator, cycle.sweep.path, zeros(Interval, 2))
+    slope = (land(integrator, section, sweep, 0.0).derivative ⋆ section.basis)[1]
+    @test holds(slope, exp(-big(π))) && slope.hi - slope.lo < 1.0e-10
 end
 
 @testset "a basin stops short of the equilibrium, and its bound holds" begin

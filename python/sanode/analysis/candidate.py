@@ -40,7 +40,7 @@ class Candidate:
     def distance_from(self, states: Array) -> float:
         """The largest distance from any of `states` to the lap."""
         times = np.union1d(self.path.t, np.linspace(0, self.period, _POLYGON_SIDES + 1))
-        return polygon_distance(np.array([self.path(time) for time in times]), states)
+        return _polygon_distance(np.array([self.path(time) for time in times]), states)
 
     def _scale(self) -> Array:
         # A component that does not come back only shows the guess's error dying away. Its range
@@ -52,7 +52,7 @@ class Candidate:
         return np.clip(natural_scale(self.subject, self.path.t, x), 1e-100, 1e100)
 
 
-def polygon_distance(corners: Array, states: Array) -> float:
+def _polygon_distance(corners: Array, states: Array) -> float:
     """The largest distance from `states` to a fine polygon whose last corner is its first again."""
     nearest = KDTree(corners).query(states)[1]
     distances = []

@@ -30,8 +30,8 @@ end
 
 const TOO_WIDE = ProofFailure(
     "The enclosure of the flow grew too wide within one period. The orbit may be very unstable, " *
-        "or pass near an equilibrium or a point where the field is not smooth. Try a lower tolerance, or a " *
-        "smoother model.",
+        "or pass near an equilibrium or a point where the field is not smooth. Try a lower " *
+        "tolerance, or a smoother model.",
 )
 
 """
