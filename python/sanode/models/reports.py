@@ -153,7 +153,7 @@ class CycleReport(Report):
             source = {
                 "data": "determined by the data",
                 "imposed": f"imposed in training, with threshold {self.rho or 0:.3g}",
-                "undetermined": "not determined by the data",
+                "undetermined": "neither imposed nor pinned down by the data",
             }[self.contraction]
             rows += [
                 ("cycle", f"{'stable' if self.stable else 'unstable'}, period {self.period:.8g}"),

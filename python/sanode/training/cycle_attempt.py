@@ -70,7 +70,16 @@ class Attempt:
         if self._hinge is not None:
             self._press(self._hinge, duration, continuity)
         descent.finish_on_every_sample(duration, continuity, self._constraints)
-        return self.outcome()
+        outcome = self.outcome()
+        # The hinge lets go just below its threshold, so a radius far lower is not its doing.
+        hinge_alone = self._constraints == [self._hinge] and self.free_radius is None
+        if (
+            hinge_alone
+            and outcome.multipliers
+            and abs(outcome.multipliers[0]) < (self.rho or 0) / 4
+        ):
+            self.contraction = "undetermined"
+        return outcome
 
     def _fit_short_segments(self) -> None:
         descent = self.descent
