@@ -24,7 +24,10 @@ Figures = Iterator[Figure]
 
 def timed(fit: Callable[..., sanode.Model], *arguments: object, **options: object) -> tuple:
     start = time.perf_counter()
-    return fit(*arguments, **options), time.perf_counter() - start
+    model = fit(*arguments, **options)
+    if not model.report.success:
+        raise SystemExit(f"A fit failed:\n{model}")
+    return model, time.perf_counter() - start
 
 
 def composite_errors(model: sanode.Model, t: np.ndarray, x: np.ndarray) -> tuple[float, float]:

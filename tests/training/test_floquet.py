@@ -52,6 +52,11 @@ def test_units_rescale_the_period_and_keep_the_multiplier(spiral, origin, unit):
     assert (np.abs(model.predict(x[1, 0], t) - x[1]).max(axis=0) < [1e-10, 1e-1]).all()
 
 
+def test_runs_that_end_far_from_their_cycle_still_give_it(spiral):
+    report = fit_floquet(Trajectories(*spiral([0.1, 0.6] * 3, periods=1.1)), width=16).report
+    assert report.success and report.spectral_radius == pytest.approx(MULTIPLIER, rel=0.02)
+
+
 def test_uneven_steps_gaps_and_runs_shorter_than_a_period_serve(spiral):
     t, x = spiral(np.linspace(0.15, 0.5, 14), periods=0.6, samples=80)
     rng = np.random.default_rng(0)

@@ -160,6 +160,13 @@ def test_fit_chooses_the_strategy_and_says_why(data, spiral):
     assert cycle.strategy == "floquet" and "period of about 6.28" in cycle.report.notes[0]
 
 
+def test_fit_turns_to_windows_when_an_oscillation_has_no_cycle():
+    t = np.linspace(0, 30, 200)
+    x = np.exp(-0.03 * t)[:, None] * np.column_stack([np.cos(t), np.sin(t)])
+    model = sanode.fit(Trajectories(t, x), recipe=Recipe(width=8, retries=1))
+    assert model.report.admissible and "no stable cycle" in model.report.notes[0]
+
+
 def test_a_fit_is_quiet_and_changes_no_global_state(duffing, capfd):
     def state():
         seeds = torch.get_rng_state().tolist(), np.random.get_state()[1].tolist()

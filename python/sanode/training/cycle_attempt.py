@@ -55,7 +55,7 @@ class Attempt:
         descent, recipe = self.descent, self.descent.recipe
         if recipe.multiple_shooting:
             self._fit_short_segments()
-        if self.reference is None:
+        if self.reference is None or self._still_settling(self.reference):
             self.reference = own_orbit(descent.field, self.data, None)
             if self.reference is None and recipe.multiple_shooting:
                 return self.outcome()
@@ -93,6 +93,13 @@ class Attempt:
             self.reference = mean_cycle(self.data.leading_run, self.reference.period, keep_clock)
         elif descent.noisy:
             descent.stage(SHORT_SEGMENT, effort=0.3, continuity=3.0, least_gain=0.01)
+
+    def _still_settling(self, last_period: Loop) -> bool:
+        """Whether the data end on a spiral, so that the field knows their cycle better."""
+        fitted = self.descent.recipe.multiple_shooting and not self.held
+        gap = np.linalg.norm(last_period.x[-1] - last_period.x[0])
+        allowed = 0.02 * last_period.diameter + 5 * np.linalg.norm(self.data.noise)
+        return bool(fitted and self.data.encoding == "autonomous" and gap > allowed)
 
     def _later_stages(self) -> list[tuple[float, float | None]]:
         """Each stage's segment length, and its continuity weight if the starts are unknowns."""

@@ -102,7 +102,9 @@ def _tail(run: Run, period: float, noise: Array) -> Curve:
 
 def _closing_gap(run: Run, period: float, noise: Array) -> float:
     t, x = run
-    return float(np.linalg.norm(_tail(run, period, noise)(t[-1:] - period) - x[-1]))
+    tail = _tail(run, period, noise)
+    size = np.linalg.norm(np.ptp(tail.x, axis=0))
+    return float(np.linalg.norm(tail(t[-1:] - period) - x[-1]) / size) if size else np.inf
 
 
 def _last_period(run: Run, period: float, noise: Array, encoding: str) -> Loop:

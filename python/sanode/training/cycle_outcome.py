@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from sanode.models.record import thinned
 from sanode.network.arrays import FieldArrays
 from sanode.training import loops
 from sanode.training.cycle_data import CycleData
@@ -55,10 +57,13 @@ def judge(
     radius = float(abs(values[0]))
     escaping = _escaping_share(field, data, orbit.period)
     fault, shortfall = None, (0, 0.0)
-    apart = orbit.distance_to(reference) / size if reference else 0.0
+    samples = np.concatenate([thinned(x) for _, x in data.runs])
+    apart = float(np.median(KDTree(samples).query(orbit.x)[0])) / size
+    if reference:
+        apart = max(apart, orbit.distance_to(reference) / size)
     mistimed = abs(math.log(orbit.period / reference.period)) if reference else 0.0
     if apart > 0.2:
-        fault = f"Its cycle lies {apart:.0%} of a diameter away from the data's"
+        fault = f"Its cycle lies {apart:.0%} of a diameter away from the data"
         shortfall = (3, apart)
     elif radius >= _NEUTRAL:
         fault = f"Its cycle does not attract: the spectral radius is {radius:.4g}"

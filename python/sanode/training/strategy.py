@@ -1,6 +1,7 @@
 """Choosing between the two strategies from the data."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 from sanode import checks
 from sanode.data.period import estimate_period
 from sanode.data.trajectories import Trajectories
-from sanode.errors import InputError, suggestion
+from sanode.errors import InputError, SanodeWarning, suggestion
+from sanode.models.cycle import CycleModel
 from sanode.models.model import Model
 from sanode.training import inputs
 from sanode.training.floquet import fit_floquet
@@ -40,14 +42,25 @@ def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
     if strategy != "auto":
         return _FITS[strategy](data, **options)
 
-    if len(possible) == 1:
-        strategy, reason = possible[0], "only it has all of the options given"
-    else:
-        strategy, reason = choose_strategy(data)
-    model = _FITS[strategy](data, **options)
-    note = f"The strategy is {strategy}, because {reason}."
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SanodeWarning)  # Only the model that is kept may warn.
+        model, reason = _automatic(data, possible, options)
+    note = f"The strategy is {model.strategy}, because {reason}."
     model.report = replace(model.report, notes=(note, *model.report.notes))
+    inputs.announce(model.report)
     return model
+
+
+def _automatic(
+    data: Trajectories, possible: list[str], options: dict[str, Any]
+) -> tuple[Model, str]:
+    if len(possible) == 1:
+        return _FITS[possible[0]](data, **options), "only it has all of the options given"
+    strategy, reason = choose_strategy(data)
+    model = _FITS[strategy](data, **options)
+    if isinstance(model, CycleModel) and not (model.report.stable or model.report.interrupted):
+        return fit_mpc(data, **options), f"although {reason}, no stable cycle could be fitted"
+    return model, reason
 
 
 def choose_strategy(data: Trajectories) -> tuple[str, str]:
