@@ -80,6 +80,12 @@ def test_data_on_the_cycle_get_an_imposed_contraction(spiral, encoding):
     assert np.abs(np.linalg.norm(late, axis=1) - RADIUS).max() < 1e-4
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_circle_that_a_linear_field_fits_is_not_left_neutral(spiral, seed):
+    report = fit_floquet(Trajectories(*spiral([RADIUS], 1, 128)), seed=seed).report
+    assert report.contraction == "imposed" and report.spectral_radius < 0.1
+
+
 def test_noise_on_the_cycle_is_not_taken_for_a_measured_contraction(spiral):
     t, x = spiral([RADIUS], 6)
     x += np.random.default_rng(0).normal(0, 0.004, x.shape)

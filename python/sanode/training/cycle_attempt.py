@@ -23,6 +23,7 @@ _CAUTIOUS_RHO = 0.5
 # Data that an ODE misses by this much over a short segment, beyond their noise, are irregular.
 _IRREGULAR = 0.01
 _VERY_NOISY = 0.1
+_ON_THE_CYCLE = 1e-3
 # A multiplier counts as determined when its logarithm has a standard error below this.
 _DETERMINED = 0.35
 
@@ -116,7 +117,7 @@ class Attempt:
         if self.held:
             self._constraints.append(guides.track(reference))
         determined, leading_is_determined = self._determined_multipliers()
-        informed = bool(determined) or (not self.held and self._data_leave(reference))
+        informed = bool(determined) or (not self.held and self._data_leave(reference, 0.05))
         if leading_is_determined:
             self.contraction, self.free_radius = "data", determined[0]
             if self.rho is None or determined[0] < 0.9 * self.rho:
@@ -134,14 +135,18 @@ class Attempt:
             around = self.data.leading_run[1] if self.held and autonomous else reference.x[:-1]
             self._constraints.append(guides.funnel(reference, around, self.rho / 2, autonomous))
 
-    def _data_leave(self, cycle: Loop) -> bool:
+    def _data_leave(self, cycle: Loop, share: float) -> bool:
         gaps = cycle.gaps(np.concatenate([thinned(x) for _, x in self.data.runs]))
-        return bool(gaps.max() > 0.05 * cycle.diameter + 5 * np.linalg.norm(self.data.noise))
+        return bool(gaps.max() > share * cycle.diameter + 5 * np.linalg.norm(self.data.noise))
 
     def _determined_multipliers(self) -> tuple[list[float], bool]:
         """The moduli that the data determine, largest first, and whether the leading one is."""
         field = self.descent.field
         if self.held or not self.descent.recipe.multiple_shooting:
+            return [], False
+        # Samples of the cycle alone determine nothing, however sure a stiff network is of it.
+        assert self.reference is not None
+        if not self._data_leave(self.reference, _ON_THE_CYCLE):
             return [], False
         with np.errstate(all="ignore"):
             try:

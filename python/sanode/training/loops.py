@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.linalg import null_space
 from scipy.spatial import KDTree
 
@@ -34,8 +35,7 @@ class Loop:
 
     @cached_property
     def _filled_in(self) -> Array:
-        fine = np.linspace(self.t[0], self.t[-1], 1000)
-        return np.column_stack([np.interp(fine, self.t, column) for column in self.x.T])
+        return CubicSpline(self.t, self.x)(np.linspace(self.t[0], self.t[-1], 4000))
 
     def gaps(self, points: Array) -> Array:
         """Each point's distance to the loop."""
