@@ -36,6 +36,16 @@ def test_saving_loses_nothing(name, tmp_path):
     assert list(tmp_path.iterdir()) == [copy]
 
 
+def test_a_changed_field_is_saved_unless_it_could_not_be_loaded(tmp_path):
+    model = sanode.load(SAVED / "cycle_v1.safetensors")
+    model.fields[0].W.detach()[0, 0] = 7.0
+    model.save(tmp_path / "model")
+    model.fields[0].W.detach()[0, 0] = np.nan
+    with pytest.raises(InputError, match="not finite"):
+        model.save(tmp_path / "model")
+    assert sanode.load(tmp_path / "model").fields[0].weights()["W"][0, 0] == 7
+
+
 def test_a_newer_file_asks_for_an_upgrade(tmp_path):
     header = metadata(SAVED / "cycle_v1.safetensors") | {"format_version": 99}
     save_file({"x": np.zeros(1)}, tmp_path / "new", {"sanode": json.dumps(header)})

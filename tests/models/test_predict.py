@@ -1,10 +1,12 @@
+import copy
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import sanode
-from sanode import SANODE, InputError, NumericalError, SanodeWarning
+from sanode import SANODE, InputError, NumericalError, SanodeWarning, Trajectories
 
 
 @pytest.fixture
@@ -22,6 +24,26 @@ def test_shapes_follow_the_start(model):
 def test_without_a_start_the_training_run_carries_on(model):
     t = np.linspace(100, 110, 7)
     np.testing.assert_allclose(model.predict(None, t)[:, 0], np.cos(t), atol=1e-2)
+
+
+def test_an_autonomous_model_of_epoch_times_loses_no_digits_near_time_zero(model):
+    t = np.linspace(0, 5, 12)
+    expected = model.predict([1, 0], t)
+    model.starts += 1.7e13
+    np.testing.assert_allclose(model.predict([1, 0], t), expected, atol=1e-9)
+
+
+def test_copies_and_pickles_predict_the_same(model):
+    t = np.linspace(0, 5, 12)
+    for twin in (copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
+        assert np.array_equal(twin.predict(None, t), model.predict(None, t))
+
+
+def test_replay_refuses_swapped_columns_and_endless_runs(model):
+    with pytest.raises(InputError, match="training data's order"):
+        model.replay(Trajectories([0, 1], np.eye(2), model.names[::-1]))
+    with pytest.raises(InputError, match="Check the unit of time"):
+        model.replay(Trajectories([0, 1e12], np.eye(2)), reset=True)
 
 
 def test_divergence_says_when(model):

@@ -27,6 +27,8 @@ def cycle_pieces(
     field: FieldArrays, origin: float, period: float, start: float, end: float, each_period: bool
 ) -> list[Piece]:
     """The field from `start` to `end`. The linear encoding's clock is reset every period."""
+    if field.encoding == "autonomous":
+        origin = start  # It has no clock, and counting from afar would cost the times their digits.
     if field.encoding != "linear" and not each_period:
         return [(field, origin, math.inf)]
     first, last = (math.floor((time - origin) / period) for time in (start, end))
@@ -36,8 +38,6 @@ def cycle_pieces(
 def replay_cycle(
     field: FieldArrays, origin: float, period: float, t: Array, x: Array, reset: bool
 ) -> Array:
-    # An autonomous field has no clock, so its periods are counted from the run's own start.
-    origin = t[0] if field.encoding == "autonomous" else origin
     pieces = cycle_pieces(field, origin, period, t[0], t[-1], each_period=reset)
     return follow_with_resets(pieces, t, x) if reset else follow(pieces, x[0], t)
 
@@ -78,6 +78,7 @@ class CycleModel(Model):
         return cycle_pieces(self.fields[0].arrays(), self.starts[0], self.period, start, end, False)
 
     def _replay_run(self, t: Array, x: Array, reset: bool) -> Array:
+        self._check_span(t)
         known_t, known_x, states = t, x, np.full_like(x, np.nan)
         if self.delay is not None:
             try:

@@ -25,6 +25,15 @@ from sanode.text import Summarized
 _LOST_BEYOND = 10
 
 
+def check_column_order(data: Trajectories, names: Sequence[str]) -> None:
+    """Columns go by position, so the same names in another order can only be a mistake."""
+    if data.names != tuple(names) and set(data.names) == set(names):
+        raise InputError(
+            f"These runs have their columns in the order {', '.join(map(repr, data.names))}. "
+            f"Give them in the training data's order: {', '.join(map(repr, names))}."
+        )
+
+
 class Model(Summarized, ABC):
     """A trained surrogate, made by `fit`, `fit_mpc`, `fit_floquet` or `load`.
 
@@ -85,6 +94,7 @@ class Model(Summarized, ABC):
                 f"Give Trajectories with the model's {len(self.names)} columns: "
                 f"{', '.join(map(repr, self.names))}."
             )
+        check_column_order(data, self.names)
         return [self._replay_run(t, x, reset) for t, x in zip(data.t, data.x, strict=True)]
 
     def save(self, path: PathLike) -> None:
@@ -92,6 +102,11 @@ class Model(Summarized, ABC):
         arrays = {"starts": self.starts, **self._arrays()}
         arrays |= {f"record.{name}": value for name, value in vars(self.record).items()}
         for k, field in enumerate(self.fields):
+            if not field.theta.isfinite().all():
+                raise InputError(
+                    f"Field {k} has weights that are not finite, so the file would not load. "
+                    "Undo the change to them, or fit again."
+                )
             arrays |= {f"fields.{k}.{name}": value for name, value in field.weights().items()}
         kinds = [
             {"activation": field.activation, "encoding": field.encoding, "period": field.period}

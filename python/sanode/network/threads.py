@@ -7,8 +7,9 @@ work by its size alone and add the results in order: the number of threads never
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
+from threading import Lock
 from typing import TypeVar
 
 import torch
@@ -16,6 +17,10 @@ from threadpoolctl import threadpool_limits
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
+
+_blas_lock = Lock()
+# One entry for each fit that is running.
+_blas_limits: list[AbstractContextManager[object]] = []
 
 
 @cache
@@ -37,6 +42,20 @@ def in_order(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterat
             yield other.result()
 
 
-def single_threaded_blas() -> AbstractContextManager[object]:
-    """While our threads each call BLAS, its own would only fight them for the cores."""
-    return threadpool_limits(1, user_api="blas")
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """While our threads each call BLAS, its own would only fight them for the cores.
+
+    A limit restores what it found, and a fit that starts during another finds 1. So fits that
+    overlap all leave through the first one's limit.
+    """
+    with _blas_lock:
+        own = threadpool_limits(1, user_api="blas")
+        first = _blas_limits[0] if _blas_limits else own
+        _blas_limits.append(first)
+    try:
+        with first:
+            yield
+    finally:
+        with _blas_lock:
+            _blas_limits.pop()

@@ -70,6 +70,13 @@ def composite_report(
             f"{np.sum(by_window > tolerance)} of {len(pieces)} windows. {_cause(trainer)}"
         )
     cautions = inputs.cautions(data, trainer.noise)
+    # The default tolerance is the largest column's allowance, and would hide the others' excess.
+    over = [data.names[j] for j in np.flatnonzero(by_column > trainer.allowance.by_column)]
+    if over and error <= tolerance:
+        cautions.append(
+            f"The tolerance is met, but not the smaller default allowance of {', '.join(over)}. "
+            "See the error by column, and look for jumps or outliers there."
+        )
     held_out = worst(validation, True) if validation else None
     if held_out is not None and held_out > tolerance:
         missed = f"On the validation runs the error is {held_out:.3g}, above the tolerance"

@@ -68,9 +68,9 @@ def judge(
     elif radius >= _NEUTRAL:
         fault = f"Its cycle does not attract: the spectral radius is {radius:.4g}"
         shortfall = (2, radius)
-    elif mistimed > _period_slack(data):
-        period = orbit.period * data.frame.unit
-        fault = f"Its period is {period:.6g}, but the data's is {data.period:.6g}"
+    elif reference and mistimed > _period_slack(data):
+        period, expected = (loop.period * data.frame.unit for loop in (orbit, reference))
+        fault = f"Its period is {period:.6g}, but the data's is {data.period or expected:.6g}"
         shortfall = (1, 1 + mistimed)
     elif escaping > _MOST_ESCAPING:
         fault = f"From {escaping:.0%} of the samples tried, it runs away instead of to its cycle"

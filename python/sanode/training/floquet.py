@@ -56,7 +56,7 @@ def fit_floquet(
     checks.one_of("encoding", encoding, TIME_FEATURES)
     if rho is not None and (rho := checks.positive("rho", rho)) >= 1:
         raise InputError(f"rho = {rho:g} would not contract. Give a value between 0 and 1.")
-    period = None if period is None else checks.positive("period", period)
+    period = None if period is None else inputs.duration("period", period, data)
     tolerance = None if tolerance is None else checks.positive("tolerance", tolerance)
     seed = checks.seed(seed)
     recipe = chosen_recipe(recipe, "floquet", width=width, activation=activation)
@@ -171,7 +171,12 @@ def _model(
             "Check that the data settle on a cycle and that the columns are the whole state; "
             "try another seed or width, or the model predictive strategy."
         )
-    if tolerance is not None and error > tolerance:
+    if error == np.inf and not failures:
+        failures.append(
+            "From some of the samples the model overflows within a period. "
+            "Try another seed or width, or a bounded activation."
+        )
+    elif tolerance is not None and error > tolerance:
         failures.append(
             f"The one-period error, {error:.3g}, is above the tolerance {tolerance:.3g}. "
             "Try a larger width, or a tolerance above the data's noise and irregularity."

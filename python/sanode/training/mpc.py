@@ -10,6 +10,7 @@ from sanode.data.noise import estimate_noise
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
 from sanode.models.composite import CompositeModel
+from sanode.models.model import check_column_order
 from sanode.models.piecewise import Piece
 from sanode.models.record import Record
 from sanode.network.module import SANODE
@@ -58,11 +59,16 @@ def fit_mpc(
     """
     data = inputs.trainable(data)
     tolerance = None if tolerance is None else checks.positive("tolerance", tolerance)
-    horizon = None if horizon is None else checks.positive("horizon", horizon)
+    horizon = None if horizon is None else inputs.duration("horizon", horizon, data)
     min_window = checks.whole_number("min_window", min_window)
     max_windows = checks.whole_number("max_windows", max_windows)
     seed, warm_start = checks.seed(seed), checks.flag("warm_start", warm_start)
     recipe = chosen_recipe(recipe, "mpc", width=width, activation=activation, refine=refine)
+    if refine and not recipe.substeps:
+        raise InputError(
+            "refine needs a recipe with substeps, and the paper's has none. Leave one of them out."
+        )
+    stop_on_validation = checks.flag("stop_on_validation", stop_on_validation)
     runs = list(zip(data.t, data.x, strict=True))
     times = np.unique(np.concatenate(data.t))
     held_out = _validation_runs(validation, data, times, stop_on_validation)
@@ -127,13 +133,14 @@ def _validation_runs(
     validation: Trajectories | None, data: Trajectories, times: Array, stop_on_validation: bool
 ) -> list[Run]:
     if validation is None:
-        if checks.flag("stop_on_validation", stop_on_validation):
+        if stop_on_validation:
             raise InputError("stop_on_validation needs runs to judge by. Give validation too.")
         return []
     if inputs.checked("validation", validation).dim != data.dim:
         raise InputError(
             f"validation has {validation.dim} columns and the data {data.dim}. Give the same ones."
         )
+    check_column_order(validation, data.names)
     runs = []
     for t, x in zip(validation.t, validation.x, strict=True):
         inside = (t >= times[0]) & (t <= times[-1])

@@ -24,8 +24,14 @@ from sanode.training.window import restarts
 _MOST_RESIDUALS = 100_000
 _MOST_WINDOWS = 8
 _MOST_UNKNOWNS = 1000
+_MOST_UNKNOWNS_ALONE = 5000
 _MOST_STEPS = 25
 _LONGEST_STEP = 0.025
+
+
+def _members(runs: list[Run], piece: Piece) -> list[int]:
+    _, start, end = piece
+    return [i for i, (t, _) in enumerate(runs) if t[0] < end and t[-1] > start]
 
 
 class _Window:
@@ -33,7 +39,7 @@ class _Window:
 
     def __init__(self, runs: list[Run], pieces: list[Piece], k: int, frame: Frame) -> None:
         field, start, end = pieces[k]
-        self.members = [i for i, (t, _) in enumerate(runs) if t[0] < end and t[-1] > start]
+        self.members = _members(runs, pieces[k])
         segments, observed = [], []
         for run in restarts([runs[i] for i in self.members], pieces[:k], start, "flow"):
             t, x = run.until(end, start)
@@ -140,7 +146,8 @@ def refine(
     tally: Tally,
 ) -> list[Piece]:
     """The pieces with a lower chained error and no new excess, or else as they were."""
-    if sum(x.size for _, x in runs) > _MOST_RESIDUALS:
+    widest = max(field.dim * field.width for field, _, _ in pieces)
+    if sum(x.size for _, x in runs) > _MOST_RESIDUALS or widest > _MOST_UNKNOWNS_ALONE:
         return pieces
 
     def worst(pieces: list[Piece], reset: bool) -> float:
@@ -184,10 +191,10 @@ def _trials(
     """The pieces with one group refined, each time with more care for the reset error."""
     start = pieces[first][1]
     entering = [follow(pieces, x[0], np.array([t[0], max(t[0], start)]))[-1] for t, x in runs]
-    windows = [_Window(runs, pieces, k, frame) for k in range(first, stop)]
-    for reset_weight in (1.0, 4.0, 16.0):
+    # A window may lie wholly in a pause between runs.
+    used = [k for k in range(first, stop) if _members(runs, pieces[k])]
+    windows = [_Window(runs, pieces, k, frame) for k in used]
+    for reset_weight in (1.0, 4.0, 16.0) if windows else ():
         fields = _Group(windows, np.array(entering), allowance.by_column, reset_weight).solve(tally)
-        refined = [
-            (field, *piece[1:]) for field, piece in zip(fields, pieces[first:], strict=False)
-        ]
-        yield [*pieces[:first], *refined, *pieces[stop:]]
+        refined = dict(zip(used, fields, strict=True))
+        yield [(refined.get(k, piece[0]), *piece[1:]) for k, piece in enumerate(pieces)]

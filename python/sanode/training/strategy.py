@@ -1,7 +1,6 @@
 """Choosing between the two strategies from the data."""
 
 import inspect
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 from sanode import checks
 from sanode.data.period import estimate_period
 from sanode.data.trajectories import Trajectories
-from sanode.errors import InputError, SanodeWarning, suggestion
+from sanode.errors import InputError, suggestion
 from sanode.models.cycle import CycleModel
 from sanode.models.model import Model
 from sanode.training import inputs
@@ -26,29 +25,38 @@ def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
     """
     data = inputs.trainable(data)
     checks.one_of("strategy", strategy, ("auto", *_FITS))
-    known = {name: list(inspect.signature(_FITS[name]).parameters)[1:] for name in _FITS}
-    if strategy != "auto":
-        known = {strategy: known[strategy]}
-    for option in options:
-        if not any(option in names for names in known.values()):
-            whose = "fit" if strategy == "auto" else f"The {strategy} strategy"
-            hint = suggestion(option, [name for names in known.values() for name in names])
-            raise InputError(f"{whose} has no option {option!r}.{hint or ' Leave it out.'}")
-    possible = [name for name, names in known.items() if set(options) <= set(names)]
-    if not possible:
-        raise InputError(
-            f"The options {', '.join(options)} belong to different strategies. Keep those of one."
-        )
-    if strategy != "auto":
-        return _FITS[strategy](data, **options)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SanodeWarning)  # Only the model that is kept may warn.
-        model, reason = _automatic(data, possible, options)
-    note = f"The strategy is {model.strategy}, because {reason}."
-    model.report = replace(model.report, notes=(note, *model.report.notes))
+    possible = _strategies_with(options, strategy)
+    with inputs.unannounced():
+        if strategy == "auto":
+            model, reason = _automatic(data, possible, options)
+            note = f"The strategy is {model.strategy}, because {reason}."
+            model.report = replace(model.report, notes=(note, *model.report.notes))
+        else:
+            model = _FITS[strategy](data, **options)
     inputs.announce(model.report)
     return model
+
+
+def _strategies_with(options: dict[str, Any], asked: str) -> list[str]:
+    """The strategies that have all of these options."""
+    known = {name: list(inspect.signature(_FITS[name]).parameters)[1:] for name in _FITS}
+    owners = {option: [name for name in known if option in known[name]] for option in options}
+    for option, names in owners.items():
+        if not names:
+            hint = suggestion(option, [name for own in known.values() for name in own])
+            raise InputError(f"fit has no option {option!r}.{hint or ' Leave it out.'}")
+        if asked not in ("auto", *names):
+            raise InputError(
+                f"The {asked} strategy has no option {option!r}. "
+                f"Leave it out, or choose the {names[0]} strategy."
+            )
+    possible = [name for name in known if all(name in names for names in owners.values())]
+    if not possible:
+        clashing = ", ".join(option for option, names in owners.items() if len(names) == 1)
+        raise InputError(
+            f"The options {clashing} belong to different strategies. Keep those of one."
+        )
+    return possible
 
 
 def _automatic(

@@ -119,7 +119,8 @@ class WindowTrainer:
     ) -> Trained:
         """Apply the stopping rule to the remaining data, looking further only while it holds."""
         span, crossing = 2 * horizon, math.inf
-        while crossing > start + span / 2 and start + span / 2 <= self.times[-1]:
+        # As a difference, like the horizon itself: adding that to `start` can round past the end.
+        while crossing > start + span / 2 and span <= 2 * max(self.times[-1] - start, horizon):
             for run in judged:
                 if run.when < start + span:
                     t, x = run.until(start + span, start)
