@@ -159,3 +159,10 @@ def test_uneven_steps_are_interpolated_but_a_gap_is_not():
 def test_a_delay_longer_than_the_record_is_refused():
     with pytest.raises(InputError, match="longer record"):
         embed(Trajectories(LONG, np.sin(LONG)), Delay(100, 3))
+
+
+@pytest.mark.parametrize(("length", "count", "apart"), [(19, 2, 1e4), (60, 2, 1e4), (30, 9, 777)])
+def test_bursts_far_apart_give_the_period_and_no_multiple_of_it(length, count, apart):
+    t = np.concatenate([k * apart + np.arange(0, length, 0.2) for k in range(count)])
+    recurrence = estimate_period(Trajectories(t, np.column_stack([np.cos(t), np.sin(t)])))
+    assert recurrence.period == pytest.approx(2 * np.pi, rel=1e-5) and recurrence.common

@@ -11,6 +11,7 @@ from sanode.checks import Array
 from sanode.data.trajectories import Trajectories
 
 _GAP_IN_STEPS = 6
+_BURST_GAP_IN_STEPS = 100
 
 
 def column_scales(data: Trajectories, noise: Array) -> tuple[Array, Array]:
@@ -21,6 +22,20 @@ def column_scales(data: Trajectories, noise: Array) -> tuple[Array, Array]:
     # Dividing first keeps squares within range whatever the units.
     spread = np.hypot(extent * np.std((x - x[0]) / extent, axis=0), 2 * noise)
     return x.mean(axis=0), np.where(spread > 0, spread, 1)
+
+
+def bursts(data: Trajectories) -> Trajectories | None:
+    """The data with each run that is nearly all gaps cut at them; None if no run is."""
+    runs, changed = [], False
+    for t, x in zip(data.t, data.x, strict=True):
+        steps = np.diff(t)
+        gaps = Curve(t, x, 0.0).gaps & (steps > _BURST_GAP_IN_STEPS * np.median(steps))
+        sparse = bool(steps[gaps].sum() > 10 * steps[~gaps].sum())
+        cuts = np.flatnonzero(gaps & sparse) + 1
+        parts = zip(np.split(t, cuts), np.split(x, cuts), strict=True)
+        runs += [part for part in parts if len(part[0]) > 1]
+        changed |= sparse
+    return Trajectories(*zip(*runs, strict=True)) if changed and runs else None
 
 
 class Curve:

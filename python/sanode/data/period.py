@@ -8,7 +8,7 @@ from scipy.signal import savgol_filter
 from scipy.spatial import KDTree
 
 from sanode.checks import Array
-from sanode.data.curve import Curve, column_scales
+from sanode.data.curve import Curve, bursts, column_scales
 from sanode.data.lags import (
     Match,
     amplitude_since,
@@ -53,6 +53,12 @@ class Recurrence:
 
 def estimate_period(data: Trajectories) -> Recurrence | None:
     """The period of the data's late part and how well it holds, or None if nothing oscillates."""
+    # A search for lags across a span that is nearly all gaps is too coarse to see one cycle.
+    parts = bursts(data)
+    return (_recurrence(parts) if parts else None) or _recurrence(data)
+
+
+def _recurrence(data: Trajectories) -> Recurrence | None:
     column_noise = estimate_noise(data)
     centre, scale = column_scales(data, column_noise)
     noise = float(np.linalg.norm(column_noise / scale))
