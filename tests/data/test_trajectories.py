@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
+from sanode.data.reading import read
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
 
@@ -22,6 +24,20 @@ X = np.column_stack([np.cos(T), np.sin(T)])
 )
 def test_every_documented_shape_gives_runs_of_rows(t, x, shapes):
     assert [run.shape for run in Trajectories(t, x).x] == shapes
+
+
+@pytest.mark.parametrize("dtype", [torch.float64, torch.float32, torch.float16, torch.bfloat16])
+def test_tensors_serve_as_arrays_even_with_a_gradient(dtype):
+    t, x = (torch.tensor(values, dtype=dtype, requires_grad=True) for values in (T, X))
+    expected = x.detach().double().numpy()
+    for data in (
+        Trajectories(t, x),
+        Trajectories(list(t), list(x)),
+        Trajectories(torch.arange(8), torch.stack([-x, x])),
+        Trajectories([t[:3], t], [x[:3], x]),
+        read(torch.column_stack([t, x])),
+    ):
+        assert np.array_equal(data.t[-1], T) and np.array_equal(data.x[-1], expected)
 
 
 def test_the_arrays_are_read_only_copies():

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sanode.data.arrays import read_array, read_frame, read_npy, read_npz
+from sanode.data.arrays import read_array, read_frame, read_npy, read_npz, without_tensors
 from sanode.data.decoding import check_is_text, decode
 from sanode.data.delimited import read_delimited
 from sanode.data.table import Table
@@ -29,8 +29,7 @@ def load_table(
 ) -> Table:
     if hasattr(source, "columns"):
         return read_frame(source, decimal)
-    if hasattr(source, "detach") and hasattr(source, "cpu"):
-        source = source.detach().cpu().numpy()
+    source = without_tensors(source)
     if isinstance(source, np.ndarray):
         return read_array(np.ma.filled(source, np.nan), decimal)
     raw = _bytes_of(source, encoding)
