@@ -100,7 +100,7 @@ def fit(
     settings |= given(stop_on_validation=stop_on_validation or None)
     if validation:
         # By name, so that their columns may stand in any order.
-        settings["validation"] = sanode.read(validation, **{"columns": data.names} | reading)
+        settings["validation"] = sanode.read(validation, **given(columns=data.names) | reading)
     model = sanode.fit(data, strategy, progress=context.obj.progress, **settings)
     model.save(output)
 

@@ -46,7 +46,7 @@ def predict(
         names = (*model.names, *earlier)[: model.dim]
         x0 = [values.state(text, names, or_one=len(names) > len(model.names)) for text in states]
     x = model.predict(x0, t).reshape(-1, len(t), len(model.names))
-    return _written(context.obj, output, t, x, model.names, model.time_name, "the model's flow")
+    return _written(context.obj, output, t, [*x], model.names, model.time_name, "the model's flow")
 
 
 def simulate(

@@ -14,6 +14,7 @@ _PHRASES: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"\bgoes to find_orbit\(\.\.\., period=\.\.\.\)", "goes to --period"),
     (r"\bperiod is the period of the forcing", "--forcing-period is the period of the forcing"),
     (r"\bconstant in `parameters`", "constant as -p NAME=VALUE"),
+    (r"\bLeave rho out", "Leave --rho out"),
     (r"\bGive validation too", "Give --validation too"),
     (r"\bwith find_orbit\b", "with `sanode orbit`"),
     (r"`python -m sanode\.bridge`", "`sanode doctor --download`"),
@@ -23,6 +24,7 @@ _PHRASES: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"(?<=The options )[\w, ]+?(?= belong)", lambda found: _flags(found[0])),
     (rf"((?:[Rr]aise|smaller|larger|set) ){_NAMES}\b", lambda found: found[1] + flag(found[2])),
     (rf"^{_NAMES}(?= must| needs)", lambda found: flag(found[1])),
+    (r"^(rho|period|horizon) = (?=\S+ (?:would not|is shorter))", r"--\1 "),
 )
 
 
@@ -37,4 +39,4 @@ def with_flags(message: str) -> str:
 
 
 def _flags(arguments: str) -> str:
-    return ", ".join(flag(name) for name in arguments.split(", ") if name != "progress")
+    return ", ".join(flag(name) for name in arguments.split(", "))
