@@ -114,6 +114,21 @@ end
     end
 end
 
+@testset "progress never shows a radius beyond the one proved" begin
+    # The circles of radius 1 and 1.1 attract and repel, so no basin reaches 0.1.
+    growth = :((1 - x^2 - y^2) * (1.21 - x^2 - y^2))
+    integrator, cycle = proved(
+        equations(:($growth * x - y), :($growth * y + x)),
+        [1.0, 0.0],
+        2π,
+    )
+    core = local_basin(integrator, cycle, multipliers(cycle, ones(2)).radius.hi)
+    shown = Float64[]
+    record(label, fraction) = push!(shown, parse(Float64, split(label)[end]))
+    basin, _ = widen_basin(integrator, cycle, core, 0.3, record)
+    @test 0.099 < maximum(shown) <= basin.radius < 0.1
+end
+
 @testset "the Hausdorff distance of two circles is bounded closely" begin
     cycle(a, c) = proved(circle(a, c), [c + sqrt(a) * cos(c), sqrt(a) * sin(c)], 2π)[2]
     for (a, c) in ((0.25, 0.0), (0.250001, 0.0), (0.25, 1.0e-4), (0.36, 0.05), (0.01, 3.0))

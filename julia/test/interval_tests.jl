@@ -133,6 +133,12 @@ end
     end
 end
 
+@testset "enclosures that contradict each other are an error, never a result" begin
+    @test meet(Interval(0.0, 2.0), Interval(1.0, 3.0)) === Interval(1.0, 2.0)
+    @test meet(Interval(0.0, 1.0), Interval(1.0, 3.0)) === Interval(1.0)
+    @test_throws ErrorException meet(Interval(0.0, 0.5), Interval(2.0, 3.0))
+end
+
 @testset "constants are enclosed" begin
     @test holds(PI, big(π)) && PI.hi == nextfloat(PI.lo)
     for text in ("0.1", "0.2", "1e-3", "-5.7", "1e-400", "0.5" * "0"^60 * "1")

@@ -144,7 +144,8 @@ function widen_basin(
         piece = pop!(pending)
         reached = Basin(max(core.radius, prevfloat(piece.nearest)), core.rate, constant)
         fraction = (reached.radius / wanted)^length(units)
-        progress("Widening the basin: proved to $(short(reached.radius))", fraction)
+        # The factor outweighs the rounding to four digits, which may be upward.
+        progress("Widening the basin: proved to $(short(0.999 * reached.radius))", fraction)
         cost = try
             piece_cost(integrator, tracer, cycle, orbit, ledger, piece)
         catch failure

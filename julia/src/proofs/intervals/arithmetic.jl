@@ -17,7 +17,8 @@ const LOST = Interval(NaN, NaN)
 const UNIT = Interval(0.0, 1.0)
 
 # Just over 2⁻⁵³, so that |x| ULP is more than half the gap from x to either neighbour.
-const ULP = nextfloat(2.0^-53)
+# It has no margin, so it must not come from libm's pow.
+const ULP = nextfloat(eps() / 2)
 # Covers underflow. It is far above the subnormals, which are slow, and so is its square.
 const TINY = 2.0^-500
 
@@ -94,10 +95,13 @@ ball(radius::Float64) = Interval(-radius, radius)
 
 hull(a::Interval, b::Interval) = Interval(min(a.lo, b.lo), max(a.hi, b.hi))
 
-"""The common part of two enclosures of one quantity."""
-meet(a::Interval, b::Interval) = isfinite(a) && isfinite(b) ?
-    Interval(max(a.lo, b.lo), min(a.hi, b.hi)) :
-    LOST
+"""The common part of two enclosures of one quantity. If they have none, one of them is false."""
+function meet(a::Interval, b::Interval)
+    isfinite(a) && isfinite(b) || return LOST
+    are_disjoint(a, b) &&
+        error("two enclosures of one quantity disagree, which is a bug in sanode")
+    return Interval(max(a.lo, b.lo), min(a.hi, b.hi))
+end
 
 is_positive(a::Interval) = isfinite(a) && a.lo > 0
 are_disjoint(a::Interval, b::Interval) = isfinite(a) &&
