@@ -76,6 +76,14 @@ def test_certify_exits_with_1_unless_stability_is_proved(run, arguments, verdict
 
 
 @pytest.mark.julia
+def test_a_stable_equilibrium_of_a_forced_field_does_not_pass_for_a_cycle(run):
+    mathieu = ("x' = y; y' = -(2 + 0.1*cos(t))*x - 0.1*y", "--forcing-period", "2*pi")
+    certify = run("certify", *mathieu, "--from", "0,0", "-o", "proof.json")
+    proof = sanode.Certificate.load("proof.json")
+    assert (certify.status, proof.verdict, proof.moves) == (1, "stable", False)
+
+
+@pytest.mark.julia
 def test_doctor_names_the_julia_that_it_started(run):
     doctor = run("doctor")
     assert doctor.status == 0 and "is ready" in doctor.out and sanode.__version__ in doctor.out

@@ -72,6 +72,12 @@ def test_the_layout_check_sees_overlaps_and_cuts(monkeypatch):
     assert len(layout_faults(figure, monkeypatch)) == 2
 
 
+def test_a_solution_not_proved_to_move_is_not_headed_a_cycle(cycle, certificate):
+    model = cycle()
+    text = words(plots.page(model, certificate=certificate(model, moves=False)))
+    assert "may be an equilibrium" in text and "cycle is stable" not in text
+
+
 def test_only_a_decided_certificate_lets_the_page_say_proved(cycle, certificate):
     model = cycle()
     undecided = certificate(

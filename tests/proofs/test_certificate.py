@@ -46,6 +46,7 @@ def test_a_saved_proof_can_be_repeated_from_its_settings(tmp_path):
     assert (proof.digest, proof.target_digest) == (saved.digest, saved.target_digest)
     assert proof.spectral_radius == pytest.approx(saved.spectral_radius, abs=1e-10)
     assert proof.basin_radius == saved.basin_radius
+    assert proof.moves is True
     proof.save(tmp_path / "proof.json")
     assert Certificate.load(tmp_path / "proof.json") == proof
 
@@ -75,6 +76,7 @@ def test_the_training_threshold_needs_the_whole_enclosure_below_it(rho, proved, 
         ({"basin_radius": "wide"}, "damaged"),
         ({"basin_radius": float("nan")}, "finite"),
         ({"names": 3}, "wrong type"),
+        ({"moves": None}, "wrong type"),
     ],
 )
 def test_a_damaged_file_is_refused(tmp_path, change, message):

@@ -98,6 +98,7 @@ def test_a_small_determinant_does_not_pass_for_stability():
 
 def test_a_constant_solution_is_not_called_a_cycle():
     proof = certify(diagonal([-1.0] * 9, 0.0), np.zeros(9))
-    assert "may be an equilibrium" in proof.reason
+    assert proof.moves is False and "may be an equilibrium" in proof.reason
+    assert "may be an equilibrium" in str(proof).splitlines()[0]
     assert all(low <= math.exp(-1) <= high for (low, high), _ in proof.multipliers)
     assert len(proof.multipliers) == 9

@@ -30,6 +30,8 @@ class Certificate(Summarized):
     A start at distance δ ≤ `basin_radius` from `point` (on the section, if `autonomous`) is within
     `basin_constant` · `basin_rate`ᵏ · δ of the orbit throughout period k, counted from 0.
 
+    `moves` is False for a forced field's solution that is not proved to differ from an equilibrium.
+
     `measured_distance_to_data` is the one figure that is not proved.
     """
 
@@ -46,6 +48,7 @@ class Certificate(Summarized):
     rho: float | None = None
     point: tuple[Bounds, ...] | None = None
     period: Bounds | None = None
+    moves: bool | None = None
     monodromy: tuple[tuple[Bounds, ...], ...] | None = None
     multipliers: tuple[tuple[Bounds, Bounds], ...] | None = None
     spectral_radius: Bounds | None = None
@@ -98,6 +101,8 @@ class Certificate(Summarized):
 
     def __str__(self) -> str:
         status = "" if self.verdict == "undecided" else " (proved)"
+        if status and self.moves is False:
+            status += ", but it may be an equilibrium and not a cycle"
         rows = [("reason", self.reason), *self._orbit_rows(), *self._guarantee_rows()]
         rows += [("note", note) for note in self.notes]
         return summary(f"Certificate: {self.verdict}{status}", rows)
@@ -173,7 +178,7 @@ def _checked_entries(saved: dict[str, Any]) -> dict[str, Any]:
     texts = ("verdict", "reason", "digest", "julia_version", "sanode_version")
     kinds: dict[str, Any] = dict.fromkeys(texts, str)
     kinds |= {"names": list, "notes": list, "autonomous": bool, "settings": dict}
-    kinds["target_digest"] = str | None
+    kinds |= {"target_digest": str | None, "moves": type(None) if saved["point"] is None else bool}
     entries = {name: saved[name] for name in kinds}
     for name, kind in kinds.items():
         if not isinstance(entries[name], kind):

@@ -89,6 +89,7 @@ def certify(
         julia_version=julia_version,
         notes=tuple(reply.get("notes", "").splitlines()),
         rho=getattr(subject, "rho", None),
+        moves=bool(reply["moves"]) if proved else None,
         measured_distance_to_data=measured,
         **proved,
     )

@@ -82,7 +82,7 @@ def certify(
     if output is not None:
         proof.save(output)
         text += f"\n\nSaved the certificate as {output}."
-    status = Status.DONE if proof.verdict == "stable" else Status.MISSED
+    status = Status.DONE if proof.verdict == "stable" and proof.moves else Status.MISSED
     return Result(text, proof.to_dict() | {"output": output}, status)
 
 

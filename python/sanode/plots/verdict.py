@@ -51,6 +51,8 @@ def remarks(evidence: Evidence, certificate: Certificate | None) -> list[Remark]
 
 def _cycle_finding(report: CycleReport, certificate: Certificate | None) -> str:
     if certificate is not None and certificate.verdict != "undecided":
+        if certificate.moves is False:
+            return f"A solution is {certificate.verdict} (proved), but may be an equilibrium."
         return f"The model's cycle is {certificate.verdict} (proved)."
     if report.period is None:
         return "The model has no cycle that could be found."
