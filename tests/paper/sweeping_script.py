@@ -1,6 +1,7 @@
 """A sweep as a user would write it, for the tests that kill one: FOLDER [SCHEDULER]."""
 
 import os
+import signal
 import sys
 import time
 from pathlib import Path
@@ -23,6 +24,8 @@ def settings(folder):
 
 
 if __name__ == "__main__":
+    # A shell has its background jobs ignore Ctrl-C, and their children inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     folder, *scheduler = sys.argv[1:]
     where = {"scheduler": scheduler[0]} if scheduler else {"workers": 2}
     sanode.paper.sweep(walk, settings(folder), Path(folder, "jobs"), **where)

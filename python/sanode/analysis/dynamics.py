@@ -51,6 +51,7 @@ class Dynamics:
         self.clock_period = self.model.period if self.model and self.resets else self.subject.period
         self.guide: Dynamics | None = None
         """Whose orbit to start from, if there is no better guess at this one's."""
+        self._latest_flow: tuple[tuple[bytes, bytes], Array] | None = None
 
     @classmethod
     def of(cls, given: object) -> "Dynamics":
@@ -76,9 +77,7 @@ class Dynamics:
     def flow(self, starts: Array, t: Array) -> Array:
         """(len(starts), len(t), d), from `starts` at `t[0]`. NaN where a trajectory diverges."""
         if self.network is None:
-            each = max(MAX_DIMENSION // self.dim, 1)
-            batches = np.array_split(starts, -(-len(starts) // each))
-            return np.concatenate([self._stacked_flow(batch, t) for batch in batches])
+            return self._flow_of_equations(starts, t)
         field, t = self.network.arrays(), t - self.epoch
         pieces = [(field, 0.0, np.inf)]
         if self.resets and self.clock_period:
@@ -120,6 +119,16 @@ class Dynamics:
 
     def _clock(self, t: float | Array) -> Any:
         return (t - self.epoch) % self.clock_period if self.clock_period else t - self.epoch
+
+    def _flow_of_equations(self, starts: Array, t: Array) -> Array:
+        """The latest is kept, since each of many models asks the same of their one target."""
+        request, latest = (starts.tobytes(), t.tobytes()), self._latest_flow
+        if latest is None or latest[0] != request:
+            each = max(MAX_DIMENSION // self.dim, 1)
+            batches = np.array_split(starts, -(-len(starts) // each))
+            states = np.concatenate([self._stacked_flow(batch, t) for batch in batches])
+            self._latest_flow = latest = request, states
+        return latest[1].copy()
 
     def _stacked_flow(self, starts: Array, t: Array) -> Array:
         """Many starts as one system, which costs the solver little more than a single one."""

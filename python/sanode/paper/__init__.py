@@ -1,19 +1,6 @@
 """The experiments of Li and Matzakos, their baseline, and resumable sweeps of your own."""
 
-from sanode.analysis.namespace import loader
+import lazy_loader
 
-_HOMES = {
-    "EXPERIMENTS": "catalogue",
-    "reproduce": "reproduction",
-    "Reproduction": "report",
-    "fit_monolithic": "baseline",
-    "sweep": "sweeps.sweep",
-    "Sweep": "sweeps.sweep",
-}
-
-__all__ = list(_HOMES)
-__getattr__ = loader(__name__, _HOMES)
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+del lazy_loader

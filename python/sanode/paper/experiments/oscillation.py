@@ -68,7 +68,9 @@ def _draw(ax: Axes, arms: dict[str, dict[str, Any]], title: str) -> None:
     for shift, (arm, record) in zip((-0.22, 0.22), arms.items(), strict=True):
         values = {k + shift: record[name] for k, name in enumerate(_BARS) if record[name]}
         bars = ax.bar(list(values), list(values.values()), 0.42, color=_COLOURS[arm], label=arm)
-        ax.bar_label(bars, [shown(float(f"{value:.2g}")) for value in values.values()], fontsize=6.5)
+        ax.bar_label(
+            bars, [shown(float(f"{value:.2g}")) for value in values.values()], fontsize=6.5
+        )
     ax.set_yscale("log")
     ax.margins(y=0.12)
     ax.set_xticks(range(len(_BARS)), _BARS.values())

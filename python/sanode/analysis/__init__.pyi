@@ -1,0 +1,20 @@
+# No name may be that of a module here, which would take its place once imported.
+from .applicability import Guarantees as Guarantees
+from .averaging import averaged_field as averaged_field
+from .averaging import oscillation as oscillation
+from .chaining import PredictedBound as PredictedBound
+from .chaining import predicted_ic_bound as predicted_ic_bound
+from .closeness import c1_distance as c1_distance
+from .closeness import hausdorff_distance as hausdorff_distance
+from .closeness import orbit_mismatch as orbit_mismatch
+from .closeness import tube_error as tube_error
+from .contraction import Spectrum as Spectrum
+from .contraction import bauer_fike_margin as bauer_fike_margin
+from .contraction import cycle_diameter as cycle_diameter
+from .contraction import floquet_spectrum as floquet_spectrum
+from .contraction import obstruction_bound as obstruction_bound
+from .contraction import stroboscopic_contraction as stroboscopic_contraction
+from .deployment import Deployment as Deployment
+from .deployment import deploy as deploy
+from .hypotheses import guarantees as guarantees
+from .returns import return_map as return_map
