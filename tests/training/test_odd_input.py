@@ -43,6 +43,31 @@ def test_a_cycle_that_changes_its_period_is_a_failure_where_the_data_have_none()
     assert report.data_period is None and not report.success
 
 
+def test_an_interrupted_cycle_is_not_blamed_on_the_data(ctrl_c):
+    progress = ctrl_c(lambda label, calls: "misfit" in label)
+    (failure,) = fit_floquet(
+        Trajectories(T, np.c_[T, T**2]), progress=progress, **QUICK
+    ).report.failures
+    assert "interrupted" in failure and "no cycle" in failure and "Check" not in failure
+
+
+def test_a_cycle_whose_error_is_not_finite_is_no_success(monkeypatch):
+    def overflow(field, origin, period, t, x, reset):
+        return np.full_like(x, np.nan)
+
+    monkeypatch.setattr("sanode.training.floquet.replay_cycle", overflow)
+    t = np.linspace(0, 19, 96)
+    report = fit_floquet(Trajectories(t, circle(t)), **QUICK).report
+    assert report.stable and "overflows" in report.failures[0]
+
+
+def test_windows_too_wide_to_refine_are_kept_as_they_are(monkeypatch):
+    data = Trajectories(T, circle(T))
+    plain, refined = (fit_mpc(data, horizon=1, refine=r, **QUICK).report for r in (False, True))
+    monkeypatch.setattr("sanode.training.refinement._MOST_UNKNOWNS_ALONE", 15)
+    assert fit_mpc(data, horizon=1, **QUICK).report.steps == plain.steps < refined.steps
+
+
 def test_a_small_column_cannot_miss_its_default_allowance_silently():
     # No ODE leads two ways from one start.
     runs = [np.column_stack([1e3 * T, sign * 1e-6 * T]) for sign in (1, -1)]

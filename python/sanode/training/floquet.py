@@ -48,7 +48,8 @@ def fit_floquet(
     spectral radius, enforced even against the data; without it, multipliers that the data
     determine are left alone, and the others are pushed down. `tolerance` is the largest
     one-period error that counts as success. Training starts from the field of an `initial`
-    model, averaged over its phase if the new field is autonomous.
+    model, averaged over its phase if the new field is autonomous, and keeps its width and
+    activation unless it has to retry.
 
     A fit that fails, or is stopped by Ctrl-C, warns and returns its best model: see `report`.
     """
@@ -164,8 +165,9 @@ def _model(
 
     failures = []
     if interrupted:
-        failures.append("Training was interrupted. This is the best model so far.")
-    if outcome.fault:
+        fault = f" {outcome.fault}." if outcome.fault else ""
+        failures.append(f"Training was interrupted. This is the best model so far.{fault}")
+    elif outcome.fault:
         failures.append(
             f"The fit failed after {attempts} attempt{'s' * (attempts > 1)}. {outcome.fault}. "
             "Check that the data settle on a cycle and that the columns are the whole state; "
