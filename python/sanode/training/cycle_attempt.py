@@ -85,7 +85,8 @@ class Attempt:
     def _fit_short_segments(self) -> None:
         descent = self.descent
         descent.stage(SHORT_SEGMENT, effort=0.6)
-        irregular = descent.misfit > _IRREGULAR + 2 * descent.noise or descent.noise > _VERY_NOISY
+        unexplained = descent.typical_misfit() - 2 * descent.noise
+        irregular = unexplained > _IRREGULAR or descent.noise > _VERY_NOISY
         repeats = self.data.recurrence is not None and self.data.recurrence.repeats == "clean"
         last_resort = repeats and self.number >= 2
         if self.reference and descent.recipe.stability == "spectrum" and (irregular or last_resort):

@@ -109,6 +109,8 @@ class Descent:
         """Whether the last stage saw every sample."""
         self._step = _LONGEST_STEP if recipe.substeps else math.inf
         self._budget = max(_WORKING_RESIDUALS, 4 * field.theta.size) * (4 if self.noisy else 1)
+        self._usual_step = float(np.median(np.concatenate([np.diff(t) for t, _ in runs])))
+        self._longest_gap = max(4 * self._usual_step, 2.0)
         self._last: tuple[Shooting, Fit] | None = None
 
     @property
@@ -166,6 +168,14 @@ class Descent:
                 constraints=constraints,
             )
 
+    def typical_misfit(self) -> float:
+        """The misfit of short segments, without a selection's bias towards the hardest."""
+        if self.complete:
+            return self.misfit
+        segments = cut(self.runs, SHORT_SEGMENT, self._longest_gap)
+        problem = self._problem(segments[:: -(-len(segments) // 2000)], self._step, None)
+        return math.sqrt(problem.evaluate(self.field).cost / problem.size)
+
     def uncertainty(self, rows: Array) -> Array:
         """Standard errors after the last stage, of the quantities whose gradients are `rows`."""
         if self._last is None or self.field.theta.size > _GAUSS_NEWTON_WEIGHTS:
@@ -180,8 +190,7 @@ class Descent:
         """Dense data are thinned, and long data sampled, to what the weights can make use of."""
         total = sum(x.size for _, x in self.runs)
         budget = self._budget
-        usual = float(np.median(np.concatenate([np.diff(t) for t, _ in self.runs])))
-        gap = max(duration, 4 * usual, 2.0)
+        usual, gap = self._usual_step, max(duration, self._longest_gap)
         self.complete = every_sample or total <= budget
         if self.complete:
             return cut(self.runs, duration, gap)

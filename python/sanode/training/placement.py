@@ -31,13 +31,14 @@ def place_units(
     states, slopes, times = secants(runs, noise)
     inputs = np.hstack([states, blank.time_features(times)])
     count = min(max(_CANDIDATES_A_UNIT * blank.width, 200), 1000 + blank.width)
-    units = _candidates(inputs, count, steepest, rng)
+    odds = _covering_odds(states) if len(states) > 4 * _MOST_SAMPLES else None
+    units = _candidates(inputs, count, steepest, odds, rng)
     if blank.activation == "sigmoid":
         units *= 2
     if inherited is not None:
         units = np.hstack([units, *inherited.theta[:, :-1]])
 
-    chosen = rng.permutation(len(inputs))[:_MOST_SAMPLES]
+    chosen = rng.choice(len(inputs), min(len(inputs), _MOST_SAMPLES), replace=False, p=odds)
     features = _FEATURES[blank.activation](inputs[chosen] @ units[:-1] + units[-1])
     gram = features.T @ features / len(chosen)
     moments = features.T @ slopes[chosen] / len(chosen)
@@ -54,11 +55,21 @@ def place_units(
     return replace(blank, theta=theta)
 
 
-def _candidates(inputs: Array, count: int, steepest: float, rng: np.random.Generator) -> Array:
+def _covering_odds(states: Array) -> Array:
+    """Odds that favour thinly visited regions, lest a brief transient be lost among the laps."""
+    cells = np.floor(2 * states / np.maximum(states.std(axis=0), 1e-2))
+    keys = cells @ np.sqrt(np.arange(states.shape[1]) + np.pi)
+    _, cell_of, visits = np.unique(keys, return_inverse=True, return_counts=True)
+    return 1 / (len(visits) * visits[cell_of])
+
+
+def _candidates(
+    inputs: Array, count: int, steepest: float, odds: Array | None, rng: np.random.Generator
+) -> Array:
     """Columns of input weights and a bias. Many look at only one or two of the inputs."""
     samples, size = inputs.shape
     spread = np.maximum(inputs.std(axis=0), 1e-2)
-    first = rng.integers(samples, size=count)
+    first = rng.choice(samples, count, p=odds)
     second = (first + np.exp(rng.uniform(0, np.log(samples + 1), count)).astype(int)) % samples
     apart = (inputs[second] - inputs[first]) / spread + 1e-2 * rng.normal(size=(count, size))
     seen = rng.choice([1, 2, size], size=count)

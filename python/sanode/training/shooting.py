@@ -1,6 +1,6 @@
 """The multiple-shooting least-squares problem, worked block by block."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -12,12 +12,16 @@ from sanode.network.rollout import Rollout
 from sanode.network.threads import in_order
 from sanode.training.segments import Block
 
+_MOST_ROLLOUTS_KEPT = 16
+
 
 @dataclass(frozen=True, eq=False)
 class BlockFit:
-    rollout: Rollout
+    field: FieldArrays
     starts: Array
     residuals: Array
+    rollout: Rollout | None
+    """Kept only in small problems: it is several times the size of the data, and cheap to redo."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,24 +46,29 @@ class _FixedStarts:
         self.first_samples = block.samples[block.firsts]
 
     def fit(self, field: FieldArrays, starts: Array) -> BlockFit:
-        block = self.block
-        rollout = Rollout(
-            field, block.times, block.offsets, starts, self.method, main_cost=self.alone
-        )
+        rollout = self._roll(field, starts)
         misses = rollout.states.take(self.nodes, axis=0) - self._targets(starts)
-        return BlockFit(rollout, starts, self.weights * misses)
+        return BlockFit(field, starts, self.weights * misses, rollout)
 
     def jacobian(self, fit: BlockFit) -> Array:
-        _, by_theta = fit.rollout.by_starts_and_weights(self.nodes, self.weights)
+        _, by_theta = self._rollout(fit).by_starts_and_weights(self.nodes, self.weights)
         return by_theta.reshape(fit.residuals.size, -1)
 
     def pull_back(self, fit: BlockFit, vector: Array) -> Array:
-        cotangents = np.zeros(fit.rollout.states.shape)
+        rollout = self._rollout(fit)
+        cotangents = np.zeros(rollout.states.shape)
         cotangents[self.nodes] = self.weights * vector
-        return fit.rollout.pull_back(cotangents)[0].ravel()
+        return rollout.pull_back(cotangents)[0].ravel()
 
     def _targets(self, starts: Array) -> Array:
         return self.targets
+
+    def _roll(self, field: FieldArrays, starts: Array) -> Rollout:
+        block = self.block
+        return Rollout(field, block.times, block.offsets, starts, self.method, main_cost=self.alone)
+
+    def _rollout(self, fit: BlockFit) -> Rollout:
+        return fit.rollout or self._roll(fit.field, fit.starts)
 
 
 class _FreeStarts(_FixedStarts):
@@ -81,7 +90,7 @@ class _FreeStarts(_FixedStarts):
     def fit(self, field: FieldArrays, starts: Array) -> BlockFit:
         fit = super().fit(field, starts)
         try:
-            by_starts = fit.rollout.by_starts(self.nodes, self.weights)
+            by_starts = self._rollout(fit).by_starts(self.nodes, self.weights)
             jacobian, factor = self._linearize(by_starts)
             for _ in range(3):
                 pull = jacobian.T @ fit.residuals.ravel()
@@ -91,11 +100,11 @@ class _FreeStarts(_FixedStarts):
                     break
                 fit = moved
         except (LinAlgError, ValueError):
-            return BlockFit(fit.rollout, starts, np.full_like(fit.residuals, np.inf))
+            return replace(fit, residuals=np.full_like(fit.residuals, np.inf))
         return fit
 
     def jacobian(self, fit: BlockFit) -> Array:
-        by_starts, by_theta = fit.rollout.by_starts_and_weights(self.nodes, self.weights)
+        by_starts, by_theta = self._rollout(fit).by_starts_and_weights(self.nodes, self.weights)
         by_theta = by_theta.reshape(fit.residuals.size, -1)
         jacobian, factor = self._linearize(by_starts)
         by_theta -= jacobian @ cho_solve_banded((factor, True), jacobian.T @ by_theta)
@@ -144,7 +153,8 @@ class Shooting:
         def fit_block(b: int) -> BlockFit:
             part = self._parts[b]
             with np.errstate(over="ignore", invalid="ignore"):
-                return part.fit(field, near.blocks[b].starts if near else part.first_samples)
+                fit = part.fit(field, near.blocks[b].starts if near else part.first_samples)
+            return fit if len(self._parts) <= _MOST_ROLLOUTS_KEPT else replace(fit, rollout=None)
 
         blocks = list(in_order(fit_block, range(len(self._parts))))
         with np.errstate(over="ignore", invalid="ignore"):
