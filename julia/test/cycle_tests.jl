@@ -115,18 +115,14 @@ end
 end
 
 @testset "progress never shows a radius beyond the one proved" begin
-    # The circles of radius 1 and 1.1 attract and repel, so no basin reaches 0.1.
-    growth = :((1 - x^2 - y^2) * (1.21 - x^2 - y^2))
-    integrator, cycle = proved(
-        equations(:($growth * x - y), :($growth * y + x)),
-        [1.0, 0.0],
-        2π,
-    )
+    integrator, cycle = proved(circle(0.25), [0.5, 0.0], 2π)
     core = local_basin(integrator, cycle, multipliers(cycle, ones(2)).radius.hi)
-    shown = Float64[]
-    record(label, fraction) = push!(shown, parse(Float64, split(label)[end]))
-    basin, _ = widen_basin(integrator, cycle, core, 0.3, record)
-    @test 0.099 < maximum(shown) <= basin.radius < 0.1
+    # On a line, the fraction is the radius proved over the radius wanted.
+    ratios, wanted = Float64[], 0.4321
+    shown(label) = parse(Float64, split(label)[end])
+    record(label, fraction) = push!(ratios, shown(label) / (fraction * wanted))
+    widen_basin(integrator, cycle, core, wanted, record)
+    @test length(ratios) > 10 && all(ratio -> 0.99 < ratio <= 1, ratios)
 end
 
 @testset "the Hausdorff distance of two circles is bounded closely" begin
