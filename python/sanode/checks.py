@@ -47,10 +47,21 @@ def seed(value: object) -> int:
     return whole_number("seed", value, least=0, most=2**63 - 1)
 
 
+def without_tensors(value: Any) -> Any:
+    """A tensor as an array, or a list of tensors as a list of arrays. All else stays as it is."""
+    if isinstance(value, list | tuple) and len(value) and hasattr(value[0], "cpu"):
+        return [without_tensors(item) for item in value]
+    if not (hasattr(value, "detach") and hasattr(value, "cpu")):
+        return value
+    tensor = value.detach().cpu().to_dense()
+    # NumPy lacks some of torch's short floats.
+    short = tensor.is_floating_point() and tensor.element_size() < 4
+    return (tensor.float() if short else tensor).numpy(force=True)
+
+
 def float_array(name: str, value: Any) -> Array:
     """A float64 copy of an array, a nested list or a tensor. It may hold NaN and infinities."""
-    if hasattr(value, "detach"):
-        value = value.detach().cpu().numpy()
+    value = without_tensors(value)
     try:
         if np.iscomplexobj(value):
             raise TypeError("it is complex; give real and imaginary parts as separate columns")

@@ -16,18 +16,6 @@ from sanode.data.table import Column, Table, array_column, check_width, text_col
 from sanode.errors import InputError
 
 
-def without_tensors(value: Any) -> Any:
-    """A tensor as an array, or a list of tensors as a list of arrays. All else stays as it is."""
-    if isinstance(value, list | tuple) and len(value) and hasattr(value[0], "cpu"):
-        return [without_tensors(item) for item in value]
-    if not (hasattr(value, "detach") and hasattr(value, "cpu")):
-        return value
-    tensor = value.detach().cpu().to_dense()
-    # NumPy lacks some of torch's short floats.
-    short = tensor.is_floating_point() and tensor.element_size() < 4
-    return (tensor.float() if short else tensor).numpy(force=True)
-
-
 def read_npy(raw: bytes, decimal: str | None) -> Table:
     return read_array(_load(raw), decimal)
 

@@ -10,7 +10,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sanode.data.arrays import read_array, read_frame, read_npy, read_npz, without_tensors
+from sanode.checks import without_tensors
+from sanode.data.arrays import read_array, read_frame, read_npy, read_npz
 from sanode.data.decoding import check_is_text, decode
 from sanode.data.delimited import read_delimited
 from sanode.data.table import Table

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from sanode.checks import Array, float_array
-from sanode.data.arrays import without_tensors
 from sanode.data.cleaning import Rows, clean_run
 from sanode.data.phrases import counted, listed, quoted
 from sanode.errors import InputError
@@ -167,7 +166,7 @@ def _times(value: Any, notes: list[str]) -> Array:
             notes.append(f"Time is in seconds since {origin}.")
             stamps = stamps - origin
         value = stamps / np.timedelta64(1, "s")
-    times = float_array("t", without_tensors(value))
+    times = float_array("t", value)
     if times.ndim == 2 and times.shape[1] == 1:
         return times[:, 0]
     if times.ndim != 1:
@@ -180,7 +179,7 @@ def _states(value: Any) -> Array:
         return np.where(np.ma.getmaskarray(value), np.nan, float_array("x", value))
     if hasattr(value, "isna") and hasattr(value, "to_numpy"):
         value = np.where(value.isna().to_numpy(), np.nan, value.to_numpy())
-    return float_array("x", without_tensors(value))
+    return float_array("x", value)
 
 
 def _labels(x: Any) -> list[str] | None:

@@ -1,16 +1,22 @@
 """How the kernels are compiled and cached."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
 
 # No fast-math: the vectors are explicit, so NaN and infinities keep their meaning.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+# numba checks only a kernel's own file against its cache, and not the files that it inlines.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_EDITION = hashlib.sha256(_SOURCES).hexdigest()[:8]
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the machine code on disk where a folder is writable."""
+    function.__qualname__ += f"_{_EDITION}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
