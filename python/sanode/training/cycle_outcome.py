@@ -16,6 +16,10 @@ from sanode.training.loops import Loop
 _SEARCH_SPAN = 100.0
 _NEUTRAL = 0.999
 _MOST_ESCAPING = 0.15
+_USUAL_CURE = (
+    "Check that the data settle on a cycle and that the columns are the whole state; "
+    "try another seed or width, or the model predictive strategy."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,7 @@ class Outcome:
     """Orders outcomes, best first: the kind of fault, then its size."""
     escaping: float = 0.0
     """The share of the samples tried from which the field runs away."""
+    cure: str = _USUAL_CURE
 
 
 def own_orbit(field: FieldArrays, data: CycleData, reference: Loop | None) -> Loop | None:
@@ -56,7 +61,7 @@ def judge(
     values, determinant = loops.spectrum(field, orbit)
     radius = float(abs(values[0]))
     escaping = _escaping_share(field, data, orbit.period)
-    fault, shortfall = None, (0, 0.0)
+    fault, shortfall, cure = None, (0, 0.0), _USUAL_CURE
     samples = np.concatenate([thinned(x) for _, x in data.runs])
     apart = float(np.median(KDTree(samples).query(orbit.x)[0])) / size
     if reference:
@@ -77,9 +82,9 @@ def judge(
         shortfall = (1, 1 + escaping)
     elif rho is not None and radius > rho:
         fault = f"Its spectral radius, {radius:.4g}, is above the threshold {rho:.4g}"
-        shortfall = (1, radius)
+        shortfall, cure = (1, radius), "Try a higher threshold, or another seed or width."
     multipliers = tuple(map(complex, values))
-    return Outcome(field, orbit, multipliers, determinant, fault, shortfall, escaping)
+    return Outcome(field, orbit, multipliers, determinant, fault, shortfall, escaping, cure)
 
 
 def _escaping_share(field: FieldArrays, data: CycleData, period: float) -> float:

@@ -168,11 +168,8 @@ def _model(
         fault = f" {outcome.fault}." if outcome.fault else ""
         failures.append(f"Training was interrupted. This is the best model so far.{fault}")
     elif outcome.fault:
-        failures.append(
-            f"The fit failed after {attempts} attempt{'s' * (attempts > 1)}. {outcome.fault}. "
-            "Check that the data settle on a cycle and that the columns are the whole state; "
-            "try another seed or width, or the model predictive strategy."
-        )
+        tries = f"{attempts} attempt{'s' * (attempts > 1)}"
+        failures.append(f"The fit failed after {tries}. {outcome.fault}. {outcome.cure}")
     if error == np.inf and not failures:
         failures.append(
             "From some of the samples the model overflows within a period. "

@@ -9,7 +9,6 @@ from sanode import checks
 from sanode.data.period import estimate_period
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, suggestion
-from sanode.models.cycle import CycleModel
 from sanode.models.model import Model
 from sanode.training import inputs
 from sanode.training.floquet import fit_floquet
@@ -66,7 +65,9 @@ def _automatic(
         return _FITS[possible[0]](data, **options), "only it has all of the options given"
     strategy, reason = choose_strategy(data)
     model = _FITS[strategy](data, **options)
-    if isinstance(model, CycleModel) and not (model.report.stable or model.report.interrupted):
+    report = model.report
+    missed_tolerance = report.tolerance is not None and report.error > report.tolerance
+    if strategy == "floquet" and len(report.failures) > missed_tolerance and not report.interrupted:
         return fit_mpc(data, **options), f"although {reason}, no stable cycle could be fitted"
     return model, reason
 
