@@ -95,7 +95,10 @@ def test_nan_spreads_to_every_component(random_field, activation):
     assert integrate(field, [np.nan, 0.0], [0.0, 0.1], "euler")[-1].isnan().all()
 
 
-def test_the_number_of_threads_does_not_change_a_bit(random_field):
+@pytest.mark.parametrize("openmp", [True, False])
+def test_the_number_of_threads_does_not_change_a_bit(random_field, monkeypatch, openmp):
+    if not openmp:
+        monkeypatch.setattr("sanode.network.team._gomp_parallel", lambda: None)
     field = random_field(7, 2, 64)
     x0, t = np.random.default_rng(7).normal(size=(101, 2)), np.linspace(0, 1, 100)
     threads, results = torch.get_num_threads(), []

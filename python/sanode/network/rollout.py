@@ -1,17 +1,15 @@
 """Many fixed-step segments of a field at once, with their derivatives."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from sanode.checks import Array
 from sanode.network.arrays import FieldArrays, aligned_zeros
-from sanode.network.kernels import rollout, sensitivity
+from sanode.network.kernels import sensitivity, sharing
 from sanode.network.kernels.rollout import SCHEMES, Indices
-from sanode.network.threads import in_order
+from sanode.network.team import share_out
 
 # Below this many unit evaluations, waking a thread costs more than it saves.
-_LEAST_WORK_A_PIECE = 250_000
+_LEAST_WORK_A_PIECE = 150_000
 _MOST_PIECES = 8
 _LEAST_WORK_TO_TUNE = 30_000
 _MOST_DIMENSIONS_TO_TUNE = 6
@@ -44,21 +42,15 @@ class Rollout:
         self._common = (frequency, scheme, times)
         self._stages = np.empty((times.size, scheme.shape[1], field.dim))
         work = self._stages.size * field.width
-        self._pieces = _cut(offsets, work if main_cost else 0)
+        self._edges = _cut(offsets, work if main_cost else 0)
         special = (
             main_cost and work >= _LEAST_WORK_TO_TUNE and field.dim <= _MOST_DIMENSIONS_TO_TUNE
         )
         form = (*self._theta.shape[:2], self._activation) if special else (0, 0, 0)
-        forward, self._backward = rollout.compiled(*form)
+        forward, self._backward = sharing.compiled(*form)
         starts = np.array(starts, dtype=np.float64, order="C")
-
-        def run(piece: tuple[int, int]) -> None:
-            first, last = piece
-            own = offsets[first : last + 1]
-            arguments = (*self._common, own, starts[first:last], self._stages)
-            forward(self._theta, self._activation, arguments)
-
-        list(in_order(run, self._pieces))
+        arguments = (self._theta, self._activation, *self._common, offsets, starts, self._stages)
+        share_out(forward, self._edges, arguments)
         self.states = self._stages[:, 0]
 
     @property
@@ -69,18 +61,10 @@ class Rollout:
         """The gradient of Σ cotangents·states, by the weights and by the starts."""
         cotangents = np.ascontiguousarray(cotangents)
         by_starts = np.empty((self._offsets.size - 1, self._field.dim))
-
-        def run(piece: tuple[int, int]) -> Array:
-            first, last = piece
-            own = self._offsets[first : last + 1]
-            part = aligned_zeros(self._theta.shape)
-            arguments = (*self._common, own, self._stages, cotangents, part, by_starts[first:last])
-            self._backward(self._theta, self._activation, arguments)
-            return part
-
-        by_theta, *others = in_order(run, self._pieces)
-        for part in others:
-            by_theta += part
+        parts = aligned_zeros((self._edges.size - 1, *self._theta.shape))
+        given = (self._theta, self._activation, *self._common, self._offsets, self._stages)
+        share_out(self._backward, self._edges, (*given, cotangents, parts, by_starts))
+        by_theta = parts[0] if len(parts) == 1 else parts.sum(axis=0)
         return by_theta[..., : self._field.width], by_starts
 
     def by_starts(self, nodes: Indices, weights: Array | None = None) -> Array:
@@ -116,9 +100,9 @@ class Rollout:
         return by_starts
 
 
-def _cut(offsets: Indices, work: int) -> list[tuple[int, int]]:
-    """Ranges of segments. Their number is a power of two, which shares out evenly."""
+def _cut(offsets: Indices, work: int) -> Indices:
+    """The edges of the pieces, in segments. A power of two of them shares out evenly."""
     segments, pieces = offsets.size - 1, 1
     while 2 * pieces <= min(segments, work // _LEAST_WORK_A_PIECE, _MOST_PIECES):
         pieces *= 2
-    return list(pairwise(segments * piece // pieces for piece in range(pieces + 1)))
+    return np.array([segments * piece // pieces for piece in range(pieces + 1)], dtype=np.int64)

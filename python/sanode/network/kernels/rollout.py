@@ -4,14 +4,11 @@ Both methods are Runge–Kutta schemes in which a stage looks only at the one be
 `scheme` is two rows: how far each stage advances, and its weight in the step.
 """
 
-from functools import cache
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from sanode.checks import Array
-from sanode.network.kernels.compiling import inlined, kernel
+from sanode.network.kernels.compiling import inlined
 from sanode.network.kernels.field import encode_time, evaluate, pull_back
 
 Indices = NDArray[np.int64]
@@ -32,7 +29,7 @@ def recall_stage(
 
 
 @inlined
-def _forward(
+def forward(
     theta: Array,
     activation: int,
     frequency: float,
@@ -65,7 +62,7 @@ def _forward(
 
 
 @inlined
-def _backward(
+def backward(
     theta: Array,
     activation: int,
     frequency: float,
@@ -105,29 +102,3 @@ def _backward(
                     )
                 for m in range(dim):
                     by_starts[segment, m] += by_stage[m]
-
-
-@cache
-def compiled(dim: int, rows: int, activation: int) -> tuple[Any, Any]:
-    """The forward and backward kernels for one shape and activation, or for any if `dim` is 0.
-
-    Testing the shape tells the compiler its value, so that it unrolls the innermost loops. That
-    gains up to a half and changes no bit of the result, but each shape is compiled by itself.
-    """
-
-    def forward(theta: Array, given: int, arguments: tuple[Any, ...]) -> None:
-        if dim == 0:
-            _forward(theta, given, *arguments)
-        elif theta.shape[0] == dim and theta.shape[1] == rows:
-            _forward(theta, activation, *arguments)
-
-    def backward(theta: Array, given: int, arguments: tuple[Any, ...]) -> None:
-        if dim == 0:
-            _backward(theta, given, *arguments)
-        elif theta.shape[0] == dim and theta.shape[1] == rows:
-            _backward(theta, activation, *arguments)
-
-    # numba names machine code and its cache by the function's name.
-    for function in (forward, backward):
-        function.__qualname__ = f"{function.__name__}_{dim}_{rows}_{activation}"
-    return kernel(forward), kernel(backward)
