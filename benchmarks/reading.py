@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sanode.data.reading import read
-from sanode.data.writing import write_table
+from sanode.tables.reading import read
+from sanode.tables.writing import write_table
 
 FORMS = ("commas", "decimal commas", "dates")
 

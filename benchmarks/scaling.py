@@ -12,11 +12,11 @@ import numpy as np
 from cycles import Cycle
 
 import sanode
+from sanode.fitting.descent import SHORT_SEGMENT
+from sanode.fitting.gauss_newton import Prior, gauss_newton
+from sanode.fitting.segments import cut, pack
+from sanode.fitting.shooting import Shooting
 from sanode.network.threads import single_threaded_blas
-from sanode.training.descent import SHORT_SEGMENT
-from sanode.training.gauss_newton import Prior, gauss_newton
-from sanode.training.segments import cut, pack
-from sanode.training.shooting import Shooting
 
 SAMPLES_A_PERIOD = 100
 

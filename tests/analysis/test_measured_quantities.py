@@ -9,7 +9,7 @@ from scipy.integrate import quad_vec
 
 import sanode
 from sanode import SANODE, InputError, NumericalError, Recipe, System, analysis, systems
-from sanode.analysis.dynamics import Dynamics
+from sanode.analysis.flows import Dynamics
 
 PERIOD = 2.0
 R = "sqrt(x**2 + y**2)"

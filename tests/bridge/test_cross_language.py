@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from sanode import SANODE, InputError, System, find_orbit, simulate, systems
-from sanode.analysis.returns import return_map
-from sanode.analysis.subject import resolve
 from sanode.bridge import session
+from sanode.dynamics.returns import return_map
+from sanode.dynamics.subject import resolve
 from sanode.systems.catalogue import BUILT_IN
 
 pytestmark = pytest.mark.julia

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 import torch
 
-from sanode.data.reading import read
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
+from sanode.tables.reading import read
 
 T = np.arange(8.0)
 X = np.column_stack([np.cos(T), np.sin(T)])

@@ -11,12 +11,12 @@ from matplotlib.image import imread
 
 import sanode
 from sanode import Recipe, systems
+from sanode.jobs.executors import Venue
+from sanode.jobs.runner import Runner
+from sanode.jobs.store import Store
 from sanode.paper import EXPERIMENTS, fit_monolithic, reproduce, reproduction
 from sanode.paper.experiments import composites, fits
 from sanode.paper.experiments.protocol import QUICK, Protocol
-from sanode.paper.sweeps.executors import Venue
-from sanode.paper.sweeps.runner import Runner
-from sanode.paper.sweeps.store import Store
 from sanode.progress import silent
 
 TINY = replace(

@@ -8,11 +8,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import sanode
-from sanode.analysis.certification import digest_of
-from sanode.analysis.subject import resolve
 from sanode.data.delay import Delay, embed
+from sanode.dynamics.subject import resolve
 from sanode.models.record import Record
 from sanode.models.reports import CompositeReport, CycleReport, Window
+from sanode.proofs.certification import digest_of
 
 # tanh(εx)/ε is x to 1e-12.
 EPSILON = 1e-6

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sanode import Certificate, InputError, certify, systems
-from sanode.analysis.rounding import at_least, at_most, enclosure
+from sanode.proofs.rounding import at_least, at_most, enclosure
 
 SAVED = Path(__file__).with_name("certificate-v1.json")
 FLOATS = st.floats(-1e300, 1e300)

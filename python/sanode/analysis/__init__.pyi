@@ -4,10 +4,6 @@ from .averaging import averaged_field as averaged_field
 from .averaging import oscillation as oscillation
 from .chaining import PredictedBound as PredictedBound
 from .chaining import predicted_ic_bound as predicted_ic_bound
-from .closeness import c1_distance as c1_distance
-from .closeness import hausdorff_distance as hausdorff_distance
-from .closeness import orbit_mismatch as orbit_mismatch
-from .closeness import tube_error as tube_error
 from .contraction import Spectrum as Spectrum
 from .contraction import bauer_fike_margin as bauer_fike_margin
 from .contraction import cycle_diameter as cycle_diameter
@@ -17,4 +13,8 @@ from .contraction import stroboscopic_contraction as stroboscopic_contraction
 from .deployment import Deployment as Deployment
 from .deployment import deploy as deploy
 from .hypotheses import guarantees as guarantees
-from .returns import return_map as return_map
+from .reexports import return_map as return_map
+from .target_distances import c1_distance as c1_distance
+from .target_distances import hausdorff_distance as hausdorff_distance
+from .target_distances import orbit_mismatch as orbit_mismatch
+from .target_distances import tube_error as tube_error

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sanode import checks
-from sanode.analysis.closeness import c1_size
-from sanode.analysis.dynamics import Dynamics, target_cycle
+from sanode.analysis.flows import Dynamics, target_cycle
+from sanode.analysis.target_distances import c1_size
 from sanode.errors import InputError
 from sanode.limits import MAX_WIDTH
 from sanode.network.module import SANODE

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from sanode.analysis.subject import resolve
+from sanode.dynamics.subject import resolve
 from sanode.errors import InputError
 from sanode.models.composite import CompositeModel
 from sanode.models.encoding import to_plain

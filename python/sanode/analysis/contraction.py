@@ -8,7 +8,7 @@ from scipy.integrate import simpson
 from scipy.linalg import null_space
 
 from sanode import checks
-from sanode.analysis.dynamics import Dynamics, target_cycle
+from sanode.analysis.flows import Dynamics, target_cycle
 from sanode.errors import InputError
 from sanode.models.encoding import to_plain
 from sanode.text import Summarized, summary

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sanode import checks
-from sanode.analysis.dynamics import Dynamics, paired
-from sanode.analysis.simulation import simulate
+from sanode.analysis.flows import Dynamics, paired
 from sanode.checks import Array
+from sanode.dynamics.simulation import simulate
 from sanode.errors import InputError
 from sanode.models.encoding import to_plain
 from sanode.models.piecewise import distances

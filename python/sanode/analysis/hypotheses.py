@@ -15,9 +15,9 @@ from sanode.analysis.applicability import (
 )
 from sanode.analysis.averaging import oscillation
 from sanode.analysis.chaining import predicted_ic_bound, sampled_lipschitz
-from sanode.analysis.closeness import hausdorff_distance, tube_error
 from sanode.analysis.contraction import floquet_spectrum
-from sanode.analysis.dynamics import Dynamics, paired, target_cycle
+from sanode.analysis.flows import Dynamics, paired, target_cycle
+from sanode.analysis.target_distances import hausdorff_distance, tube_error
 from sanode.errors import NumericalError
 from sanode.models.composite import CompositeModel
 

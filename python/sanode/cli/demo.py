@@ -140,6 +140,6 @@ def _how_to_prove(problem: str, model_path: Path) -> str:
 
 
 def _save_table(path: Path, data: Any) -> None:
-    from sanode.data.writing import write_table
+    from sanode.tables.writing import write_table
 
     write_table(path, data.t, data.x, data.names)

@@ -87,6 +87,6 @@ def certify(
 
 
 def _guess(subject: Any, state: str | None) -> list[float] | None:
-    from sanode.analysis.subject import resolve
+    from sanode.dynamics.subject import resolve
 
     return None if state is None else values.state(state, resolve(subject).names)

@@ -66,8 +66,8 @@ def simulate(
     By default it runs from time 0 for 50 units, in about a thousand rows. The built-in systems are
     duffing, fitzhugh_nagumo, langford, lorenz, pendulum, rossler, stuart_landau and van_der_pol.
     """
-    from sanode.analysis.subject import resolve
     from sanode.cli.times import check_span, round_step, time_grid
+    from sanode.dynamics.subject import resolve
 
     if output != "-":
         values.check_output(output, words)
@@ -125,7 +125,7 @@ def _written(
     time_name: str,
     solver: str,
 ) -> Result:
-    from sanode.data.writing import write_table
+    from sanode.tables.writing import write_table
 
     rows = len(t) * len(runs)
     document = {

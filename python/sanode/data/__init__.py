@@ -1,1 +1,1 @@
-"""Sampled trajectories: reading and writing them, and what they show without a model."""
+"""Sampled trajectories, and what they show without a model: noise, period and delays."""

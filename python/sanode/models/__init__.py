@@ -1,0 +1,1 @@
+"""Trained models, their reports and their file."""

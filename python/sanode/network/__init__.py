@@ -1,0 +1,1 @@
+"""The SA-NODE itself: the torch module, its flow and the compiled kernels."""

@@ -10,7 +10,7 @@ from torch import Tensor
 from sanode import checks
 from sanode.errors import InputError
 from sanode.network.arrays import FieldArrays
-from sanode.network.kernels.rollout import SCHEMES
+from sanode.network.kernels.runge_kutta import SCHEMES
 from sanode.network.module import SANODE
 from sanode.network.rollout import Rollout, even_offsets
 

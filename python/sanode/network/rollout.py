@@ -5,7 +5,7 @@ import numpy as np
 from sanode.checks import Array
 from sanode.network.arrays import FieldArrays, aligned_zeros
 from sanode.network.kernels import sensitivity, sharing
-from sanode.network.kernels.rollout import SCHEMES, Indices
+from sanode.network.kernels.runge_kutta import SCHEMES, Indices
 from sanode.network.team import share_out
 
 # Below this many unit evaluations, waking a thread costs more than it saves.

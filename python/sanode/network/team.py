@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from sanode.network.kernels.rollout import Indices
+from sanode.network.kernels.runge_kutta import Indices
 from sanode.network.threads import in_order
 
 _ALONE = (0, 1)

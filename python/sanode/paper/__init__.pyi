@@ -1,6 +1,6 @@
 from .baseline import fit_monolithic as fit_monolithic
 from .catalogue import EXPERIMENTS as EXPERIMENTS
+from .reexports import Sweep as Sweep
+from .reexports import sweep as sweep
 from .report import Reproduction as Reproduction
 from .reproduction import reproduce as reproduce
-from .sweeps.sweep import Sweep as Sweep
-from .sweeps.sweep import sweep as sweep

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
+from sanode.fitting.recipe import Recipe
 from sanode.models.composite import CompositeModel
 from sanode.progress import Progress
-from sanode.training import inputs
-from sanode.training.mpc import fit_mpc
-from sanode.training.recipe import Recipe
+from sanode.strategies import data_checks
+from sanode.strategies.mpc.fit import fit_mpc
 
 
 def fit_monolithic(
@@ -27,7 +27,7 @@ def fit_monolithic(
     """
     if not isinstance(composite, CompositeModel):
         raise InputError(f"composite must be a model from fit_mpc, not {type(composite).__name__}.")
-    report, data = composite.report, inputs.trainable(data)
+    report, data = composite.report, data_checks.trainable(data)
     recipe = replace(
         Recipe(**report.recipe),
         width=max(window.width for window in report.windows),

@@ -13,6 +13,11 @@ import numpy as np
 from sanode import checks
 from sanode._version import __version__
 from sanode.files import PathLike, atomic_path
+from sanode.fitting.recipe import Recipe
+from sanode.jobs.executors import Venue
+from sanode.jobs.job import Job
+from sanode.jobs.runner import Failed, Outcome, Runner
+from sanode.jobs.store import Finished, Store, writable_folder
 from sanode.models.encoding import to_plain
 from sanode.paper.catalogue import EXPERIMENTS
 from sanode.paper.experiments.findings import Findings
@@ -26,13 +31,8 @@ from sanode.paper.experiments.protocol import (
     Size,
 )
 from sanode.paper.report import Reproduction, Table
-from sanode.paper.sweeps.executors import Venue
-from sanode.paper.sweeps.job import Job
-from sanode.paper.sweeps.runner import Failed, Outcome, Runner
-from sanode.paper.sweeps.store import Finished, Store, writable_folder
 from sanode.plots.style import save_figure
 from sanode.progress import Progress, reporting
-from sanode.training.recipe import Recipe
 
 _FORMAT = 1
 

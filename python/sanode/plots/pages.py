@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
-from sanode.analysis.certificate import Certificate
 from sanode.data.trajectories import Trajectories
 from sanode.models.composite import CompositeModel
 from sanode.models.cycle import CycleModel
@@ -15,6 +14,7 @@ from sanode.plots.lettering import as_plain_text, wrapped
 from sanode.plots.series import phase_portrait, prediction
 from sanode.plots.spectrum import check_certificate, multipliers
 from sanode.plots.style import BLACK, GREEN, TEXT_SIZE, VERMILION, finish, new_figure
+from sanode.proofs.certificate import Certificate
 
 # Lengths are in inches.
 _WIDTH, _MARGIN, _INDENT = 11.0, 0.15, 1.05

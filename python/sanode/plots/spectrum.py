@@ -4,15 +4,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Rectangle
 
-from sanode.analysis.certificate import Certificate
-from sanode.analysis.certification import digest_of
-from sanode.analysis.orbit import Orbit
-from sanode.analysis.rounding import at_least, at_most, digits_apart_from_one, enclosure
-from sanode.analysis.subject import resolve
+from sanode.dynamics.orbit import Orbit
+from sanode.dynamics.subject import resolve
 from sanode.errors import InputError
 from sanode.models.cycle import CycleModel
 from sanode.models.model import Model
 from sanode.plots.style import BLACK, BLUE, GREEN, GREY, TEXT_SIZE, VERMILION, finish
+from sanode.proofs.certificate import Certificate
+from sanode.proofs.certification import digest_of
+from sanode.proofs.rounding import at_least, at_most, digits_apart_from_one, enclosure
 
 # Past this modulus the unit circle would shrink to a dot.
 _FARTHEST = 3.0

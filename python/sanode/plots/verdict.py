@@ -1,10 +1,10 @@
 """The words at the top of a page: what holds, what failed, and how each is known."""
 
-from sanode.analysis.certificate import Certificate
-from sanode.analysis.rounding import at_least, at_most, enclosure
 from sanode.data.phrases import counted
 from sanode.models.reports import CompositeReport, CycleReport
 from sanode.plots.evidence import Evidence
+from sanode.proofs.certificate import Certificate
+from sanode.proofs.rounding import at_least, at_most, enclosure
 
 # A label, and a sentence or two.
 Remark = tuple[str, str]

@@ -6,7 +6,7 @@ from typing import Any
 from sanode.checks import Array
 from sanode.network.kernels.compiling import inlined, kernel
 from sanode.network.kernels.regions import on_every_thread, take_ticket
-from sanode.network.kernels.rollout import Indices, backward, forward
+from sanode.network.kernels.runge_kutta import Indices, backward, forward
 
 
 @inlined

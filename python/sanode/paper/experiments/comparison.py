@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sanode.analysis.dynamics import Dynamics
+from sanode.analysis.flows import Dynamics
 from sanode.models.piecewise import distances
 from sanode.paper.experiments import composites
 from sanode.paper.experiments.findings import Findings

@@ -9,7 +9,7 @@ from sanode.models.piecewise import distances
 from sanode.paper.experiments.findings import Findings
 from sanode.paper.experiments.protocol import TOLERANCE, Reference
 from sanode.plots.style import BLACK, GREY
-from sanode.training.composite_report import replayed
+from sanode.strategies.mpc.composite_report import replayed
 
 
 def stepped(model: CompositeModel, data: Reference, *, reset: bool) -> Array:

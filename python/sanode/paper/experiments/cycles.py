@@ -4,14 +4,14 @@ from collections.abc import Generator
 from functools import cache
 from typing import Any
 
-from sanode.analysis import closeness
+from sanode.analysis import target_distances
 from sanode.analysis.contraction import floquet_spectrum
 from sanode.analysis.deployment import compared
-from sanode.analysis.dynamics import Dynamics, paired
+from sanode.analysis.flows import Dynamics, paired
 from sanode.checks import Array
+from sanode.jobs.job import Job
 from sanode.models.cycle import CycleModel
 from sanode.paper.experiments.protocol import OFFSET, THRESHOLDS, Protocol, Results, Round
-from sanode.paper.sweeps.job import Job
 from sanode.systems.catalogue import by_name
 
 
@@ -58,9 +58,9 @@ def measure(system: str, model: CycleModel, marks: Array) -> dict[str, Any]:
         "training_error": model.report.error,
         "fallback_steps": model.report.fallback_steps,
         "stable": model.report.stable,
-        "tube_error": closeness.tube_error(learned, true, radius=OFFSET, span=period + 2),
-        "orbit_mismatch": closeness.orbit_mismatch(learned, true),
-        "c1_distance": closeness.c1_distance(learned, true, radius=OFFSET),
+        "tube_error": target_distances.tube_error(learned, true, radius=OFFSET, span=period + 2),
+        "orbit_mismatch": target_distances.orbit_mismatch(learned, true),
+        "c1_distance": target_distances.c1_distance(learned, true, radius=OFFSET),
         "target_diameter": true.cycle.diameter,
         "growth": run.growth,
         "largest_error": run.error.max(),
@@ -69,5 +69,5 @@ def measure(system: str, model: CycleModel, marks: Array) -> dict[str, Any]:
     if model.report.period is None:
         return record
     spectrum = floquet_spectrum(learned, period=period)
-    orbit = {"gap": spectrum.gap, "hausdorff": closeness.hausdorff_distance(learned, true)}
+    orbit = {"gap": spectrum.gap, "hausdorff": target_distances.hausdorff_distance(learned, true)}
     return record | vars(spectrum) | orbit

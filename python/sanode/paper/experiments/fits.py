@@ -9,12 +9,12 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.trajectories import Trajectories
 from sanode.errors import SanodeWarning
+from sanode.fitting.recipe import Recipe
 from sanode.models.composite import CompositeModel
 from sanode.models.cycle import CycleModel
 from sanode.paper.baseline import fit_monolithic
-from sanode.training.floquet import fit_floquet
-from sanode.training.mpc import fit_mpc
-from sanode.training.recipe import Recipe
+from sanode.strategies.floquet.fit import fit_floquet
+from sanode.strategies.mpc.fit import fit_mpc
 
 
 @contextmanager

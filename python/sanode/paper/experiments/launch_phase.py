@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from sanode.analysis.closeness import tube_error
 from sanode.analysis.contraction import obstruction_bound, stroboscopic_contraction
 from sanode.analysis.deployment import compared
-from sanode.analysis.dynamics import paired
+from sanode.analysis.flows import paired
+from sanode.analysis.target_distances import tube_error
 from sanode.checks import Array
+from sanode.jobs.job import Job
 from sanode.models.cycle import CycleModel
 from sanode.paper.experiments import cycles
 from sanode.paper.experiments.findings import Findings
 from sanode.paper.experiments.protocol import OFFSET, STEPS_A_PERIOD, TITLES, Protocol, Rounds
-from sanode.paper.sweeps.job import Job
 from sanode.plots.style import BLUE, VERMILION, finish
 
 _PERIODS = 8

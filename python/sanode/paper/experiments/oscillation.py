@@ -5,11 +5,11 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from sanode.analysis.averaging import oscillation
+from sanode.jobs.job import Job
 from sanode.models.cycle import CycleModel
 from sanode.paper.experiments import cycles
 from sanode.paper.experiments.findings import Findings, shown
 from sanode.paper.experiments.protocol import OFFSET, TITLES, Protocol, Rounds
-from sanode.paper.sweeps.job import Job
 from sanode.plots.style import BLUE, ORANGE, finish
 
 _PENALTY = 1.0

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sanode.analysis.orbit import find_orbit
-from sanode.analysis.returns import return_map
-from sanode.analysis.simulation import simulate
 from sanode.checks import Array
+from sanode.dynamics.orbit import find_orbit
+from sanode.dynamics.returns import return_map
+from sanode.dynamics.simulation import simulate
+from sanode.jobs.job import Job
+from sanode.jobs.runner import Runner
 from sanode.paper.experiments import fits
-from sanode.paper.sweeps.job import Job
-from sanode.paper.sweeps.runner import Runner
 from sanode.systems.catalogue import by_name
 
 # Stated in the paper.

@@ -1,0 +1,1 @@
+"""What is measured of a field: trajectories, return maps and periodic orbits."""

@@ -1,0 +1,1 @@
+"""What every strategy trains with: the shooting problem, placement, optimizers and recipes."""

@@ -1,0 +1,233 @@
+"""One field on its way down, stage by stage, under either optimizer."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.errors import InputError
+from sanode.fitting.adam import Penalty, adam
+from sanode.fitting.frame import Run
+from sanode.fitting.gauss_newton import Constraint, Prior, gauss_newton, uncertainty
+from sanode.fitting.recipe import Recipe
+from sanode.fitting.segments import cut, one_block, pack, select, thin
+from sanode.fitting.shooting import Fit, Shooting
+from sanode.network.arrays import TIME_FEATURES, FieldArrays
+from sanode.network.kernels.lanes import LANES
+from sanode.network.module import SANODE
+from sanode.network.rollout import Rollout
+from sanode.progress import Reporter
+
+# Durations are in the frame's unit of time, in which a cycle takes about 2π.
+SHORT_SEGMENT = 0.4
+_LONGEST_STEP = 0.2
+_WIDEST_SPACING = 1.0
+# Noise above this share of the amplitude spoils a start taken from a sample.
+_NOISY = 3e-4
+
+_GAUSS_NEWTON_WEIGHTS = 5000
+_MOST_GAUSS_NEWTON_WEIGHTS = 12_000
+_JACOBIAN_BLOCK = 2**20
+_CHAINED_JACOBIAN_BLOCK = 2**23
+_WORKING_RESIDUALS = 8000
+# Residuals × weights² × steps: large networks take fewer steps.
+_WORK_A_STAGE = 6e11
+
+
+class Tally:
+    """Counts optimizer steps over a whole fit, and shows them under the current `label`."""
+
+    def __init__(self, show: Reporter) -> None:
+        self.show, self.steps = show, 0
+        self.label = "Training"
+        self.fraction: float | None = None
+        """The share of the fit that is done. Without it, the stage's share is shown."""
+
+    def count(self, misfit: float, stage_fraction: float) -> None:
+        self.steps += 1
+        fraction = stage_fraction if self.fraction is None else self.fraction
+        self.show(f"{self.label}: misfit {misfit:.1e}", fraction)
+
+
+def default_width(runs: list[Run], encoding: str, noise: Array, most: int) -> int:
+    """A width that the data can support, up to `most`. Noise asks for more samples a weight."""
+    dim = len(noise)
+    per_unit = dim + TIME_FEATURES[encoding] + 2
+    affordable = max(1600 // (dim * per_unit), 16)
+    samples = sum(len(t) - 1 for t, _ in runs)
+    supported = samples / (per_unit * (0.7 + 100 * min(float(noise.max()), 0.05)))
+    width = int(min(most, affordable, max(supported, dim + 1, 8)))
+    return width // LANES * LANES
+
+
+def random_field(
+    recipe: Recipe,
+    dim: int,
+    width: int,
+    encoding: str,
+    period: float | None,
+    rng: np.random.Generator,
+) -> FieldArrays:
+    seed = int(rng.integers(2**62))
+    field = SANODE(dim, width, recipe.activation, encoding, period, seed=seed).arrays()
+    if recipe.optimizer == "gauss-newton" and field.theta.size > _MOST_GAUSS_NEWTON_WEIGHTS:
+        raise InputError(
+            f"{field.theta.size:,} weights are too many for Gauss–Newton, whose limit is "
+            f"{_MOST_GAUSS_NEWTON_WEIGHTS:,}. Choose a smaller width, or optimizer='adam'."
+        )
+    return field
+
+
+class Descent:
+    """Holds the latest `field`, so that an interruption loses nothing.
+
+    `runs`, `noise` and the field are in one frame. `floor` is the RMS residual that is good enough.
+    """
+
+    def __init__(
+        self,
+        field: FieldArrays,
+        runs: list[Run],
+        noise: Array,
+        weights: Array,
+        recipe: Recipe,
+        floor: float,
+        tally: Tally,
+    ) -> None:
+        self.field, self.runs, self.weights = field, runs, weights
+        self.recipe, self.tally = recipe, tally
+        self.noise = float(np.sqrt(np.mean((weights * noise) ** 2)))
+        centre = field.theta.copy()
+        centre[:, -1] = 0
+        self.prior = Prior(centre.ravel(), 1.0, max(floor, 0.5 * self.noise))
+        self.uses_adam = recipe.optimizer == "adam" or (
+            recipe.optimizer == "auto" and field.theta.size > _GAUSS_NEWTON_WEIGHTS
+        )
+        self.misfit = math.inf
+        self.complete = True
+        """Whether the last stage saw every sample."""
+        self._step = _LONGEST_STEP if recipe.substeps else math.inf
+        self._budget = max(_WORKING_RESIDUALS, 4 * field.theta.size) * (4 if self.noisy else 1)
+        self._usual_step = float(np.median(np.concatenate([np.diff(t) for t, _ in runs])))
+        self._longest_gap = max(4 * self._usual_step, 2.0)
+        self._last: tuple[Shooting, Fit] | None = None
+
+    @property
+    def noisy(self) -> bool:
+        return self.noise > _NOISY and self.recipe.multiple_shooting
+
+    def stage(
+        self,
+        duration: float,
+        *,
+        effort: float = 1.0,
+        least_gain: float = 0.1,
+        continuity: float | None = None,
+        every_sample: bool = False,
+        constraints: Sequence[Constraint] = (),
+        penalties: Sequence[Penalty] = (),
+        done: Callable[[Fit], bool] | None = None,
+    ) -> None:
+        """Train on segments of `duration`, for at most `effort` times the recipe's iterations.
+
+        With a `continuity` weight, the segments' starts are unknowns.
+        """
+        segments = self._segments(duration, every_sample or not self.recipe.multiple_shooting)
+        if self.recipe.substeps:
+            self._refine_step(segments)
+        problem = self._problem(segments, self._step, continuity)
+        fit = problem.evaluate(self.field)
+        if self.uses_adam:
+            iterations = math.ceil(effort * (self.recipe.iterations or 10_000))
+            steps = adam(problem, fit, self.recipe, iterations, constraints, penalties)
+        else:
+            work = min(problem.size, self._budget) * self.field.theta.size**2
+            usual = int(np.clip(_WORK_A_STAGE / work, 30, 150))
+            iterations = math.ceil(effort * (self.recipe.iterations or usual))
+            steps = gauss_newton(problem, fit, self.prior, iterations, least_gain, constraints)
+        self._accept(problem, fit)
+        for count, fit in enumerate(steps, 1):
+            self._accept(problem, fit)
+            self.tally.count(self.misfit, count / iterations)
+            if done is not None and done(fit):
+                break
+
+    def finish_on_every_sample(
+        self, duration: float, continuity: float | None, constraints: Sequence[Constraint] = ()
+    ) -> None:
+        """Where the stages worked on a selection, take a few steps on all the data."""
+        if not self.complete:
+            work = sum(x.size for _, x in self.runs) * self.field.theta.size**2
+            effort = float(np.clip(1e9 / work, 0.02, 0.2))
+            self.stage(
+                duration,
+                effort=effort,
+                continuity=continuity,
+                every_sample=True,
+                constraints=constraints,
+            )
+
+    def typical_misfit(self) -> float:
+        """The misfit of short segments, without a selection's bias towards the hardest."""
+        if self.complete:
+            return self.misfit
+        segments = cut(self.runs, SHORT_SEGMENT, self._longest_gap)
+        problem = self._problem(segments[:: -(-len(segments) // 2000)], self._step, None)
+        return math.sqrt(problem.evaluate(self.field).cost / problem.size)
+
+    def uncertainty(self, rows: Array) -> Array:
+        """Standard errors after the last stage, of the quantities whose gradients are `rows`."""
+        if self._last is None or self.field.theta.size > _GAUSS_NEWTON_WEIGHTS:
+            return np.full(len(rows), np.inf)
+        return uncertainty(*self._last, self.prior, rows)
+
+    def _accept(self, problem: Shooting, fit: Fit) -> None:
+        self.field, self._last = fit.field, (problem, fit)
+        self.misfit = math.sqrt(fit.cost / problem.size)
+
+    def _segments(self, duration: float, every_sample: bool) -> list[Run]:
+        """Dense data are thinned, and long data sampled, to what the weights can make use of."""
+        total = sum(x.size for _, x in self.runs)
+        budget = self._budget
+        usual, gap = self._usual_step, max(duration, self._longest_gap)
+        self.complete = every_sample or total <= budget
+        if self.complete:
+            return cut(self.runs, duration, gap)
+        # Fewer samples along every segment lose less than fewer segments do.
+        widest = SHORT_SEGMENT / 2 if self.noisy else min(duration / 2, _WIDEST_SPACING)
+        segments = cut(thin(self.runs, min(usual * total / budget, widest)), duration, gap)
+        return select(segments, budget, duration, self._misses)
+
+    def _misses(self, segments: list[Run]) -> Array:
+        block = one_block(segments, self._step)
+        starts = block.samples[block.firsts]
+        rollout = Rollout(self.field, block.times, block.offsets, starts, self.recipe.method)
+        misses = np.abs(rollout.states[block.nodes] - block.samples).max(axis=1)
+        return np.maximum.reduceat(np.nan_to_num(misses, nan=np.inf), block.firsts)
+
+    def _problem(self, segments: list[Run], step: float, continuity: float | None) -> Shooting:
+        entries = _JACOBIAN_BLOCK if continuity is None else _CHAINED_JACOBIAN_BLOCK
+        size = self.field.theta.size
+        # A block with fewer rows than weights would spend its time adding up JᵀJ.
+        samples_each = max(entries // size, 2 * size) // self.field.dim
+        if self.uses_adam and continuity is None:
+            blocks = [one_block(segments, step)]
+        else:
+            blocks = pack(segments, step, samples_each, continuity is not None)
+        return Shooting(blocks, self.weights, self.recipe.method, continuity)
+
+    def _refine_step(self, segments: list[Run]) -> None:
+        """Shorten the step until its error is far below the misfit that training may reach."""
+        probes = segments[:: -(-len(segments) // 200)]
+        step = min(self._step, max(np.diff(t).max() for t, _ in probes))
+        coarse, fine = (
+            self._problem(probes, h, None).evaluate(self.field) for h in (step, step / 3)
+        )
+        if not math.isfinite(coarse.cost + fine.cost):
+            return
+        residuals = [np.concatenate([b.residuals for b in fit.blocks]) for fit in (coarse, fine)]
+        error = float(np.sqrt(np.mean((residuals[0] - residuals[1]) ** 2)))
+        allowed = max(0.1 * self.prior.floor, 0.002 * float(np.sqrt(np.mean(residuals[1] ** 2))))
+        if error > allowed:
+            self._step = max(step * (allowed / error) ** 0.25, step / 4, _LONGEST_STEP / 32)

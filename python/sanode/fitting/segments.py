@@ -1,0 +1,113 @@
+"""Cutting runs into shooting segments, and packing the segments into blocks."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sanode.checks import Array
+from sanode.fitting.frame import Run
+from sanode.network.kernels.runge_kutta import Indices
+
+_MOST_SUBSTEPS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Segments end to end, as `Rollout` takes them, and the samples that they should meet."""
+
+    times: Array
+    offsets: Indices
+    samples: Array
+    """Each segment's samples, its first included. Neighbours both list the one they share."""
+    nodes: Indices
+    """The node of each sample."""
+    firsts: Indices
+    """The row in `samples` at which each segment starts."""
+    linked: NDArray[np.bool_]
+    """Whether each segment ends where the next one in the block starts."""
+
+
+def cut(runs: list[Run], duration: float, longest_gap: float) -> list[Run]:
+    """Segments of about `duration`, or one interval if that is longer. None spans a long gap."""
+    segments = []
+    for t, x in runs:
+        gaps = np.flatnonzero(np.diff(t) > longest_gap) + 1
+        for times, states in zip(np.split(t, gaps), np.split(x, gaps), strict=True):
+            parts = int(np.clip(np.round((times[-1] - times[0]) / duration), 1, 4 * len(times)))
+            marks = np.linspace(times[0], times[-1], parts + 1)[1:-1]
+            edges = np.unique([0, *np.searchsorted(times, marks), len(times) - 1])
+            segments += [(times[a : b + 1], states[a : b + 1]) for a, b in pairwise(edges)]
+    return segments
+
+
+def thin(runs: list[Run], spacing: float) -> list[Run]:
+    """The runs with samples about `spacing` apart along their paths, where they were closer."""
+    thinned = []
+    for t, x in runs:
+        moves = np.maximum(np.sqrt(np.mean(np.diff(x, axis=0) ** 2, axis=1)), np.diff(t) / 2)
+        marks = np.floor(np.concatenate([[0], np.cumsum(moves)]) / spacing)
+        kept = np.concatenate([[True], np.diff(marks) > 0])
+        kept[-1] = True
+        thinned.append((t[kept], x[kept]))
+    return thinned
+
+
+def select(
+    segments: list[Run], budget: int, duration: float, misses: Callable[[list[Run]], Array]
+) -> list[Run]:
+    """About `budget` residuals' worth: half spread evenly, half where the `misses` are largest."""
+    share = budget / sum(x[1:].size for _, x in segments)
+    if share > 0.7:
+        return segments
+    # Neighbours stay together, so that continuity still links them.
+    size = max(1, min(int(4 * math.pi / duration), int(share * len(segments) / 16)))
+    firsts = np.arange(0, len(segments), size)
+    count = math.ceil(share * len(firsts))
+    even = np.linspace(0, len(firsts) - 1, count // 2 + 1).astype(int)
+    by_group = np.maximum.reduceat(misses(segments), firsts)
+    by_group[even] = 0
+    chosen = np.union1d(even, np.argsort(-by_group, kind="stable")[: count // 2])
+    return [segment for first in firsts[chosen] for segment in segments[first : first + size]]
+
+
+def pack(segments: list[Run], longest_step: float, samples_each: int, chained: bool) -> list[Block]:
+    """Blocks of about `samples_each` samples. `chained` ones split a run only if it is longer."""
+    linked = _links(segments)
+    total = sum(len(t) for t, _ in segments)
+    # An even number of equal blocks keeps two threads busy to the end.
+    share = total / (2 * -(-total // (2 * samples_each))) if total > 200 else total
+    blocks, first, count = [], 0, 0
+    for last, (t, _) in enumerate(segments):
+        count += len(t)
+        full = count >= (samples_each if chained and linked[last] else share)
+        if full or last + 1 == len(segments):
+            blocks.append(one_block(segments[first : last + 1], longest_step))
+            first, count = last + 1, 0
+    return blocks
+
+
+def one_block(segments: list[Run], longest_step: float) -> Block:
+    t = np.concatenate([t for t, _ in segments])
+    ends = np.cumsum([len(t) for t, _ in segments])
+    intervals = np.diff(t, append=t[-1])
+    intervals[ends - 1] = 0
+    steps = np.clip(np.ceil(intervals / longest_step - 1e-9), 1, _MOST_SUBSTEPS).astype(np.int64)
+    nodes = np.cumsum(steps) - steps
+    within = np.arange(steps.sum()) - np.repeat(nodes, steps)
+    times = np.repeat(t, steps) + within * np.repeat(intervals / steps, steps)
+    firsts = np.concatenate([[0], ends[:-1]])
+    samples = np.concatenate([x for _, x in segments])
+    offsets = np.append(nodes[firsts], len(times))
+    return Block(times, offsets, samples, nodes, firsts, _links(segments))
+
+
+def _links(segments: list[Run]) -> NDArray[np.bool_]:
+    joined = [
+        t[-1] == next_t[0] and np.array_equal(x[-1], next_x[0])
+        for (t, x), (next_t, next_x) in pairwise(segments)
+    ]
+    return np.array([*joined, False])

@@ -1,0 +1,214 @@
+"""What was proved about a periodic orbit, as a summary and as a JSON file."""
+
+import json
+import math
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sanode._version import __version__
+from sanode.errors import InputError
+from sanode.files import PathLike, atomic_path
+from sanode.proofs.rounding import Bounds, at_least, at_most, digits_apart_from_one, enclosure
+from sanode.text import Summarized, summary
+
+FORMAT = "sanode-certificate"
+FORMAT_VERSION = 1
+_MAX_FILE_BYTES = 2**26
+_MOST_SHOWN = 6
+
+
+@dataclass(frozen=True, repr=False)
+class Certificate(Summarized):
+    """The outcome of `certify`. docs/certificates.md states exactly what each entry means.
+
+    Every pair is (lower, upper) and holds the true value. An entry is None where nothing was
+    proved. `multipliers` has a pair for the real and a pair for the imaginary part of each.
+
+    A start at distance δ ≤ `basin_radius` from `point` (on the section, if `autonomous`) is within
+    `basin_constant` · `basin_rate`ᵏ · δ of the orbit throughout period k, counted from 0.
+
+    `moves` is False for a forced field's solution that is not proved to differ from an equilibrium.
+
+    `measured_distance_to_data` is the one figure that is not proved.
+    """
+
+    verdict: str
+    reason: str
+    names: tuple[str, ...]
+    autonomous: bool
+    digest: str
+    settings: dict[str, Any]
+    julia_version: str
+    sanode_version: str = __version__
+    target_digest: str | None = None
+    notes: tuple[str, ...] = ()
+    rho: float | None = None
+    point: tuple[Bounds, ...] | None = None
+    period: Bounds | None = None
+    moves: bool | None = None
+    monodromy: tuple[tuple[Bounds, ...], ...] | None = None
+    multipliers: tuple[tuple[Bounds, Bounds], ...] | None = None
+    spectral_radius: Bounds | None = None
+    section_normal: tuple[float, ...] | None = None
+    basin_radius: float | None = None
+    basin_rate: float | None = None
+    basin_constant: float | None = None
+    distance_to_target: float | None = None
+    phase_drift: Bounds | None = None
+    measured_distance_to_data: float | None = None
+
+    @property
+    def rho_proved(self) -> bool | None:
+        """Whether the spectral radius is proved to be at most the training threshold `rho`."""
+        if self.rho is None:
+            return None
+        return self.spectral_radius is not None and self.spectral_radius[1] <= self.rho
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON, as `save` writes them."""
+        entries = {item.name: getattr(self, item.name) for item in fields(self)}
+        header = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        return json.loads(json.dumps(header | entries | {"rho_proved": self.rho_proved}))
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON. Each number reads back as exactly the same float64."""
+        lines = [
+            f"  {json.dumps(name)}: {json.dumps(value, allow_nan=False)}"
+            for name, value in self.to_dict().items()
+        ]
+        with atomic_path(path) as draft:
+            draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Certificate":
+        """Read a saved certificate. This checks its form, and does not repeat the proof."""
+        saved = _read_json(Path(path))
+        if not isinstance(saved, dict) or saved.get("format") != FORMAT:
+            raise InputError(f"{path} is not a certificate. Give a file from Certificate.save.")
+        if saved.get("format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {saved.get('format_version')!r}, and this sanode "
+                f"reads version {FORMAT_VERSION}. Upgrade sanode."
+            )
+        try:
+            return cls(**_checked_entries(saved))
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+            raise InputError(f"{path} is damaged: {cause}. Run certify again.") from None
+
+    def __str__(self) -> str:
+        status = "" if self.verdict == "undecided" else " (proved)"
+        if status and self.moves is False:
+            status += ", but it may be an equilibrium and not a cycle"
+        rows = [("reason", self.reason), *self._orbit_rows(), *self._guarantee_rows()]
+        rows += [("note", note) for note in self.notes]
+        return summary(f"Certificate: {self.verdict}{status}", rows)
+
+    def _orbit_rows(self) -> list[tuple[str, str]]:
+        if not (self.period and self.point and self.multipliers and self.spectral_radius):
+            return []
+        point = [
+            f"{name} in {enclosure(x)}" for name, x in zip(self.names, self.point, strict=True)
+        ]
+        rows = [
+            ("period", f"in {enclosure(self.period)}"),
+            *_listed("point", point),
+            *_listed("multipliers", [_complex_enclosure(*value) for value in self.multipliers]),
+            ("spectral radius", f"in {enclosure(self.spectral_radius)}"),
+        ]
+        if self.rho is not None:
+            missed = "proved to be exceeded" if self.spectral_radius[0] > self.rho else "not proved"
+            outcome = "proved to be met" if self.rho_proved else missed
+            rows.append(("training threshold", f"{self.rho!r}: {outcome}"))
+        return rows
+
+    def _guarantee_rows(self) -> list[tuple[str, str]]:
+        rows = []
+        if self.basin_radius and self.basin_rate and self.basin_constant:
+            where = "on the section" if self.autonomous else "at the field's time 0"
+            rate = at_most(self.basin_rate, digits_apart_from_one(self.basin_rate))
+            bound = f"{at_most(self.basin_constant)} * {rate}^k * d"
+            rows += [
+                ("basin", f"a start {where}, d <= {at_least(self.basin_radius)} from the point,"),
+                ("", f"is within {bound} of the orbit in period k (proved)"),
+            ]
+        if self.distance_to_target is not None and self.phase_drift is not None:
+            rows += [
+                ("distance to target", f"<= {at_most(self.distance_to_target)} (proved)"),
+                ("phase drift", f"in {enclosure(self.phase_drift, 6)} a period (proved)"),
+            ]
+        if self.measured_distance_to_data is not None:
+            distance = f"{self.measured_distance_to_data:.3g} in its last period"
+            rows.append(("distance to data", f"{distance} (measured, not proved)"))
+        return rows
+
+
+def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
+    if len(lines) > _MOST_SHOWN + 1:
+        lines = [*lines[:_MOST_SHOWN], f"and {len(lines) - _MOST_SHOWN} more"]
+    return [(label if k == 0 else "", line) for k, line in enumerate(lines)]
+
+
+def _complex_enclosure(real: Bounds, imaginary: Bounds) -> str:
+    if imaginary == (0, 0):
+        return f"in {enclosure(real, 10)}"
+    return f"in {enclosure(real, 10)} + {enclosure(imaginary, 10)} i"
+
+
+def nested_tuples(values: Any) -> Any:
+    """An array as floats in tuples, which cannot be changed by accident."""
+    return float(values) if np.ndim(values) == 0 else tuple(map(nested_tuples, values))
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        if path.is_file() and path.stat().st_size <= _MAX_FILE_BYTES:
+            return json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is not JSON. Give a file from Certificate.save.") from None
+    raise InputError(f"{path} is not a certificate file. Check the path.")
+
+
+def _checked_entries(saved: dict[str, Any]) -> dict[str, Any]:
+    texts = ("verdict", "reason", "digest", "julia_version", "sanode_version")
+    kinds: dict[str, Any] = dict.fromkeys(texts, str)
+    kinds |= {"names": list, "notes": list, "autonomous": bool, "settings": dict}
+    kinds |= {"target_digest": str | None, "moves": type(None) if saved["point"] is None else bool}
+    entries = {name: saved[name] for name in kinds}
+    for name, kind in kinds.items():
+        if not isinstance(entries[name], kind):
+            raise TypeError(f"'{name}' has the wrong type")
+        if kind is list:
+            entries[name] = tuple(map(str, entries[name]))
+
+    d = len(entries["names"])
+    pairs = dict.fromkeys(("period", "spectral_radius", "phase_drift"), (2,)) | {
+        "point": (d, 2),
+        "monodromy": (d, d, 2),
+        "multipliers": (d - entries["autonomous"], 2, 2),
+    }
+    for item in fields(Certificate):
+        if item.name not in kinds:
+            shape = pairs.get(item.name, (d,) if item.name == "section_normal" else ())
+            entries[item.name] = _numbers(item.name, saved[item.name], shape, item.name in pairs)
+
+    lower, upper = entries["spectral_radius"] or (0, math.inf)
+    if entries["verdict"] != ("stable" if upper < 1 else "unstable" if lower > 1 else "undecided"):
+        raise ValueError("its verdict does not follow from its spectral radius")
+    return entries
+
+
+def _numbers(name: str, value: Any, shape: tuple[int, ...], paired: bool) -> Any:
+    if value is None:
+        return None
+    array = np.array(value, dtype=np.float64)
+    if array.shape != shape or not np.isfinite(array).all():
+        raise ValueError(f"'{name}' is not an array of finite numbers of shape {shape}")
+    if paired and (array[..., 0] > array[..., 1]).any():
+        raise ValueError(f"'{name}' has a lower bound above its upper bound")
+    return nested_tuples(array)

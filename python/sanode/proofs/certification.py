@@ -1,0 +1,213 @@
+"""From a field to a certificate: find the orbit in floats, then have Julia prove it."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sanode.bridge import session, wire
+from sanode.checks import Array, positive, whole_number
+from sanode.data.trajectories import Trajectories
+from sanode.dynamics.orbit import find_orbit
+from sanode.dynamics.subject import Subject, resolve
+from sanode.errors import InputError, NumericalError
+from sanode.progress import Progress, Reporter, reporting
+from sanode.proofs.candidate import Candidate
+from sanode.proofs.certificate import Certificate, nested_tuples
+from sanode.proofs.rounding import at_least, at_most, digits_apart_from_one
+
+_PROVED = (
+    "point",
+    "period",
+    "monodromy",
+    "multipliers",
+    "spectral_radius",
+    "section_normal",
+    "basin_radius",
+    "basin_rate",
+    "basin_constant",
+    "distance_to_target",
+    "phase_drift",
+)
+
+
+def certify(
+    subject: object,
+    x0: ArrayLike | None = None,
+    period: float | None = None,
+    target: object = None,
+    basin: float | None = None,
+    *,
+    order: int = 16,
+    tolerance: float = 1e-16,
+    time_limit: float = 300.0,
+    progress: Progress = False,
+) -> Certificate:
+    """Prove that a `System`, a `SANODE` or a cycle model has a stable or an unstable cycle.
+
+    `x0` and `period` are guesses, as for `find_orbit`. With a `target` system, the distance between
+    the two cycles is proved too; with `Trajectories`, it is measured. `basin` asks for a basin of
+    that radius, and the certificate holds the largest that was proved.
+
+    `order` and `tolerance` set the Taylor steps. They change how tight the bounds are, never
+    whether they are true. After `time_limit` seconds in Julia, what is proved so far is returned.
+
+    A proof that fails gives the verdict "undecided" and the reason. It needs Julia, and raises
+    `JuliaUnavailableError` without.
+    """
+    field = _provable(subject, "The field")
+    reference = _checked_target(field, target)
+    settings: dict[str, Any] = {
+        "x0": None if x0 is None else field.state("x0", x0).tolist(),
+        "period": None if period is None else positive("period", period),
+        "basin": None if basin is None else positive("basin", basin),
+        "order": whole_number("order", order, least=4, most=40),
+        "tolerance": positive("tolerance", tolerance),
+        "time_limit": positive("time_limit", time_limit),
+    }
+    if x0 is None and field.start is None:
+        raise InputError("Give x0, a state near the orbit: this field has no default start.")
+
+    with reporting(progress) as report:
+        julia_version = str(session.call("describe", {}, report)["version"])
+        candidate, reply = _prove(field, reference, settings, report)
+
+    proved = {name: nested_tuples(reply[name]) for name in _PROVED if name in reply}
+    measured = None
+    if candidate is not None and proved:
+        samples = _last_period(subject, reference, candidate.period)
+        measured = None if samples is None else candidate.distance_from(samples)
+    return Certificate(
+        verdict=reply["verdict"],
+        reason=reply.get("reason") or _reason(reply),
+        names=field.names,
+        autonomous=field.autonomous,
+        digest=digest_of(field),
+        target_digest=digest_of(reference) if isinstance(reference, Subject) else None,
+        settings=settings,
+        julia_version=julia_version,
+        notes=tuple(reply.get("notes", "").splitlines()),
+        rho=getattr(subject, "rho", None),
+        moves=bool(reply["moves"]) if proved else None,
+        measured_distance_to_data=measured,
+        **proved,
+    )
+
+
+def digest_of(field: Subject) -> str:
+    """SHA-256 of exactly what Julia is given: the weights or the tape."""
+    content = wire.encode(dict(sorted(field.description.items())))
+    return f"sha256:{hashlib.sha256(content).hexdigest()}"
+
+
+def _provable(subject: object, role: str) -> Subject:
+    field = resolve(subject)
+    if not field.smooth:
+        raise InputError(
+            f"{role} is a ReLU network, whose kinks rule out the Taylor series that a proof needs. "
+            'Fit it again with activation="tanh" or "sigmoid", or measure it with find_orbit.'
+        )
+    if not field.autonomous and field.period is None:
+        raise InputError(
+            f"{role} depends on time and has no period, so there is no cycle to prove. Give a "
+            'System the period of its forcing, or use the "periodic" or "autonomous" encoding.'
+        )
+    return field
+
+
+def _checked_target(field: Subject, target: object) -> Subject | Trajectories | None:
+    if target is None:
+        return None
+    checked = target if isinstance(target, Trajectories) else _provable(target, "The target")
+    if checked.dim != field.dim:
+        raise InputError(
+            f"The target has {checked.dim} components and the field has {field.dim}, so their "
+            "cycles cannot be compared. Give a target with the same state."
+        )
+    if tuple(checked.names) != field.names and set(checked.names) == set(field.names):
+        raise InputError(
+            f"The target lists its components as {checked.names} and the field as {field.names}. "
+            "Put them in the same order."
+        )
+    return checked
+
+
+def _prove(
+    field: Subject,
+    target: Subject | Trajectories | None,
+    settings: dict[str, Any],
+    report: Reporter,
+) -> tuple[Candidate | None, wire.Message]:
+    try:
+        candidate = _candidate(field, settings["x0"], settings["period"], report)
+    except NumericalError as error:
+        return None, {"verdict": "undecided", "reason": str(error)}
+    request = candidate.message("field") | {
+        name: settings[name]
+        for name in ("basin", "order", "tolerance", "time_limit")
+        if settings[name] is not None
+    }
+    note = ""
+    if isinstance(target, Subject):
+        try:
+            request |= _target_candidate(target, candidate, report).message("target")
+        except NumericalError as error:
+            note = f"No distance to the target was proved. {error}\n"
+    reply = session.call("certify", request, report)
+    return candidate, reply | {"notes": note + reply["notes"]}
+
+
+def _candidate(field: Subject, x0: Any, period: float | None, report: Reporter) -> Candidate:
+    try:
+        orbit = find_orbit(field, x0, period, backend="scipy", progress=report)
+    except NumericalError as no_orbit:
+        if field.period is None or x0 is None:
+            raise
+        # A forced field's constant solution, such as Mathieu's, has multipliers all the same.
+        try:
+            return Candidate.through(field, field.state("x0", x0), field.period)
+        except NumericalError:
+            raise no_orbit from None
+    try:
+        return Candidate.through(field, orbit.point, orbit.period)
+    except NumericalError:
+        raise NumericalError(
+            f"An orbit was measured, with spectral radius {orbit.spectral_radius:.3g}, but errors "
+            "grow too much in one period to be enclosed in float64. If it repels in every "
+            "direction, prove that it attracts in reversed time, by negating the equations."
+        ) from None
+
+
+def _target_candidate(target: Subject, learned: Candidate, report: Reporter) -> Candidate:
+    """The target's orbit near the learned one."""
+    if target.period is None:
+        return _candidate(target, learned.path.x[0], learned.period, report)
+    phase = (target.epoch - learned.subject.epoch) % learned.period
+    laps = min(max(round(learned.period / target.period), 1), 100)
+    return _candidate(target, learned.path(phase), laps * target.period, report)
+
+
+def _last_period(subject: object, target: object, period: float) -> Array | None:
+    """The data to compare with the cycle: those given, or else those a model was fitted to."""
+    if isinstance(target, Trajectories):
+        runs = zip(target.t, target.x, strict=True)
+        return np.concatenate([x[t >= t[-1] - period] for t, x in runs])
+    return getattr(subject, "data_cycle", None)
+
+
+def _reason(reply: wire.Message) -> str:
+    lower, upper = reply["spectral_radius"]
+    found = "A periodic orbit exists"
+    if not reply["moves"]:
+        found = "A periodic solution exists, which may be an equilibrium and not a cycle"
+    if reply["verdict"] == "stable":
+        bound = at_most(upper, digits_apart_from_one(upper))
+        return f"{found}. Its spectral radius is at most {bound}, so it attracts."
+    if reply["verdict"] == "unstable":
+        bound = at_least(lower, digits_apart_from_one(lower))
+        return f"{found}. Its spectral radius is at least {bound}, so some nearby starts leave it."
+    return (
+        f"{found}, but the bounds on its spectral radius include 1. If nothing damps the field, "
+        "no proof of attraction exists. Otherwise lower the tolerance, or train with a smaller rho."
+    )

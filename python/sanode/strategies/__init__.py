@@ -1,0 +1,1 @@
+"""The schedules of training, and the choice among them."""

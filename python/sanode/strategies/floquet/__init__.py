@@ -1,0 +1,1 @@
+"""The Floquet strategy: one field with a stable cycle."""

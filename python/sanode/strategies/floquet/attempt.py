@@ -1,0 +1,195 @@
+"""One attempt at training a stable cycle: the stages of the Floquet strategy."""
+
+import math
+
+import numpy as np
+
+from sanode.fitting.adam import Penalty
+from sanode.fitting.descent import SHORT_SEGMENT, Descent
+from sanode.fitting.gauss_newton import Constraint
+from sanode.models.record import thinned
+from sanode.network.arrays import FieldArrays
+from sanode.strategies.floquet import closed_curves, made_up_motion
+from sanode.strategies.floquet.closed_curves import Loop
+from sanode.strategies.floquet.cycle_data import CycleData
+from sanode.strategies.floquet.mean_cycle import mean_cycle
+from sanode.strategies.floquet.outcome import Outcome, judge, own_orbit
+from sanode.strategies.floquet.paper_penalties import FloquetLoss, OscillationPenalty
+from sanode.strategies.floquet.stability_loss import Monodromy, SpectralHinge
+
+DEFAULT_RHO = 0.1
+# For data that leave the cycle: they bear on the multipliers even where they pin none down.
+_CAUTIOUS_RHO = 0.5
+# Data that an ODE misses by this much over a short segment, beyond their noise, are irregular.
+_IRREGULAR = 0.01
+_VERY_NOISY = 0.1
+_ON_THE_CYCLE = 1e-3
+# A multiplier counts as determined when its logarithm has a standard error below this.
+_DETERMINED = 0.35
+
+
+class Attempt:
+    """`rho` is the user's threshold. Without one, a contraction is imposed only where needed."""
+
+    def __init__(self, data: CycleData, descent: Descent, rho: float | None, number: int) -> None:
+        self.data, self.descent, self.number = data, descent, number
+        self.asked_rho, self.rho = rho, rho
+        self.reference = data.reference
+        self.contraction = "undetermined"
+        self.held = False
+        """Whether the orbit is held to the data's mean cycle."""
+        self.free_radius: float | None = None
+        """The spectral radius that the data determined before any was imposed."""
+        self._constraints: list[Constraint] = []
+        self._hinge: SpectralHinge | None = None
+        self._floquet_loss: FloquetLoss | None = None
+
+    @property
+    def fallback_steps(self) -> int:
+        loss = self._hinge or self._floquet_loss
+        return loss.fallback_steps if loss else 0
+
+    def outcome(self) -> Outcome:
+        return judge(self.descent.field, self.data, self.reference, self.asked_rho)
+
+    def run(self) -> Outcome:
+        descent, recipe = self.descent, self.descent.recipe
+        if recipe.multiple_shooting:
+            self._fit_short_segments()
+        if self.reference is None or self._still_settling(self.reference):
+            self.reference = own_orbit(descent.field, self.data, None)
+            if self.reference is None and recipe.multiple_shooting:
+                return self.outcome()
+        if recipe.stability == "spectrum" and self.reference is not None:
+            self._choose_constraints(self.reference)
+        penalties = self._penalties()
+
+        for duration, continuity in self._later_stages():
+            descent.stage(
+                duration, continuity=continuity, constraints=self._constraints, penalties=penalties
+            )
+        if self._hinge is not None:
+            self._press(self._hinge, duration, continuity)
+        descent.finish_on_every_sample(duration, continuity, self._constraints)
+        outcome = self.outcome()
+        # The hinge lets go just below its threshold, so a radius far lower is not its doing.
+        hinge_alone = self._constraints == [self._hinge] and self.free_radius is None
+        if (
+            hinge_alone
+            and outcome.multipliers
+            and abs(outcome.multipliers[0]) < (self.rho or 0) / 4
+        ):
+            self.contraction = "undetermined"
+        return outcome
+
+    def _fit_short_segments(self) -> None:
+        descent = self.descent
+        descent.stage(SHORT_SEGMENT, effort=0.6)
+        unexplained = descent.typical_misfit() - 2 * descent.noise
+        irregular = unexplained > _IRREGULAR or descent.noise > _VERY_NOISY
+        repeats = self.data.recurrence is not None and self.data.recurrence.repeats == "clean"
+        last_resort = repeats and self.number >= 2
+        if self.reference and descent.recipe.stability == "spectrum" and (irregular or last_resort):
+            self.held = True
+            keep_clock = self.data.encoding != "autonomous"
+            self.reference = mean_cycle(self.data.leading_run, self.reference.period, keep_clock)
+        elif descent.noisy:
+            descent.stage(SHORT_SEGMENT, effort=0.3, continuity=3.0, least_gain=0.01)
+
+    def _still_settling(self, last_period: Loop) -> bool:
+        """Whether the data end on a spiral, so that the field knows their cycle better."""
+        fitted = self.descent.recipe.multiple_shooting and not self.held
+        gap = np.linalg.norm(last_period.x[-1] - last_period.x[0])
+        allowed = 0.02 * last_period.diameter + 5 * np.linalg.norm(self.data.noise)
+        return bool(fitted and self.data.encoding == "autonomous" and gap > allowed)
+
+    def _later_stages(self) -> list[tuple[float, float | None]]:
+        """Each stage's segment length, and its continuity weight if the starts are unknowns."""
+        if not self.descent.recipe.multiple_shooting or self.reference is None:
+            return [(math.inf, None)]
+        period = self.reference.period
+        if self.held:
+            return [(SHORT_SEGMENT, None)]
+        if self.descent.noisy:
+            return [(SHORT_SEGMENT, 10.0), (SHORT_SEGMENT, 100.0)]
+        return [(period / 8, None), (period, None)]
+
+    def _choose_constraints(self, reference: Loop) -> None:
+        if self.held:
+            self._constraints.append(made_up_motion.track(reference))
+        determined, leading_is_determined = self._determined_multipliers()
+        informed = bool(determined) or (not self.held and self._data_leave(reference, 0.05))
+        if leading_is_determined:
+            self.contraction, self.free_radius = "data", determined[0]
+            if self.rho is None or determined[0] < 0.9 * self.rho:
+                return
+        elif self.rho is None:
+            # The threshold stays clear of every multiplier that the data do determine.
+            largest = max((radius for radius in determined if radius < 1), default=0.0)
+            self.rho = max(_CAUTIOUS_RHO if informed else DEFAULT_RHO, math.sqrt(largest))
+            self.rho **= 0.6**self.number
+        self.contraction = "imposed"
+        self._hinge = SpectralHinge(self.rho, self._anchor)
+        self._constraints.append(self._hinge)
+        if not informed:
+            autonomous = self.data.encoding == "autonomous"
+            around = self.data.leading_run[1] if self.held and autonomous else reference.x[:-1]
+            self._constraints.append(
+                made_up_motion.funnel(reference, around, self.rho / 2, autonomous)
+            )
+
+    def _data_leave(self, cycle: Loop, share: float) -> bool:
+        gaps = cycle.gaps(np.concatenate([thinned(x) for _, x in self.data.runs]))
+        return bool(gaps.max() > share * cycle.diameter + 5 * np.linalg.norm(self.data.noise))
+
+    def _determined_multipliers(self) -> tuple[list[float], bool]:
+        """The moduli that the data determine, largest first, and whether the leading one is."""
+        field = self.descent.field
+        if self.held or not self.descent.recipe.multiple_shooting:
+            return [], False
+        # Samples of the cycle alone determine nothing, however sure a stiff network is of it.
+        assert self.reference is not None
+        if not self._data_leave(self.reference, _ON_THE_CYCLE):
+            return [], False
+        with np.errstate(all="ignore"):
+            try:
+                logs, gradients = Monodromy(field, self._anchor(field)[0]).log_multipliers(field)
+            except ValueError:
+                return [], False
+            errors = self.descent.uncertainty(gradients)
+        # What noise does not explain of the misfit is smooth, and does not average out.
+        errors *= np.clip(self.descent.misfit / max(self.descent.noise, 1e-300), 1, 10)
+        known = errors < _DETERMINED * np.maximum(1, -logs / 2)
+        recurrence = self.data.recurrence
+        if recurrence and recurrence.repeats == "clean" and recurrence.common:
+            known &= logs < 0  # Data do not settle on a cycle that repels.
+        return np.exp(logs[known]).tolist(), bool(known[0])
+
+    def _anchor(self, field: FieldArrays) -> tuple[Loop, bool]:
+        """The field's own orbit if it closes near the reference, else the reference."""
+        assert self.reference is not None
+        orbit = closed_curves.closed(field, self.reference.x[-1], self.reference.period)
+        if orbit and orbit.distance_to(self.reference) < 0.1 * self.reference.diameter:
+            return orbit, True
+        return self.reference, False
+
+    def _press(self, hinge: SpectralHinge, duration: float, continuity: float | None) -> None:
+        """Weight the hinge more until the user's threshold holds, or at least stability."""
+        for _ in range(3):
+            multipliers = self.outcome().multipliers
+            if not multipliers or abs(multipliers[0]) <= (self.asked_rho or 0.9):
+                return
+            hinge.weight *= 5
+            self.descent.stage(duration, continuity=continuity, constraints=self._constraints)
+
+    def _penalties(self) -> list[Penalty]:
+        recipe = self.descent.recipe
+        penalties: list[Penalty] = []
+        if self.reference is not None and recipe.stability == "surrogate":
+            self.rho, self.contraction = self.rho or DEFAULT_RHO, "imposed"
+            loss = FloquetLoss(self.reference, self.rho, recipe.floquet_weight, recipe.refresh)
+            self._floquet_loss = loss
+            penalties.append(loss)
+        if self.reference is not None and recipe.oscillation:
+            penalties.append(OscillationPenalty(self.reference, recipe.oscillation))
+        return penalties

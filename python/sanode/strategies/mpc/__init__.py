@@ -1,0 +1,1 @@
+"""The model predictive strategy: short windows, each restarted from the data."""

@@ -1,0 +1,130 @@
+"""Measuring a chain of windows against the data, and naming the cause of each shortfall."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.data.trajectories import Trajectories
+from sanode.fitting.frame import Run
+from sanode.models.piecewise import Piece, distances, follow, follow_with_resets
+from sanode.models.reports import CompositeReport, Window
+from sanode.strategies import data_checks
+from sanode.strategies.mpc.window import WindowTrainer
+
+
+def replayed(
+    pieces: list[Piece], runs: list[Run], reset: bool, method: str = "flow"
+) -> tuple[Array, Array, Array]:
+    """The time, the prediction and the sample at every row that the pieces cover."""
+    rows = [(np.empty(0), runs[0][1][:0], runs[0][1][:0])]
+    for t, x in runs:
+        if count := int(np.searchsorted(t, pieces[-1][2], side="right")):
+            t, x = t[:count], x[:count]
+            if reset:
+                rows.append((t, follow_with_resets(pieces, t, x, method), x))
+            else:
+                rows.append((t, follow(pieces, x[0], t, method), x))
+    times, predicted, samples = map(np.concatenate, zip(*rows, strict=True))
+    return times, predicted, samples
+
+
+def composite_report(
+    data: Trajectories,
+    validation: list[Run],
+    pieces: list[Piece],
+    horizons: list[float],
+    trainer: WindowTrainer,
+    *,
+    stop_on_validation: bool,
+    interrupted: bool,
+    seed: int,
+) -> CompositeReport:
+    def worst(runs: list[Run], reset: bool, method: str = trainer.method) -> float:
+        return float(distances(*replayed(pieces, runs, reset, method)[1:]).max(initial=0))
+
+    runs = list(zip(data.t, data.x, strict=True))
+    t, predicted, samples = replayed(pieces, runs, True, trainer.method)
+    by_window = np.zeros(len(pieces))
+    ends = [end for _, _, end in pieces]
+    np.maximum.at(by_window, np.searchsorted(ends, t), distances(predicted, samples))
+    by_column = distances(predicted[..., None], samples[..., None]).max(axis=0)
+    error, chained = float(by_window.max()), worst(runs, False)
+    exact, last = trainer.method == "flow", float(trainer.times[-1])
+    uncovered = (ends[-1], last) if ends[-1] < last else None
+    tolerance = trainer.allowance.tolerance
+
+    failures = []
+    if uncovered or interrupted:
+        cause = (
+            "Training was interrupted"
+            if interrupted
+            else f"The cap of {len(pieces)} windows was reached"
+        )
+        span = f", and t = {ends[-1]:.12g} to {last:.12g} is not covered" if uncovered else ""
+        cure = "" if interrupted else " Raise max_windows, the width or the tolerance."
+        failures.append(f"{cause}{span}.{cure}")
+    if error > tolerance:
+        failures.append(
+            f"The error reaches {error:.3g}, above the tolerance {tolerance:.3g}, in "
+            f"{np.sum(by_window > tolerance)} of {len(pieces)} windows. {_cause(trainer)}"
+        )
+    cautions = data_checks.cautions(data, trainer.noise)
+    # The default tolerance is the largest column's allowance, and would hide the others' excess.
+    over = [data.names[j] for j in np.flatnonzero(by_column > trainer.allowance.by_column)]
+    if over and error <= tolerance:
+        cautions.append(
+            f"The tolerance is met, but not the smaller default allowance of {', '.join(over)}. "
+            "See the error by column, and look for jumps or outliers there."
+        )
+    held_out = worst(validation, True) if validation else None
+    if held_out is not None and held_out > tolerance:
+        missed = f"On the validation runs the error is {held_out:.3g}, above the tolerance"
+        if stop_on_validation:
+            failures.append(f"{missed} even in the shortest window. Train on runs nearer to them.")
+        else:
+            cautions.append(f"{missed}. Train on more runs, or set stop_on_validation.")
+    notes = []
+    if chained > 10 * max(error, tolerance):
+        notes.append(
+            "The tolerance holds only with resets from the data. predict has none, so its error "
+            "is the chained one."
+        )
+    return CompositeReport(
+        error=error,
+        chained_error=chained,
+        column_errors=dict(zip(data.names, by_column.tolist(), strict=True)),
+        tolerance=tolerance,
+        failures=tuple(failures),
+        warnings=tuple(cautions),
+        notes=tuple(notes),
+        interrupted=interrupted,
+        steps=trainer.tally.steps,
+        seed=seed,
+        recipe=asdict(trainer.recipe),
+        windows=tuple(
+            Window(start, end, float(size), field.width, float(horizon))
+            for (field, start, end), size, horizon in zip(pieces, by_window, horizons, strict=True)
+        ),
+        uncovered=uncovered,
+        judged_by=trainer.method,
+        flow_error=error if exact else worst(runs, True, "flow"),
+        flow_chained_error=chained if exact else worst(runs, False, "flow"),
+        validation_error=held_out,
+        validation_chained_error=worst(validation, False) if validation else None,
+    )
+
+
+def _cause(trainer: WindowTrainer) -> str:
+    allowance = trainer.allowance
+    if allowance.below_noise or allowance.tolerance < 10 * allowance.noise:
+        return (
+            f"The cause is noise, of about {allowance.noise:.2g} a sample: choose a tolerance "
+            "several times that, or leave it out."
+        )
+    if trainer.recipe.overshoot:
+        return "This recipe ends a window on the first sample past the tolerance."
+    return (
+        "Even the shortest window missed it. Look for jumps or outliers in the data there, or "
+        "choose a larger tolerance or a smaller min_window."
+    )

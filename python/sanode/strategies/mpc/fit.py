@@ -1,0 +1,201 @@
+"""The model predictive strategy: short windows, each restarted from the data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sanode import checks
+from sanode.checks import Array
+from sanode.data.noise import estimate_noise
+from sanode.data.trajectories import Trajectories
+from sanode.errors import InputError
+from sanode.fitting.descent import Tally
+from sanode.fitting.frame import Frame, Run
+from sanode.fitting.recipe import Recipe, chosen_recipe
+from sanode.models.composite import CompositeModel
+from sanode.models.model import check_column_order
+from sanode.models.piecewise import Piece
+from sanode.models.record import Record
+from sanode.network.module import SANODE
+from sanode.network.threads import single_threaded_blas
+from sanode.progress import Progress, reporting
+from sanode.strategies import data_checks
+from sanode.strategies.mpc import refinement
+from sanode.strategies.mpc.allowance import Allowance
+from sanode.strategies.mpc.composite_report import composite_report
+from sanode.strategies.mpc.window import Trained, WindowTrainer, restarts
+
+# In the frame's unit of time, in which a cycle takes about 2π.
+_FIRST_HORIZON = 8.0
+
+
+def fit_mpc(
+    data: Trajectories,
+    tolerance: float | None = None,
+    seed: int = 0,
+    *,
+    horizon: float | None = None,
+    min_window: int = 1,
+    max_windows: int = 1000,
+    warm_start: bool = True,
+    validation: Trajectories | None = None,
+    stop_on_validation: bool = False,
+    refine: bool | None = None,
+    width: int | None = None,
+    activation: str | None = None,
+    recipe: Recipe | str = "tuned",
+    progress: Progress = False,
+) -> CompositeModel:
+    """Cover the data's span with fields that each stay within `tolerance` of every run.
+
+    The tolerance is a Euclidean distance in the data's units. Without one, each column is allowed
+    1 % of its standard deviation, or what its noise demands. A window is trained at most `horizon`
+    ahead, lasts at least `min_window` sampling steps, and starts from the one before if
+    `warm_start`. `validation` runs are never trained on; their error is reported, and with
+    `stop_on_validation` it ends windows too. `refine` trains the windows together at the end, to
+    lower the chained error; the recipe decides if it is not given.
+
+    A fit that misses the tolerance, reaches `max_windows` or is stopped by Ctrl-C warns and returns
+    what it has: see `report`.
+    """
+    data = data_checks.trainable(data)
+    tolerance = None if tolerance is None else checks.positive("tolerance", tolerance)
+    horizon = None if horizon is None else data_checks.duration("horizon", horizon, data)
+    min_window = checks.whole_number("min_window", min_window)
+    max_windows = checks.whole_number("max_windows", max_windows)
+    seed, warm_start = checks.seed(seed), checks.flag("warm_start", warm_start)
+    recipe = chosen_recipe(recipe, "mpc", width=width, activation=activation, refine=refine)
+    if refine and not recipe.substeps:
+        raise InputError(
+            "refine needs a recipe with substeps, and the paper's has none. Leave one of them out."
+        )
+    stop_on_validation = checks.flag("stop_on_validation", stop_on_validation)
+    runs = list(zip(data.t, data.x, strict=True))
+    times = np.unique(np.concatenate(data.t))
+    held_out = _validation_runs(validation, data, times, stop_on_validation)
+
+    with reporting(progress) as show, single_threaded_blas():
+        noise = estimate_noise(data)
+        frame = Frame.of(runs, noise)
+        allowance = Allowance.of(tolerance, frame.scale, noise, sum(map(len, data.t)))
+        step = float(np.median(np.concatenate([np.diff(t) for t in data.t])))
+        trainer = WindowTrainer(
+            recipe=recipe,
+            allowance=allowance,
+            noise=noise,
+            least_scale=0.1 * np.minimum(frame.scale, 10 * allowance.by_column),
+            times=times,
+            usual_step=step,
+            shortest=min_window * step,
+            rng=np.random.default_rng(seed),
+            tally=Tally(show),
+        )
+        first_horizon = max(_FIRST_HORIZON * frame.unit, 8 * step) if recipe.retries else np.inf
+        judges = held_out if stop_on_validation else []
+        windows: list[Trained] = []
+        interrupted, refined = False, None
+        try:
+            for window in _windows(trainer, runs, judges, horizon, first_horizon, warm_start):
+                windows.append(window)
+                if len(windows) == max_windows:
+                    break
+            if recipe.refine and recipe.substeps:
+                trainer.tally.label = "Refining across the switches"
+                pieces = _pieces(windows, times)
+                refined = refinement.refine(pieces, runs, judges, frame, allowance, trainer.tally)
+        except KeyboardInterrupt:
+            interrupted = True
+            if not windows:
+                windows = [_unfinished_window(trainer, runs)]
+
+        show("Measuring the errors", None)
+        pieces = refined or _pieces(windows, times)
+        report = data_checks.despite_ctrl_c(
+            lambda: composite_report(
+                data,
+                held_out,
+                pieces,
+                [window.horizon for window in windows],
+                trainer,
+                stop_on_validation=stop_on_validation,
+                interrupted=interrupted,
+                seed=seed,
+            )
+        )
+    data_checks.announce(report)
+    fields = [SANODE._from_arrays(field) for field, _, _ in pieces]
+    starts = [start for _, start, _ in pieces]
+    return CompositeModel(
+        fields, starts, data.names, data.time_name, Record.of(data), pieces[-1][2], report
+    )
+
+
+def _validation_runs(
+    validation: Trajectories | None, data: Trajectories, times: Array, stop_on_validation: bool
+) -> list[Run]:
+    if validation is None:
+        if stop_on_validation:
+            raise InputError("stop_on_validation needs runs to judge by. Give validation too.")
+        return []
+    if data_checks.checked("validation", validation).dim != data.dim:
+        raise InputError(
+            f"validation has {validation.dim} columns and the data {data.dim}. Give the same ones."
+        )
+    check_column_order(validation, data.names)
+    runs = []
+    for t, x in zip(validation.t, validation.x, strict=True):
+        inside = (t >= times[0]) & (t <= times[-1])
+        if inside.sum() >= 2:
+            runs.append((t[inside], x[inside]))
+    if not runs:
+        raise InputError(
+            f"No validation run has two samples between t = {times[0]:.12g} and {times[-1]:.12g}, "
+            "which is all that the model will cover. Give runs within that span."
+        )
+    return runs
+
+
+def _windows(
+    trainer: WindowTrainer,
+    runs: list[Run],
+    judges: list[Run],
+    longest_horizon: float | None,
+    first_horizon: float,
+    warm_start: bool,
+) -> Iterator[Trained]:
+    times, tally = trainer.times, trainer.tally
+    pieces: list[Piece] = []
+    start, horizon = float(times[0]), longest_horizon or first_horizon
+    while start < times[-1]:
+        tally.label = f"Training window {len(pieces) + 1}"
+        tally.fraction = (start - times[0]) / (times[-1] - times[0])
+        training = restarts(runs, pieces, start, trainer.method)
+        judged = training + restarts(judges, pieces, start, trainer.method)
+        previous = pieces[-1][0] if pieces and warm_start else None
+        window = trainer.train(start, horizon, training, judged, previous)
+        yield window
+        if trainer.recipe.retries:
+            length = window.end - start
+            grown = 1.3 * length if length >= 0.99 * window.horizon else 1.1 * length
+            horizon = min(max(grown, 4 * trainer.shortest), longest_horizon or np.inf)
+            # A sliver left at the end would cost a whole network.
+            if longest_horizon is None and times[-1] - window.end < 1.25 * horizon:
+                horizon = np.inf
+        pieces.append((window.field, start, window.end))
+        start = window.end
+
+
+def _pieces(windows: list[Trained], times: Array) -> list[Piece]:
+    starts = [float(times[0]), *(window.end for window in windows)]
+    return [
+        (window.field, start, window.end) for window, start in zip(windows, starts, strict=False)
+    ]
+
+
+def _unfinished_window(trainer: WindowTrainer, runs: list[Run]) -> Trained:
+    """The first window as far as it had got when Ctrl-C came."""
+    if trainer.latest is None or trainer.latest_frame is None:
+        raise KeyboardInterrupt
+    start = float(trainer.times[0])
+    field = trainer.latest_frame.field_out(trainer.latest.field)
+    return trainer.measure(field, start, trainer.shortest, restarts(runs, [], start, "flow"))

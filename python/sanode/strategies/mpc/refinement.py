@@ -1,0 +1,200 @@
+"""Training neighbouring windows together, so that errors cancel across the switches.
+
+Only the output weights move: they enter the slopes linearly, and are few enough that a group of
+windows makes one dense Gauss–Newton problem. Its residuals are those of both evaluation modes.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+from sanode.checks import Array
+from sanode.fitting.descent import Tally
+from sanode.fitting.frame import Frame, Run
+from sanode.fitting.segments import one_block
+from sanode.models.piecewise import Piece, follow
+from sanode.network.arrays import FieldArrays
+from sanode.network.rollout import Rollout
+from sanode.strategies.mpc.allowance import Allowance
+from sanode.strategies.mpc.composite_report import replayed
+from sanode.strategies.mpc.window import restarts
+
+_MOST_RESIDUALS = 100_000
+_MOST_WINDOWS = 8
+_MOST_UNKNOWNS = 1000
+_MOST_UNKNOWNS_ALONE = 5000
+_MOST_STEPS = 25
+_LONGEST_STEP = 0.025
+
+
+def _members(runs: list[Run], piece: Piece) -> list[int]:
+    _, start, end = piece
+    return [i for i, (t, _) in enumerate(runs) if t[0] < end and t[-1] > start]
+
+
+class _Window:
+    """One window's runs from their resets to its end, which need not be a sample."""
+
+    def __init__(self, runs: list[Run], pieces: list[Piece], k: int, frame: Frame) -> None:
+        field, start, end = pieces[k]
+        self.members = _members(runs, pieces[k])
+        segments, observed = [], []
+        for run in restarts([runs[i] for i in self.members], pieces[:k], start, "flow"):
+            t, x = run.until(end, start)
+            segments.append((np.minimum(t, end - start), x))
+            observed += [0, *(t[1:] <= end - start)]
+        self.block = one_block(segments, _LONGEST_STEP * frame.unit)
+        self.observed = np.array(observed, dtype=float)[:, None]
+        self.resets = self.block.samples[self.block.firsts]
+        self.lasts = np.append(self.block.firsts[1:], len(self.observed)) - 1
+        self.segment_of = np.repeat(np.arange(len(segments)), self.lasts - self.block.firsts + 1)
+        self.field, self.unit = field, np.repeat(frame.scale / frame.unit, field.width)
+
+    def moved(self, change: Array) -> FieldArrays:
+        theta = self.field.theta.copy()
+        theta[:, -1] += (change * self.unit).reshape(self.field.dim, -1)
+        return self.field.with_weights(theta)
+
+    def run(self, field: FieldArrays, starts: Array) -> Rollout:
+        return Rollout(field, self.block.times, self.block.offsets, starts)
+
+    def derivatives(self, rollout: Rollout) -> tuple[Array, Array]:
+        by_starts, by_theta = rollout.by_starts_and_weights(self.block.nodes, np.ones(1))
+        outer = by_theta.reshape(*by_theta.shape[:2], *self.field.theta.shape)[..., -1, :]
+        return by_starts, outer.reshape(*by_theta.shape[:2], -1) * self.unit
+
+
+@dataclass
+class _Group:
+    windows: list[_Window]
+    entering: Array
+    """Each run's chained state at the group's start, or its first sample if it starts later."""
+    scale: Array
+    reset_weight: float
+
+    def __post_init__(self) -> None:
+        self.edges = np.cumsum([0, *(window.unit.size for window in self.windows)])
+
+    def fields(self, change: Array) -> list[FieldArrays]:
+        parts = np.split(change, self.edges[1:-1])
+        return [window.moved(part) for window, part in zip(self.windows, parts, strict=True)]
+
+    def terms(self, change: Array, derivatives: bool) -> Iterator[tuple[Array, Array | None]]:
+        """Each window's chained and reset residuals, with their Jacobians on request."""
+        state = self.entering.copy()
+        carried = np.zeros((*state.shape, change.size if derivatives else 0))
+        for k, (window, field) in enumerate(zip(self.windows, self.fields(change), strict=True)):
+            own = slice(*self.edges[k : k + 2])
+            for chained in (False, True):
+                rollout = window.run(field, state[window.members] if chained else window.resets)
+                weights = window.observed / self.scale * (1 if chained else self.reset_weight)
+                misses = weights * (rollout.states[window.block.nodes] - window.block.samples)
+                jacobian = None
+                if derivatives:
+                    by_starts, by_outer = window.derivatives(rollout)
+                    jacobian = np.zeros((*misses.shape, change.size))
+                    if chained:
+                        jacobian = by_starts @ carried[window.members][window.segment_of]
+                    jacobian[..., own] = by_outer
+                    if chained:
+                        carried[window.members] = jacobian[window.lasts]
+                    jacobian = (weights[..., None] * jacobian).reshape(misses.size, -1)
+                yield misses.ravel(), jacobian
+            state[window.members] = rollout.ends
+
+    def cost(self, change: Array) -> float:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return float(sum(misses @ misses for misses, _ in self.terms(change, False)))
+
+    def solve(self, tally: Tally) -> list[FieldArrays]:
+        change = np.zeros(self.edges[-1])
+        cost = self.cost(change)
+        damping = 100 * cost
+        for _ in range(_MOST_STEPS if np.isfinite(cost) else 0):
+            normal, gradient = np.zeros((change.size, change.size)), np.zeros(change.size)
+            for misses, jacobian in self.terms(change, True):
+                assert jacobian is not None
+                normal += jacobian.T @ jacobian
+                gradient += misses @ jacobian
+            for _ in range(10):
+                try:
+                    factor = cho_factor(normal + damping * np.eye(change.size))
+                    trial = change - cho_solve(factor, gradient)
+                    if (trial_cost := self.cost(trial)) < cost:
+                        break
+                except (LinAlgError, ValueError):
+                    pass
+                damping *= 10
+            else:
+                break
+            slow = trial_cost > 0.95 * cost
+            change, cost, damping = trial, trial_cost, damping / 10
+            tally.count(float(np.sqrt(cost)), 1.0)
+            if slow:
+                break
+        return self.fields(change)
+
+
+def refine(
+    pieces: list[Piece],
+    runs: list[Run],
+    judges: list[Run],
+    frame: Frame,
+    allowance: Allowance,
+    tally: Tally,
+) -> list[Piece]:
+    """The pieces with a lower chained error and no new excess, or else as they were."""
+    widest = max(field.dim * field.width for field, _, _ in pieces)
+    if sum(x.size for _, x in runs) > _MOST_RESIDUALS or widest > _MOST_UNKNOWNS_ALONE:
+        return pieces
+
+    def worst(pieces: list[Piece], reset: bool) -> float:
+        _, predicted, samples = replayed(pieces, runs + judges if reset else runs, reset)
+        return float(allowance.used(predicted, samples).max())
+
+    original, allowed = pieces, max(1.0, worst(pieces, reset=True))
+    lost = 1 + float(np.min(frame.scale / allowance.by_column))
+    # The chain is mended as it grows, while its errors are still small enough to be linear.
+    bearable = 1.0
+    for stop in range(2, len(pieces) + 1):
+        chained = worst(pieces[:stop], reset=False)
+        if chained <= bearable and stop < len(pieces):
+            continue
+        unknowns = np.cumsum([field.dim * field.width for field, _, _ in pieces[:stop][::-1]])
+        count = int(np.searchsorted(unknowns, _MOST_UNKNOWNS, side="right"))
+        first = stop - int(np.clip(count, 1, _MOST_WINDOWS))
+        for trial in _trials(pieces, first, stop, runs, frame, allowance, tally):
+            mended = worst(trial[:stop], reset=False)
+            if not mended < chained:
+                break
+            if worst(trial, reset=True) <= allowed:
+                pieces, chained = trial, mended
+                break
+        # A chain that has lost the data altogether, as in chaos, will not find them again.
+        if chained > lost:
+            break
+        bearable = max(1.0, 2 * chained)
+    return pieces if worst(pieces, False) < worst(original, False) else original
+
+
+def _trials(
+    pieces: list[Piece],
+    first: int,
+    stop: int,
+    runs: list[Run],
+    frame: Frame,
+    allowance: Allowance,
+    tally: Tally,
+) -> Iterator[list[Piece]]:
+    """The pieces with one group refined, each time with more care for the reset error."""
+    start = pieces[first][1]
+    entering = [follow(pieces, x[0], np.array([t[0], max(t[0], start)]))[-1] for t, x in runs]
+    # A window may lie wholly in a pause between runs.
+    used = [k for k in range(first, stop) if _members(runs, pieces[k])]
+    windows = [_Window(runs, pieces, k, frame) for k in used]
+    for reset_weight in (1.0, 4.0, 16.0) if windows else ():
+        fields = _Group(windows, np.array(entering), allowance.by_column, reset_weight).solve(tally)
+        refined = dict(zip(used, fields, strict=True))
+        yield [(refined.get(k, piece[0]), *piece[1:]) for k, piece in enumerate(pieces)]

@@ -1,0 +1,1 @@
+"""Files to `Trajectories`, and back."""

@@ -1,0 +1,186 @@
+"""Text tables: their separator, comments and quoting."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice, pairwise
+
+from sanode.data.phrases import option, quoted
+from sanode.errors import InputError
+from sanode.tables.grid import HEAD_ROWS, Row, build_table, filled_width, is_value
+from sanode.tables.names import unguarded
+from sanode.tables.numerals import is_missing
+from sanode.tables.table import MAX_COLUMNS, Table
+
+# Commas and spaces also stand inside cells, so the others get a head start.
+_SEPARATORS = {"\t": 0.3, ";": 0.3, "|": 0.3, ",": 0.15, " ": 0.0}
+_COMMENT = re.compile(r"\s*(#(?!(N/A|NV|DIV/0!|VALUE!|NUM!|REF!|NAME\?))|%|//|!)[#%/!]*")
+_LATE_COMMENT = re.compile(r"(?<=[\d.])\s+#\s.*")
+_OPEN_QUOTE = re.compile(r'(^|[,;\t|]) *"([^"]|"")*$')
+_LONGEST_LINE = 64 * MAX_COLUMNS
+_BLOCK = 2**20
+
+
+def read_delimited(text: str, decimal: str | None) -> Table:
+    """The table in `text`, whose lines end in \\n."""
+    top = [(number, line) for number, line in islice(_lines(text), HEAD_ROWS) if line.strip()]
+    if not top:
+        raise InputError("The file is empty. Check that it is the right one.")
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', top[0][1], re.IGNORECASE)
+    plain = [line for _, line in top[bool(declared) :] if not _COMMENT.match(line)]
+    separator = declared[1] if declared else _find_separator(plain, decimal)
+
+    def names_for(start: int, width: int) -> list[str] | None:
+        """Names from a comment, or from a header whose names have spaces in them."""
+        for line in reversed([line for number, line in top if number < start][-2:]):
+            if names := _loose_names(line, separator, width):
+                return names
+        return None
+
+    rows = _rows(text, separator, skip=top[0][0] if declared else 0)
+    table = build_table(rows, decimal, separator=separator, names_for=names_for)
+    if not text[-1].isspace():
+        _check_last_number(table)
+    return table
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines, split a block at a time to save memory."""
+    start, number = 0, 1
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK)
+        end = len(text) if end < 0 else end
+        lines = text[start:end].split("\n")
+        if len(lines[-1]) > _LONGEST_LINE:
+            raise InputError(
+                f"Line {number + len(lines) - 1} is longer than {_LONGEST_LINE} characters. "
+                "Save the table with one sample a row."
+            )
+        yield from enumerate(lines, number)
+        start, number = end + 1, number + len(lines)
+
+
+def _rows(text: str, separator: str, skip: int) -> Iterator[Row]:
+    lines = _lines(text)
+    blank = f" \t\xa0{separator}"
+    splitter = None if separator == " " else separator
+    for number, line in lines:
+        content = line.strip(blank)
+        if not content or number == skip:
+            continue
+        if content[0] in "#%/!" and _COMMENT.match(line) and not _names_a_counter(line, separator):
+            continue
+        if "#" in line:
+            line = _LATE_COMMENT.sub("", line)
+        if '"' not in line:
+            yield number, line.split(splitter)
+            continue
+        for _ in range(20):
+            if line.count('"') % 2 == 0 or not _OPEN_QUOTE.search(line):
+                break
+            line += " " + next(lines, (0, ""))[1]
+        else:
+            raise InputError(f"The quote that opens at line {number} is never closed. Mend it.")
+        cells = _split(line, separator)
+        if len(cells) == 1 or filled_width(cells):
+            yield number, cells
+
+
+def _names_a_counter(line: str, separator: str) -> bool:
+    """A header may call its first column '#'."""
+    return separator in ",;" and line.startswith(f"#{separator}")
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except (csv.Error, ValueError, TypeError) as error:
+        raise InputError(f"Cannot split the line {quoted(line)}: {error}. Mend it.") from None
+
+
+def _find_separator(lines: list[str], decimal: str | None) -> str:
+    """The separator that leaves the most digits inside cells that are numbers or dates."""
+    numeric = [line for line in lines if re.search(r"\d", line)]
+    sample = [_LATE_COMMENT.sub("", line)[:2000] for line in numeric[len(numeric) // 3 :][-60:]]
+
+    def score(separator: str) -> float:
+        rows = [_split(line, separator) for line in sample]
+        cells = [cell.strip() for row in rows for cell in row if re.search(r"\d", cell)]
+        good = sum(len(cell) for cell in cells if is_value(cell) and cell[-1] != ",")
+        spread = 2 * sum(len(row) > 1 for row in rows) > len(rows)
+        stray = any(cell[-1] in ",;" and is_value(cell[:-1]) for cell in cells[-5:])
+        bonus = _SEPARATORS[separator] if spread and good and not stray else 0
+        return good / max(sum(map(len, cells)), 1) + bonus
+
+    unquoted_commas = decimal == "," and not any('"' in line for line in sample)
+    separator = max((s for s in _SEPARATORS if not (s == "," and unquoted_commas)), key=score)
+    if separator == "," and decimal is None and _is_one_column(lines):
+        return ";"
+    return separator
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """Whether lines such as 12,5 are one number each, rather than two."""
+    pattern = re.compile(r"\s*([-+−]?[\d.]+)(?:,(\d+)([eE][-+]?\d+)?)?\s*")
+    above = 0
+    while above < len(lines) and not re.match(r"\s*[-+−]?\d", lines[above]):
+        above += 1
+    found = [pattern.fullmatch(line) for line in lines[above:] if not is_missing(line)]
+    pairs = [parts for parts in found if parts]
+    if not pairs or len(pairs) < len(found) - 2:
+        return False
+    if any("." in p[1] and not re.fullmatch(r"-?[1-9]\d{0,2}(\.\d{3})+", p[1]) for p in pairs):
+        return False
+    if any(re.match(r"0\d", parts[2] or "") for parts in pairs):
+        return True
+    if above and "," in lines[above - 1]:
+        return False
+    firsts = [float(parts[1].replace("−", "-").replace(".", "")) for parts in pairs]
+    if all(parts[2] for parts in pairs) and all(a < b for a, b in pairwise(firsts)):
+        return False
+    if above:
+        return True
+    raise InputError(
+        f"The line {quoted(pairs[0][0])} may hold one number with a decimal comma, or two numbers. "
+        f"Give the decimal mark, ',' or '.', with {option('decimal')}."
+    )
+
+
+def _loose_names(line: str, separator: str, width: int) -> list[str] | None:
+    comment = _COMMENT.match(line)
+    line = line[comment.end() :].strip() if comment else line.strip()
+    readings = [_split(line, separator)]
+    if separator in " \t":
+        readings += [
+            re.split(r"\s{2,}|\t", line),
+            re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line),
+            line.split(","),
+        ]
+    for cells in readings:
+        names = [unguarded(cell) for cell in cells[: filled_width(cells)]]
+        if len(names) == width > 1 and not any(map(is_value, names)):
+            return names
+    return None
+
+
+def _check_last_number(table: Table) -> None:
+    """With no line end, a last number with fewer digits than all before it has lost some."""
+    column = table.columns[-1]
+    if column.values is None or len(column.values) < 10:
+        return
+    *earlier, last = (
+        re.sub(r"\d", "0", re.sub(r"^\s*[-+]?\d*", "", cell)).replace("-", "+")
+        for cell in column.text[-4000:].split("\n")[1:]
+    )
+    shape, count = Counter(earlier).most_common(1)[0] if earlier else ("", 0)
+    padded = any(cell.endswith("0") for cell in column.text[-4000:].split("\n")[:-1])
+    if count == len(earlier) and padded and shape != last and shape.startswith(last):
+        raise InputError(
+            f"The last number, at {table.rows.at(-1)}, has fewer digits than the others and no "
+            "line end, so the file looks cut short. Remove that row, or end the line."
+        )

@@ -1,0 +1,157 @@
+"""A table of named columns, before anything is known about their roles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.data.cleaning import Rows
+from sanode.data.phrases import option, quoted
+from sanode.errors import InputError
+from sanode.tables.numerals import is_missing, is_number, marks_shown, parse_numbers
+from sanode.tables.stamps import stamp_parts
+
+# Spreadsheets stop here too.
+MAX_COLUMNS = 16_384
+_SAMPLE_CHARACTERS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    """'' if the file gives none."""
+    values: Array | None = None
+    """None for a column that is not numbers."""
+    text: str = ""
+    """The cells, one a line. One string takes a tenth of the memory of a list."""
+    holds_stamps: bool = False
+    fault: str = ""
+    """Why the column cannot be used as numbers. It matters only if the column is wanted."""
+    note: str = ""
+
+    def cells(self) -> list[str]:
+        return self.text.split("\n")
+
+    def exact_values(self) -> list[Decimal] | None:
+        """The numbers with every digit that was written, or None if there is no such text."""
+        if not self.text:
+            return None
+        try:
+            return [Decimal("NaN" if is_missing(c) else c.replace(",", ".")) for c in self.cells()]
+        except ArithmeticError:
+            return None
+
+
+@dataclass
+class Table:
+    columns: list[Column]
+    rows: Rows
+    notes: list[str] = field(default_factory=list)
+
+    def label(self, index: int) -> str:
+        """What messages call a column."""
+        name = self.columns[index].name
+        return f"column {quoted(name) if name else index}"
+
+
+def check_width(width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise InputError(
+            f"The table has {width} columns, and at most {MAX_COLUMNS} are read. "
+            "Save it with one sample a row."
+        )
+
+
+def text_columns(
+    names: Sequence[str], texts: Sequence[str], rows: Rows, decimal: str | None, separator: str = ""
+) -> list[Column]:
+    """Columns of cells, each as numbers, as dates or as labels."""
+    kinds = [_kind(text) for text in texts]
+    shown = [
+        marks_shown(text) if kind == "numbers" and not decimal else set()
+        for text, kind in zip(texts, kinds, strict=True)
+    ]
+    in_table = set().union(*shown)
+    columns = []
+    for name, text, kind, marks in zip(names, texts, kinds, shown, strict=True):
+        column = Column(name, text=text, holds_stamps=kind == "stamps")
+        if kind == "numbers":
+            column = _as_numbers(column, rows, {decimal} if decimal else marks, in_table, separator)
+        columns.append(column)
+    return columns
+
+
+def _kind(text: str) -> str:
+    cells = text[:_SAMPLE_CHARACTERS].split("\n")[:100] + text[-2000:].split("\n")[1:][-20:]
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if not filled:
+        return "numbers"
+    numbers = [is_number(cell) for cell in filled]
+    stamps = sum(any(stamp_parts(c)) for c, n in zip(filled, numbers, strict=True) if not n)
+    if 2 * stamps > len(filled):
+        return "stamps"
+    # Cells that merely start like numbers count, so that a column is never quietly lost to them.
+    numeric = sum(
+        number or cell.lstrip(" +-<>~(.")[:1].isdigit()
+        for cell, number in zip(filled, numbers, strict=True)
+    )
+    return "numbers" if 4 * numeric >= len(filled) else "labels"
+
+
+def _as_numbers(
+    column: Column, rows: Rows, marks: set[str], in_table: set[str], separator: str
+) -> Column:
+    text, note = column.text, ""
+    if len(marks) == 1:
+        (mark,) = marks
+    elif marks:
+        mark = max(".,", key=text.count)
+    elif len(in_table) == 1:
+        (mark,) = in_table
+        if (other := "," if mark == "." else ".") in text:
+            note = f"{other!r} was read as a thousands mark"
+    else:
+        mark = "."
+        # Where decimal commas are in use, 1.234 among whole numbers is likely a thousand and more.
+        doubtful = "," if "," in text else "." if separator == ";" or in_table else ""
+        cells = column.cells() if doubtful and doubtful in text else []
+        marked = [i for i, cell in enumerate(cells) if doubtful in cell and not is_missing(cell)]
+        if marked and (doubtful == "," or len(marked) < sum(not is_missing(c) for c in cells)):
+            return replace(
+                column,
+                fault=f"{quoted(cells[marked[0]])} at {rows.at(marked[0])} may have a decimal or a "
+                f"thousands mark. Give the decimal mark, '.' or ',', with {option('decimal')}.",
+            )
+    values, unreadable, unit = parse_numbers(text, mark)
+    if unreadable:
+        cell = column.cells()[unreadable[0]]
+        like = " like the others" if is_number(cell) else ""
+        return replace(
+            column,
+            fault=f"{quoted(cell)} at {rows.at(unreadable[0])} is not a number{like}. Mend it, "
+            f"write NaN for a missing value, or leave the column out with {option('columns')}.",
+        )
+    if unit:
+        note = f"{unit} was read as a fraction" if unit in "%‰" else f"the unit is {quoted(unit)}"
+    return replace(column, values=values, note=note)
+
+
+def array_column(name: str, array: np.ndarray) -> Column:
+    """A column from a one-dimensional array of numbers, dates, durations or text."""
+    kind = array.dtype.kind
+    if kind in "fiub":
+        huge = kind in "iu" and array.size and np.abs(array.astype(np.float64)).max() > 2**53
+        text = "\n".join(map(str, array.tolist())) if huge else ""
+        return Column(name, array.astype(np.float64), text)
+    if kind == "m":
+        return Column(name, array / np.timedelta64(1, "s"), note="durations are in seconds")
+    if kind == "M":
+        return Column(name, text="\n".join(np.datetime_as_string(array)), holds_stamps=True)
+    if kind in "OUS":
+        cells = np.char.decode(array, "latin-1") if kind == "S" else array
+        text = "\n".join(str(cell).replace("\n", " ") for cell in cells)
+        return Column(name, text=text)
+    what = "complex" if kind == "c" else f"of type {array.dtype}"
+    return Column(name, fault=f"the values are {what}. Give columns of real numbers.")
