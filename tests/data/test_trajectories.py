@@ -1,3 +1,6 @@
+import io
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,3 +96,60 @@ def test_the_summary_cannot_steer_a_terminal():
     text = str(Trajectories(T, X, ["\x1b[31mred", "v"]))
     assert "\x1b" not in text
     assert "from 0 to 7, step 1" in text
+
+
+def by_every_route(t, x):
+    text = pd.DataFrame(x, index=pd.Index(t, name="t"), columns=["a", "b"]).to_csv()
+    for data in (Trajectories(t, x), read(io.StringIO(text))):
+        for copy in (data, pickle.loads(pickle.dumps(data, protocol=4))):
+            assert not any(a.flags.writeable for a in (*copy.t, *copy.x, *copy.measured[0]))
+            yield copy
+
+
+def test_with_nothing_missing_the_measured_arrays_are_the_samples():
+    for data in by_every_route(T, X):
+        assert data.measured[0][0] is data.t[0] and data.measured[0][1] is data.x[0]
+
+
+def test_an_incomplete_row_is_measured_but_is_no_sample():
+    x = X.copy()
+    x[2, 0] = x[5] = np.nan
+    for data in by_every_route(T, x):
+        assert data.t[0].tolist() == [0, 1, 3, 4, 6, 7]
+        assert data.measured[0][0].tolist() == [0, 1, 2, 3, 4, 6, 7]
+        assert np.array_equal(data.measured[0][1], np.delete(x, 5, axis=0), equal_nan=True)
+
+
+def test_channels_sampled_in_turn_are_interpolated_with_a_note():
+    x = [[np.nan, 1], [2, np.nan], [np.nan, 3], [6, np.nan]]
+    for data in by_every_route([0.0, 1, 2, 3], x):
+        assert data.x[0].tolist() == [[2, 1], [2, 2], [4, 3], [6, 3]]
+        assert np.array_equal(data.measured[0][1], x, equal_nan=True)
+        assert "interpolated" in data.notes[-1]
+
+
+def test_parts_of_one_sample_are_joined():
+    x = np.r_[X * [1, np.nan], X * [np.nan, 1]]
+    for data in by_every_route(np.tile(T, 2), x):
+        assert (data.x[0].tolist(), data.notes) == (X.tolist(), ())
+
+
+@pytest.mark.parametrize(
+    ("rate", "start", "speed", "noise"),
+    [(4, 0, 0.3, 0), (4, 3, 0.3, 0.02), (4, 0, 4, 0.01), (2, 0, 1, 0), (2.5, 0, 1, 0)],
+)
+def test_rows_under_a_coarse_clock_are_all_kept(rate, start, speed, noise):
+    t = np.arange(start, 200) / rate
+    x = np.sin(speed * t) + noise * np.random.default_rng(0).normal(size=len(t))
+    data = Trajectories(np.floor(t), x)
+    assert np.array_equal(data.x[0][:, 0], x)
+    assert np.abs(data.t[0] - t).max() <= (0 if rate == int(rate) else 0.51 / rate)
+
+
+def test_replicates_are_never_taken_for_a_coarse_clock():
+    for seed in range(200):
+        random = np.random.default_rng(seed)
+        count, copies = random.integers(8, 40), random.integers(2, 5)
+        t = np.repeat(np.arange(count), copies)
+        x = np.sin(t / 3) + random.choice([0.001, 0.03, 0.1]) * random.normal(size=len(t))
+        assert len(Trajectories(t, x).t[0]) == count, seed

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sanode.checks import Array
 from sanode.data.phrases import counted, listed, option, quoted
+from sanode.data.ticks import Ticks
 from sanode.errors import InputError
 
 _SEVERAL_RUNS = (
@@ -34,22 +35,24 @@ class Rows:
         return f"{self.word}{'s' if len(self.numbers) > 1 else ''} {listed(self.numbers)}"
 
 
-def clean_run(
-    t: Array, x: Array, names: Sequence[str], rows: Rows
-) -> tuple[Array, Array, list[str]]:
+@dataclass(frozen=True)
+class Run:
+    """Finite samples at strictly increasing times, and every value that was recorded."""
+
+    t: Array
+    x: Array
+    measured: tuple[Array, Array]
+    """Times and states of each row that has a value, with NaN in its other cells."""
+    notes: list[str]
+
+
+def clean_run(t: Array, x: Array, names: Sequence[str], rows: Rows) -> Run:
     """The usable samples of one run, and a note on each change. `names` has time's name first."""
-    notes = []
+    notes: list[str] = []
     if not (np.isfinite(t).all() and np.isfinite(x).all()):
-        cells = np.column_stack([t, x])
-        _refuse_infinities(cells, names, rows)
-        missing = np.isnan(cells)
-        lacking = missing.any(axis=1)
-        where = listed(quoted(names[j]) for j in np.flatnonzero(missing.any(axis=0)).tolist())
-        notes.append(
-            f"Dropped {counted(int(lacking.sum()), 'row')} with no value for {where} "
-            f"({rows[lacking]})."
-        )
-        t, x, rows = t[~lacking], x[~lacking], rows[~lacking]
+        _refuse_infinities(np.column_stack([t, x]), names, rows)
+        kept = _usable_rows(t, x, names, rows, notes)
+        t, x, rows = t[kept], x[kept], rows[kept]
 
     steps = np.diff(t)
     backward = np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
@@ -64,9 +67,8 @@ def clean_run(
         notes.append("Time runs backwards, so the rows were reversed.")
         t, x, rows = t[::-1], x[::-1], rows[::-1]
     if (steps == 0).any():
-        t, x, note = _average_replicates(t, x, rows)
-        notes.append(note)
-    return t, x, notes
+        t, x, rows = _with_distinct_times(t, x, rows, notes)
+    return Run(*_completed(t, x, names, rows, notes), (t, x), notes)
 
 
 def _refuse_infinities(cells: Array, names: Sequence[str], rows: Rows) -> None:
@@ -79,29 +81,98 @@ def _refuse_infinities(cells: Array, names: Sequence[str], rows: Rows) -> None:
         )
 
 
-def _average_replicates(t: Array, x: Array, rows: Rows) -> tuple[Array, Array, str]:
-    firsts = np.flatnonzero(np.r_[True, np.diff(t) > 0])
-    sizes = np.diff(np.r_[firsts, len(t)])
-    # Averaging the offsets from each first row leaves identical rows exactly as they are.
-    offsets = x - np.repeat(x[firsts], sizes, axis=0)
-    means = x[firsts] + np.add.reduceat(offsets, firsts) / sizes[:, None]
-    repeated = rows[np.repeat(sizes > 1, sizes)]
-    if _differ_systematically(offsets[firsts[sizes > 1] + 1], np.ptp(x, axis=0)):
-        raise InputError(
-            f"Time stamps repeat ({repeated}), and the rows that share one differ too steadily "
-            f"to be replicates. {_SEVERAL_RUNS} If the clock is coarser than the sampling, "
-            f"leave it out with {option('columns')} and give the step with {option('dt')}."
-        )
-    stamps = counted(int((sizes > 1).sum()), "repeated time stamp")
-    return t[firsts], means, f"Averaged the replicates at {stamps} ({repeated})."
+def _usable_rows(
+    t: Array, x: Array, names: Sequence[str], rows: Rows, notes: list[str]
+) -> NDArray[np.intp]:
+    """The rows that have a time and some state."""
+    missing = np.isnan(np.column_stack([t, x]))
+    usable, complete = ~missing[:, 0] & ~missing[:, 1:].all(axis=1), ~missing.any(axis=1)
+    ordered = _is_ordered(t[usable])
+    if not ordered and _are_enough(complete[usable]):
+        # A part of a row that is out of order is a remark or a total, and no sample.
+        usable = complete
+    kept = np.flatnonzero(usable)
+    if not usable.all():
+        notes.append(f"Dropped {_lacking(missing, names, rows, ~usable)}.")
+    if not ordered and all(_is_ordered(t[usable & ~gaps]) for gaps in missing.T[1:]):
+        # Each channel may have a stretch of rows to itself.
+        return kept if usable is complete else kept[np.argsort(t[kept], kind="stable")]
+    return kept
 
 
-def _differ_systematically(differences: Array, extent: Array) -> bool:
-    """Replicates differ by noise, which changes from stamp to stamp. Separate runs do not."""
-    if len(differences) < 4:
-        return False
-    relative = differences / np.where(extent > 0, extent, 1)
-    power = np.mean(relative**2, axis=0)
-    persistent = np.mean(relative[1:] * relative[:-1], axis=0)
-    beyond_chance = np.clip(4 / np.sqrt(len(differences)), 0.5, 0.85)
-    return bool(np.any((persistent > beyond_chance * power) & (power > 0.005**2)))
+def _is_ordered(t: Array) -> bool:
+    steps = np.diff(t)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _are_enough(complete: NDArray[np.bool_]) -> bool:
+    return bool(complete.sum() >= max(2, len(complete) / 2))
+
+
+def _lacking(
+    missing: NDArray[np.bool_], names: Sequence[str], rows: Rows, which: NDArray[np.bool_]
+) -> str:
+    where = listed(quoted(names[j]) for j in np.flatnonzero(missing[which].any(axis=0)).tolist())
+    return f"{counted(int(which.sum()), 'row')} with no value for {where} ({rows[which]})"
+
+
+def _completed(
+    t: Array, x: Array, names: Sequence[str], rows: Rows, notes: list[str]
+) -> tuple[Array, Array]:
+    """The complete rows or, where those are too few, all rows with their gaps filled."""
+    missing = np.isnan(x)
+    if not missing.any():
+        return t, x
+    complete = ~missing.any(axis=1)
+    lacking = _lacking(missing, names[1:], rows, ~complete)
+    if _are_enough(complete) or missing.all(axis=0).any():
+        notes.append(f"Dropped from the complete samples: {lacking}.")
+        return t[complete], x[complete]
+    notes.append(
+        f"Too few samples are complete, with {lacking}. Where whole samples are needed, those "
+        "cells are interpolated in time, and held level beyond a column's first and last value."
+    )
+    filled = x.copy()
+    for column, gaps in zip(filled.T, missing.T, strict=True):
+        column[gaps] = np.interp(t[gaps], t[~gaps], column[~gaps])
+    return t, filled
+
+
+def _with_distinct_times(
+    t: Array, x: Array, rows: Rows, notes: list[str]
+) -> tuple[Array, Array, Rows]:
+    """Rows that share a stamp are successive samples, replicates, or parts of one sample."""
+    ticks = Ticks(t)
+    repeated = rows[np.repeat(ticks.sizes > 1, ticks.sizes)]
+    known = ~np.isnan(x)
+    counts = np.add.reduceat(known.astype(np.int64), ticks.firsts)
+    if counts.max() > 1:
+        verdicts = {
+            Ticks(t[given]).explain(column[given])
+            for column, given in zip(x.T, known.T, strict=True)
+            if given.any()
+        }
+        if "runs" in verdicts:
+            raise InputError(
+                f"Time stamps repeat ({repeated}), and the rows that share one differ too steadily "
+                f"to be replicates. {_SEVERAL_RUNS} If the clock is coarser than the sampling, "
+                f"leave it out with {option('columns')} and give the step with {option('dt')}."
+            )
+        coarse = "samples" in verdicts or ("open" in verdicts and ticks.are_cut_at_the_ends())
+        if (
+            coarse
+            and "replicates" not in verdicts
+            and (np.diff(spread := ticks.spread()) > 0).all()
+        ):
+            notes.append(
+                "The clock is coarser than the sampling, so the rows that share a time stamp were "
+                f"spread evenly up to the next ({repeated})."
+            )
+            return spread, x, rows
+        stamps = counted(int((counts > 1).any(axis=1).sum()), "repeated time stamp")
+        notes.append(f"Averaged the replicates at {stamps} ({repeated}).")
+    # Averaging the offsets from one of the values leaves identical rows exactly as they are.
+    base = np.fmax.reduceat(x, ticks.firsts)
+    offsets = np.where(known, x - np.repeat(base, ticks.sizes, axis=0), 0)
+    means = base + np.add.reduceat(offsets, ticks.firsts) / np.maximum(counts, 1)
+    return t[ticks.firsts], means, rows[ticks.firsts]

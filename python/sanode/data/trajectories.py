@@ -1,12 +1,13 @@
 """`Trajectories`: one or more runs of samples, checked once and never changed."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from sanode.checks import Array, float_array
-from sanode.data.cleaning import Rows, clean_run
+from sanode.data.cleaning import Rows, Run, clean_run
 from sanode.data.phrases import counted, listed, quoted
 from sanode.errors import InputError
 from sanode.limits import MAX_DIMENSION
@@ -20,8 +21,9 @@ class Trajectories(Summarized):
     """Samples of one system: run `i` has the states `x[i]`, (n, d), at the times `t[i]`, (n,).
 
     `x` may be (n,), (n, d) or (runs, n, d), or a list of runs with a list of `t`. Arrays, lists,
-    tensors and DataFrames serve alike. Rows with NaN are dropped, backward time is reversed and
-    replicates are averaged, each with a sentence in `notes`. The arrays are read-only copies.
+    tensors and DataFrames serve alike. Rows with NaN are dropped, or filled in where most rows have
+    one. Backward time is reversed and replicates are averaged, each with a sentence in `notes`.
+    The arrays are read-only copies.
     """
 
     t: tuple[Array, ...]
@@ -29,6 +31,8 @@ class Trajectories(Summarized):
     names: tuple[str, ...]
     time_name: str
     notes: tuple[str, ...]
+    # Internal: each run's times and states as recorded, with NaN in the cells that were not.
+    measured: tuple[tuple[Array, Array], ...]
 
     def __init__(
         self,
@@ -44,23 +48,49 @@ class Trajectories(Summarized):
         self.names = state_names(_labels(x) if names is None else names, runs[0][1].shape[1])
         self.time_name = str(time_name)
 
-        times, states = [], []
+        cleaned = []
         for index, (run_t, run_x) in enumerate(runs):
             prefix = f"Run {index}: " if len(runs) > 1 else ""
             try:
-                run_t, run_x, changes = clean_run(
+                run = clean_run(
                     run_t, run_x, (self.time_name, *self.names), Rows(np.arange(len(run_t)))
                 )
             except InputError as error:
                 raise InputError(f"{prefix}{error}") from None
-            if len(run_t) < 2:
+            if len(run.t) < 2:
                 raise InputError(
-                    f"{prefix}A run needs complete samples at 2 or more times, not {len(run_t)}."
+                    f"{prefix}A run needs complete samples at 2 or more times, not {len(run.t)}."
                 )
-            remarks += [prefix + change for change in changes]
-            times.append(_frozen(run_t))
-            states.append(_frozen(run_x))
-        self.t, self.x, self.notes = tuple(times), tuple(states), tuple(remarks)
+            remarks += [prefix + change for change in run.notes]
+            cleaned.append(run)
+        self._hold(cleaned, remarks)
+
+    @classmethod
+    def _of_runs(
+        cls, runs: Sequence[Run], names: Sequence[str], time_name: str, notes: Iterable[str]
+    ) -> "Trajectories":
+        """For the reader, which cleans the runs itself so that its notes can name lines."""
+        data = cls.__new__(cls)
+        data.names, data.time_name = state_names(names, len(names)), time_name
+        data._hold(runs, notes)
+        return data
+
+    def _hold(self, runs: Sequence[Run], notes: Iterable[str]) -> None:
+        self.t = tuple(_frozen(run.t) for run in runs)
+        self.x = tuple(_frozen(run.x) for run in runs)
+        self.measured = tuple(
+            (t, x)
+            if run.x is run.measured[1]
+            else (_frozen(run.measured[0]), _frozen(run.measured[1]))
+            for run, t, x in zip(runs, self.t, self.x, strict=True)
+        )
+        self.notes = tuple(notes)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A copy of an array is writable, and a pickle may be older than `measured`.
+        vars(self).update({"measured": tuple(zip(state["t"], state["x"], strict=True))} | state)
+        for array in chain(self.t, self.x, *self.measured):
+            array.flags.writeable = False
 
     @property
     def dim(self) -> int:

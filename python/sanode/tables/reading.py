@@ -113,7 +113,7 @@ def _combine(layouts: list[Layout], titles: list[str], keep_constants: bool) -> 
     with _blaming(titles[0]):
         state_names(names, len(names))
 
-    times, values = [], []
+    runs = []
     clocks = _on_one_clock(layouts, notes)
     for layout, title, t, columns in zip(layouts, titles, clocks, states, strict=True):
         x = np.column_stack(list(columns.values()))
@@ -121,22 +121,19 @@ def _combine(layouts: list[Layout], titles: list[str], keep_constants: bool) -> 
             label = f"run {quoted(layout.runs.labels[index])}" if layout.runs.labels else ""
             where = ", ".join(part for part in (title, label) if part)
             with _blaming(where):
-                run_t, run_x, changes = clean_run(
+                run = clean_run(
                     t[rows], x[rows], [layout.time_name, *names], layout.table.rows[rows]
                 )
             prefix = f"In {where if several else label}: " if several or label else ""
-            notes += [prefix + change for change in changes]
-            if len(run_t) < 2:
+            notes += [prefix + change for change in run.notes]
+            if len(run.t) < 2:
                 notes.append(f"{prefix}Fewer than 2 complete samples are too few for a run.")
             else:
-                times.append(run_t)
-                values.append(run_x)
-    if not times:
+                runs.append(run)
+    if not runs:
         with _blaming(titles[0]):
             raise InputError(f"No run is left. {' '.join(notes[-3:])} Give a longer record.")
-    return Trajectories(
-        times, values, names, time_name=layouts[0].time_name, notes=dict.fromkeys(notes)
-    )
+    return Trajectories._of_runs(runs, names, layouts[0].time_name, dict.fromkeys(notes))
 
 
 def _matched_states(
