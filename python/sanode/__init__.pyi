@@ -16,6 +16,7 @@ from .errors import SanodeWarning as SanodeWarning
 from .fitting.recipe import Recipe as Recipe
 from .models.composite import CompositeModel as CompositeModel
 from .models.cycle import CycleModel as CycleModel
+from .models.field import FieldModel as FieldModel
 from .models.loading import load as load
 from .models.model import Model as Model
 from .network.integration import integrate as integrate
@@ -23,6 +24,7 @@ from .network.module import SANODE as SANODE
 from .proofs.certificate import Certificate as Certificate
 from .proofs.certification import certify as certify
 from .strategies.choice import fit as fit
+from .strategies.field.fit import fit_field as fit_field
 from .strategies.floquet.fit import fit_floquet as fit_floquet
 from .strategies.mpc.fit import fit_mpc as fit_mpc
 from .systems.system import System as System

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sanode
-from sanode.fitting.descent import Tally
+from sanode.fitting.tally import Tally
 
 
 @pytest.fixture

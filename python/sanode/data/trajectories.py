@@ -1,5 +1,7 @@
 """`Trajectories`: one or more runs of samples, checked once and never changed."""
 
+import re
+import warnings
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
@@ -9,7 +11,8 @@ import numpy as np
 from sanode.checks import Array, float_array
 from sanode.data.cleaning import Rows, Run, clean_run
 from sanode.data.phrases import counted, listed, quoted
-from sanode.errors import InputError
+from sanode.data.progression import filled
+from sanode.errors import InputError, SanodeWarning
 from sanode.limits import MAX_DIMENSION
 from sanode.text import Summarized, summary
 
@@ -24,15 +27,22 @@ class Trajectories(Summarized):
     tensors and DataFrames serve alike. Rows with NaN are dropped, or filled in where most rows have
     one. Backward time is reversed and replicates are averaged, each with a sentence in `notes`.
     The arrays are read-only copies.
+
+    `inputs` drive the system, and are shaped like `x` with columns of their own: run `i` has
+    `inputs[i]`, (n, m). A parameter is an input that stays constant in each run.
     """
 
     t: tuple[Array, ...]
     x: tuple[Array, ...]
+    inputs: tuple[Array, ...]
     names: tuple[str, ...]
+    input_names: tuple[str, ...]
     time_name: str
     notes: tuple[str, ...]
     # Internal: each run's times and states as recorded, with NaN in the cells that were not.
     measured: tuple[tuple[Array, Array], ...]
+    # Internal: each run's times and inputs, in the rows that have no state too.
+    signals: tuple[tuple[Array, Array], ...]
 
     def __init__(
         self,
@@ -40,21 +50,29 @@ class Trajectories(Summarized):
         x: Any,
         names: Sequence[str] | None = None,
         *,
+        inputs: Any = None,
+        input_names: Sequence[str] | None = None,
         time_name: str = "t",
         notes: Iterable[str] = (),
     ) -> None:
         remarks = list(notes)
         runs = split_runs(t, x, remarks)
         self.names = state_names(_labels(x) if names is None else names, runs[0][1].shape[1])
-        self.time_name = str(time_name)
+        self.time_name, self.input_names = str(time_name), ()
+        if inputs is not None:
+            runs = _with_inputs(runs, t, inputs)
+            count = runs[0][1].shape[1] - self.dim
+            given = _labels(inputs) if input_names is None else input_names
+            self.input_names = _input_names(given, count, self.names)
+        elif input_names:
+            raise InputError("There are input_names, but no inputs. Give inputs too.")
 
+        names = (self.time_name, *self.names, *self.input_names)
         cleaned = []
         for index, (run_t, run_x) in enumerate(runs):
             prefix = f"Run {index}: " if len(runs) > 1 else ""
             try:
-                run = clean_run(
-                    run_t, run_x, (self.time_name, *self.names), Rows(np.arange(len(run_t)))
-                )
+                run = clean_run(run_t, run_x, names, Rows(np.arange(len(run_t))))
             except InputError as error:
                 raise InputError(f"{prefix}{error}") from None
             if len(run.t) < 2:
@@ -67,29 +85,53 @@ class Trajectories(Summarized):
 
     @classmethod
     def _of_runs(
-        cls, runs: Sequence[Run], names: Sequence[str], time_name: str, notes: Iterable[str]
+        cls,
+        runs: Sequence[Run],
+        names: Sequence[str],
+        time_name: str,
+        notes: Iterable[str],
+        inputs: int = 0,
     ) -> "Trajectories":
-        """For the reader, which cleans the runs itself so that its notes can name lines."""
-        data = cls.__new__(cls)
-        data.names, data.time_name = state_names(names, len(names)), time_name
+        """For the reader, which cleans the runs itself so that its notes can name lines.
+
+        The last `inputs` columns are inputs.
+        """
+        data, dim = cls.__new__(cls), len(names) - inputs
+        data.names, data.time_name = state_names(names[:dim], dim), time_name
+        data.input_names = _input_names(names[dim:], inputs, data.names)
         data._hold(runs, notes)
         return data
 
     def _hold(self, runs: Sequence[Run], notes: Iterable[str]) -> None:
+        self.notes, dim = tuple(notes), self.dim
         self.t = tuple(_frozen(run.t) for run in runs)
-        self.x = tuple(_frozen(run.x) for run in runs)
-        self.measured = tuple(
-            (t, x)
-            if run.x is run.measured[1]
-            else (_frozen(run.measured[0]), _frozen(run.measured[1]))
-            for run, t, x in zip(runs, self.t, self.x, strict=True)
-        )
-        self.notes = tuple(notes)
+        self.x = tuple(_frozen(run.x[:, :dim]) for run in runs)
+        self.inputs = tuple(_frozen(run.x[:, dim:]) for run in runs)
+        measured = list(zip(self.t, self.x, strict=True))
+        signals = list(zip(self.t, self.inputs, strict=True))
+        for i, run in enumerate(runs):
+            t, cells = run.measured
+            if cells is not run.x:
+                seen = ~np.isnan(cells[:, :dim]).all(axis=1)
+                measured[i] = _frozen(t[seen]), _frozen(cells[seen, :dim])
+                signals[i] = _frozen(t), _frozen(filled(t, cells[:, dim:]))
+        self.measured, self.signals = tuple(measured), tuple(signals)
+        gaps = np.concatenate([np.isnan(run.measured[1][:, dim:]) for run in runs])
+        if gaps.any():
+            which = listed(quoted(self.input_names[m]) for m in np.flatnonzero(gaps.any(axis=0)))
+            message = (
+                f"The input {which} is missing (NaN) in {counted(gaps.any(axis=1).sum(), 'row')}, "
+                "and is interpolated there. If it was held, or zero, fill it in yourself."
+            )
+            warnings.warn(message, SanodeWarning, stacklevel=3)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A copy of an array is writable, and a pickle may be older than `measured`.
-        vars(self).update({"measured": tuple(zip(state["t"], state["x"], strict=True))} | state)
-        for array in chain(self.t, self.x, *self.measured):
+        # A copy of an array is writable, and a pickle may be older than some of the members.
+        t, none = state["t"], tuple(x[:, :0] for x in state["x"])
+        self.measured = tuple(zip(t, state["x"], strict=True))
+        self.inputs, self.input_names, self.signals = none, (), tuple(zip(t, none, strict=True))
+        vars(self).update(state)
+        for array in chain(self.t, self.x, self.inputs, *self.measured, *self.signals):
             array.flags.writeable = False
 
     @property
@@ -113,6 +155,7 @@ class Trajectories(Summarized):
             ("rows", str(sum(lengths))),
             ("time", f"{self.time_name}, from {start:.12g} to {end:.12g}, {step}"),
             ("states", listed(self.names, 20)),
+            *[("inputs", listed(self.input_names, 20))] * bool(self.input_names),
             ("runs", "1" if len(self) == 1 else f"{len(self)}, of {each} rows"),
             *(("note", note) for note in self.notes[:_NOTES_SHOWN]),
         ]
@@ -172,6 +215,31 @@ def state_names(names: Any, dim: int) -> tuple[str, ...]:
         if name in given[:j]:
             raise InputError(f"The name {quoted(name)} stands twice. Give each column its own.")
     return given
+
+
+def _with_inputs(runs: list[tuple[Array, Array]], t: Any, inputs: Any) -> list[tuple[Array, Array]]:
+    try:
+        signals = split_runs(t, inputs, [])
+    except InputError as error:
+        raise InputError(re.sub(r"\bx\b", "inputs", str(error))) from None
+    if len(signals) != len(runs):
+        raise InputError(
+            f"x holds {counted(len(runs), 'run')}, but inputs {len(signals)}. "
+            "Give inputs shaped like x, with a column for each input."
+        )
+    return [(t, np.hstack([x, u])) for (t, x), (_, u) in zip(runs, signals, strict=True)]
+
+
+def _input_names(given: Any, count: int, states: tuple[str, ...]) -> tuple[str, ...]:
+    if given is None:
+        given = [f"u{m}" for m in range(count)]
+    names = (given,) if isinstance(given, str) else tuple(map(str, given))
+    if len(names) != count:
+        raise InputError(
+            f"input_names has {counted(len(names), 'item')}, but inputs has "
+            f"{counted(count, 'column')}. Give one name a column."
+        )
+    return state_names((*states, *names), len(states) + count)[len(states) :]
 
 
 def _holds_runs(t: Any) -> bool:

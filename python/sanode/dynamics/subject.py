@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sanode.checks import Array, finite_array
+from sanode.data.phrases import listed, quoted
 from sanode.errors import InputError
 from sanode.systems.system import System
 
@@ -70,6 +71,7 @@ def resolve(subject: object) -> Subject:
         return _of_network(subject)
 
     from sanode.models.cycle import CycleModel
+    from sanode.models.field import FieldModel
     from sanode.models.model import Model
 
     if isinstance(subject, CycleModel):
@@ -88,10 +90,19 @@ def resolve(subject: object) -> Subject:
             period_guess=subject.period if field.autonomous else None,
             epoch=float(subject.starts[0]),
         )
+    if isinstance(subject, FieldModel):
+        if subject.input_names:
+            raise InputError(
+                f"This model has inputs ({listed(map(quoted, subject.input_names))}), so it is not "
+                "one field. Hold each at a value first, with at (--at)."
+            )
+        hidden = (f"hidden {k + 1}" for k in range(subject.hidden))
+        last = subject.fitted.states[subject.fitted.other == 0][-1]
+        return replace(_of_network(subject.fields[0]), names=(*subject.names, *hidden), start=last)
     if isinstance(subject, Model):
         raise InputError(
             "This model is a chain of time windows, not one field, so it has no cycle. Run it "
-            "with `predict`, or fit a cycle model with the floquet strategy."
+            "with `predict`, or fit with the floquet strategy or the field strategy."
         )
     hint = " Call it first, as in sanode.systems.van_der_pol()." if callable(subject) else ""
     raise InputError(
@@ -121,6 +132,8 @@ def _of_system(system: System) -> Subject:
 
 
 def _of_network(field: "SANODE") -> Subject:
+    if field.inputs:
+        raise InputError("This network has inputs. Analyse its model's at(name=value) instead.")
     arrays = field.arrays()
     weights = {name: finite_array(f"The weight {name}", w) for name, w in field.weights().items()}
     period = field.period if field.encoding == "periodic" else None

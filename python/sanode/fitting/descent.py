@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +15,11 @@ from sanode.fitting.gauss_newton import Constraint, Prior, gauss_newton, uncerta
 from sanode.fitting.recipe import Recipe
 from sanode.fitting.segments import cut, one_block, pack, select, thin
 from sanode.fitting.shooting import Fit, Shooting
+from sanode.fitting.tally import Tally
 from sanode.network.arrays import TIME_FEATURES, FieldArrays
 from sanode.network.kernels.lanes import LANES
 from sanode.network.module import SANODE
 from sanode.network.rollout import Rollout
-from sanode.progress import Reporter
 
 # Durations are in the frame's unit of time, in which a cycle takes about 2π.
 SHORT_SEGMENT = 0.4
@@ -25,6 +27,8 @@ _LONGEST_STEP = 0.2
 _WIDEST_SPACING = 1.0
 # Noise above this share of the amplitude spoils a start taken from a sample.
 _NOISY = 3e-4
+# A residual of more than this many times the usual one costs only in proportion to its size.
+ROBUST_BEYOND = 4.0
 
 _GAUSS_NEWTON_WEIGHTS = 5000
 _MOST_GAUSS_NEWTON_WEIGHTS = 12_000
@@ -33,21 +37,6 @@ _CHAINED_JACOBIAN_BLOCK = 2**23
 _WORKING_RESIDUALS = 8000
 # Residuals × weights² × steps: large networks take fewer steps.
 _WORK_A_STAGE = 6e11
-
-
-class Tally:
-    """Counts optimizer steps over a whole fit, and shows them under the current `label`."""
-
-    def __init__(self, show: Reporter) -> None:
-        self.show, self.steps = show, 0
-        self.label = "Training"
-        self.fraction: float | None = None
-        """The share of the fit that is done. Without it, the stage's share is shown."""
-
-    def count(self, misfit: float, stage_fraction: float) -> None:
-        self.steps += 1
-        fraction = stage_fraction if self.fraction is None else self.fraction
-        self.show(f"{self.label}: misfit {misfit:.1e}", fraction)
 
 
 def default_width(runs: list[Run], encoding: str, noise: Array, most: int) -> int:
@@ -136,7 +125,10 @@ class Descent:
         segments = self._segments(duration, every_sample or not self.recipe.multiple_shooting)
         if self.recipe.substeps:
             self._refine_step(segments)
-        problem = self._problem(segments, self._step, continuity)
+        # Only free starts: a segment that starts from a bad sample misses all of its others too.
+        robust = continuity is not None and self._last is not None
+        bound = ROBUST_BEYOND * max(self.misfit, self.noise) if robust else math.inf
+        problem = self._problem(segments, self._step, continuity, bound)
         fit = problem.evaluate(self.field)
         if self.uses_adam:
             iterations = math.ceil(effort * (self.recipe.iterations or 10_000))
@@ -206,7 +198,9 @@ class Descent:
         misses = np.abs(rollout.states[block.nodes] - block.samples).max(axis=1)
         return np.maximum.reduceat(np.nan_to_num(misses, nan=np.inf), block.firsts)
 
-    def _problem(self, segments: list[Run], step: float, continuity: float | None) -> Shooting:
+    def _problem(
+        self, segments: list[Run], step: float, continuity: float | None, bound: float = math.inf
+    ) -> Shooting:
         entries = _JACOBIAN_BLOCK if continuity is None else _CHAINED_JACOBIAN_BLOCK
         size = self.field.theta.size
         # A block with fewer rows than weights would spend its time adding up JᵀJ.
@@ -215,19 +209,26 @@ class Descent:
             blocks = [one_block(segments, step)]
         else:
             blocks = pack(segments, step, samples_each, continuity is not None)
-        return Shooting(blocks, self.weights, self.recipe.method, continuity)
+        return Shooting(blocks, self.weights, self.recipe.method, continuity, bound)
 
     def _refine_step(self, segments: list[Run]) -> None:
-        """Shorten the step until its error is far below the misfit that training may reach."""
         probes = segments[:: -(-len(segments) // 200)]
         step = min(self._step, max(np.diff(t).max() for t, _ in probes))
-        coarse, fine = (
-            self._problem(probes, h, None).evaluate(self.field) for h in (step, step / 3)
-        )
-        if not math.isfinite(coarse.cost + fine.cost):
-            return
-        residuals = [np.concatenate([b.residuals for b in fit.blocks]) for fit in (coarse, fine)]
-        error = float(np.sqrt(np.mean((residuals[0] - residuals[1]) ** 2)))
-        allowed = max(0.1 * self.prior.floor, 0.002 * float(np.sqrt(np.mean(residuals[1] ** 2))))
-        if error > allowed:
-            self._step = max(step * (allowed / error) ** 0.25, step / 4, _LONGEST_STEP / 32)
+        problem_at = partial(self._problem, probes, continuity=None)
+        if (finer := refined_step(self.field, problem_at, step, self.prior.floor)) != step:
+            self._step = finer
+
+
+def refined_step(
+    field: Any, problem_at: Callable[[float], Shooting], step: float, floor: float
+) -> float:
+    """A step whose error is far below the misfit that training may reach, or nearer to one."""
+    coarse, fine = (problem_at(h).evaluate(field, settle=False) for h in (step, step / 3))
+    if not math.isfinite(coarse.cost + fine.cost):
+        return step
+    residuals = [np.concatenate([b.residuals for b in fit.blocks]) for fit in (coarse, fine)]
+    error = float(np.sqrt(np.mean((residuals[0] - residuals[1]) ** 2)))
+    allowed = max(0.1 * floor, 0.002 * float(np.sqrt(np.mean(residuals[1] ** 2))))
+    if error <= allowed:
+        return step
+    return max(step * (allowed / error) ** 0.25, step / 4, _LONGEST_STEP / 32)

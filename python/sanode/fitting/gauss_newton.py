@@ -11,8 +11,9 @@ from sanode.checks import Array
 from sanode.fitting.shooting import Fit, Shooting
 from sanode.network.arrays import FieldArrays
 
-_PATIENCE = 10
 _MOST_REJECTIONS = 12
+# Two steps in a row that gain this share of the least gain have found the minimum.
+_CONVERGED = 1e-4
 
 
 class Constraint(Protocol):
@@ -34,10 +35,10 @@ class Prior:
     """
 
     centre: Array
-    spread: float
+    spread: Array | float
     floor: float
 
-    def weight(self, cost: float, size: int) -> float:
+    def weight(self, cost: float, size: int) -> Array | float:
         return max(cost / size, self.floor**2) / self.spread**2
 
 
@@ -48,8 +49,9 @@ def gauss_newton(
     iterations: int,
     least_gain: float,
     constraints: Sequence[Constraint] = (),
+    patience: int = 10,
 ) -> Iterator[Fit]:
-    """Yield the fit after each step, until ten steps together gain less than `least_gain`."""
+    """Yield the fit after each step, until `patience` steps together gain less than `least_gain`."""
     damping, gains = None, []
     for iteration in range(iterations):
         if not np.isfinite(fit.cost):
@@ -76,7 +78,9 @@ def gauss_newton(
         fit = trial
         yield fit
         gains.append(gain / objective.level)
-        if len(gains) >= _PATIENCE and sum(gains[-_PATIENCE:]) < least_gain:
+        if len(gains) >= patience and sum(gains[-patience:]) < least_gain:
+            return
+        if len(gains) >= 3 and gains[-1] <= gains[-2] < _CONVERGED * least_gain:
             return
 
 
@@ -95,7 +99,7 @@ class _Objective:
             return np.inf
         offset = fit.field.theta.ravel() - self.prior.centre
         excess = sum(np.sum(c.residuals(fit.field) ** 2) for c in self.constraints)
-        return float(fit.cost + self.ridge * offset @ offset + self.level * excess)
+        return float(fit.cost + (self.ridge * offset) @ offset + self.level * excess)
 
     def linearize(self) -> tuple[Array, Array]:
         field = self.fit.field
@@ -122,13 +126,14 @@ def _try_step(
     step = -cho_solve(factor, gradient, check_finite=False)
     expected = float(step @ (damping * step - gradient))
 
-    def moved(change: Array) -> Fit:
-        return problem.evaluate(fit.field.with_weights(fit.field.theta.ravel() + change), fit)
+    def moved(change: Array, settle: bool = True) -> Fit:
+        field = fit.field.with_weights(fit.field.theta.ravel() + change)
+        return problem.evaluate(field, fit, settle)
 
     # A network's valleys are narrow and curved. Bending the step by the residuals' second
     # derivative along it allows far longer steps, for two rollouts and one adjoint.
-    if not problem.free_starts:
-        ahead, behind = moved(0.25 * step), moved(-0.25 * step)
+    if problem.can_pull_back(fit):
+        ahead, behind = moved(0.25 * step, False), moved(-0.25 * step, False)
         if not np.isfinite(ahead.cost + behind.cost):
             return None, 0.0
         curvature = [

@@ -31,8 +31,8 @@ def place_units(
     states, slopes, times = secants(runs, noise)
     inputs = np.hstack([states, blank.time_features(times)])
     count = min(max(_CANDIDATES_A_UNIT * blank.width, 200), 1000 + blank.width)
-    odds = _covering_odds(states) if len(states) > 4 * _MOST_SAMPLES else None
-    units = _candidates(inputs, count, steepest, odds, rng)
+    odds = covering_odds(states) if len(states) > 4 * _MOST_SAMPLES else None
+    units = candidate_units(inputs, count, steepest, odds, rng)
     if blank.activation == "sigmoid":
         units *= 2
     if inherited is not None:
@@ -55,7 +55,7 @@ def place_units(
     return replace(blank, theta=theta)
 
 
-def _covering_odds(states: Array) -> Array:
+def covering_odds(states: Array) -> Array:
     """Odds that favour thinly visited regions, lest a brief transient be lost among the laps."""
     cells = np.floor(2 * states / np.maximum(states.std(axis=0), 1e-2))
     keys = cells @ np.sqrt(np.arange(states.shape[1]) + np.pi)
@@ -63,7 +63,7 @@ def _covering_odds(states: Array) -> Array:
     return 1 / (len(visits) * visits[cell_of])
 
 
-def _candidates(
+def candidate_units(
     inputs: Array, count: int, steepest: float, odds: Array | None, rng: np.random.Generator
 ) -> Array:
     """Columns of input weights and a bias. Many look at only one or two of the inputs."""

@@ -75,6 +75,12 @@ class Recipe:
                 "Set optimizer='adam' with them."
             )
 
+    @property
+    def suits_a_field(self) -> bool:
+        """Whether it trains as the default does, which is the field strategy's one way."""
+        ways = (self.substeps, self.scaled, self.placed, self.multiple_shooting)
+        return self.optimizer != "adam" and self.method == "rk4" and all(ways)
+
     @classmethod
     def paper(cls, strategy: str, **changes: Any) -> "Recipe":
         """The recipe of Li and Matzakos for "mpc" or "floquet", with any settings changed."""

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from sanode.checks import Array
 from sanode.fitting.frame import Run
 from sanode.network.kernels.runge_kutta import Indices
-
-_MOST_SUBSTEPS = 400
+from sanode.network.substeps import subdivided
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +28,12 @@ class Block:
     """The row in `samples` at which each segment starts."""
     linked: NDArray[np.bool_]
     """Whether each segment ends where the next one in the block starts."""
+    starts: Array | None = None
+    """Where the search for free starts begins, if not at the first samples."""
+    drive: Array | None = None
+    """The inputs at each stage of each step."""
+    inputs: Array | None = None
+    """The inputs at each sample."""
 
 
 def cut(runs: list[Run], duration: float, longest_gap: float) -> list[Run]:
@@ -91,23 +96,13 @@ def pack(segments: list[Run], longest_step: float, samples_each: int, chained: b
 
 
 def one_block(segments: list[Run], longest_step: float) -> Block:
-    t = np.concatenate([t for t, _ in segments])
-    ends = np.cumsum([len(t) for t, _ in segments])
-    intervals = np.diff(t, append=t[-1])
-    intervals[ends - 1] = 0
-    steps = np.clip(np.ceil(intervals / longest_step - 1e-9), 1, _MOST_SUBSTEPS).astype(np.int64)
-    nodes = np.cumsum(steps) - steps
-    within = np.arange(steps.sum()) - np.repeat(nodes, steps)
-    times = np.repeat(t, steps) + within * np.repeat(intervals / steps, steps)
-    firsts = np.concatenate([[0], ends[:-1]])
+    times, offsets, nodes = subdivided([t for t, _ in segments], longest_step)
+    firsts = np.searchsorted(nodes, offsets[:-1])
     samples = np.concatenate([x for _, x in segments])
-    offsets = np.append(nodes[firsts], len(times))
     return Block(times, offsets, samples, nodes, firsts, _links(segments))
 
 
 def _links(segments: list[Run]) -> NDArray[np.bool_]:
-    joined = [
-        t[-1] == next_t[0] and np.array_equal(x[-1], next_x[0])
-        for (t, x), (next_t, next_x) in pairwise(segments)
-    ]
-    return np.array([*joined, False])
+    joined = np.array([t[-1] == next_t[0] for (t, _), (next_t, _) in pairwise(segments)], bool)
+    lasts, firsts = (np.array([x[end] for _, x in segments]) for end in (-1, 0))
+    return np.append(joined & (lasts[:-1] == firsts[1:]).all(axis=1), False)

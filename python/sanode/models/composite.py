@@ -1,17 +1,34 @@
 """The model of the model predictive strategy: one field for each window of time."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from sanode.checks import Array
-from sanode.errors import InputError
+from sanode.data.trajectories import Trajectories
+from sanode.errors import InputError, SanodeWarning
 from sanode.models.model import Model
 from sanode.models.piecewise import Piece, follow, follow_with_resets
 from sanode.models.record import Record
 from sanode.models.reports import CompositeReport
+from sanode.network.drive import Drive
 from sanode.network.module import SANODE
+
+# In spreads, beyond the noise and the spacing of the runs themselves.
+_NEAR = 0.1
+_MOST_RUNS_KEPT = 200
+
+
+def restarts_of(data: Trajectories, starts: Sequence[float]) -> Array:
+    """`CompositeModel.restarts` for windows that begin at these times."""
+    rows = []
+    for t, x in list(zip(data.t, data.x, strict=True))[:: -(-len(data) // _MOST_RUNS_KEPT)]:
+        kept = np.unique(np.maximum(np.searchsorted(t, starts, side="right") - 1, 0))
+        rows.append(np.column_stack([t[kept], np.append(t[kept[1:]], t[-1]), x[kept]]))
+    return np.concatenate(rows)
 
 
 class CompositeModel(Model):
@@ -19,6 +36,8 @@ class CompositeModel(Model):
 
     strategy = "mpc"
     report: CompositeReport
+    restarts: Array | None = None
+    """Rows of a time, the time of its run's next row or end, and a training run's state."""
 
     def __init__(
         self,
@@ -41,9 +60,9 @@ class CompositeModel(Model):
             if stop > start and origin <= end + self._slack
         ]
 
-    def _replay_run(self, t: Array, x: Array, reset: bool) -> Array:
+    def _replay_run(self, t: Array, x: Array, reset: bool, drive: Drive | None) -> Array:
         states = np.full_like(x, np.nan)
-        inside = (t >= self.starts[0] - self._slack) & (t <= self.end + self._slack)
+        inside = (t >= self._span[0]) & (t <= self._span[1])
         if inside.any():
             t, x = t[inside], x[inside]
             pieces = self._pieces(t[0], t[-1])
@@ -51,12 +70,41 @@ class CompositeModel(Model):
         return states
 
     def _check_span(self, t: Array) -> None:
-        if t[0] < self.starts[0] - self._slack or t[-1] > self.end + self._slack:
+        if t[0] < self._span[0] or t[-1] > self._span[1]:
             raise InputError(
                 f"The model covers t = {self.starts[0]:.12g} to {self.end:.12g}, but the times "
                 f"run from {t[0]:.12g} to {t[-1]:.12g}. Stay within that span, fit longer data, "
-                "or use the Floquet strategy if the data settle on a cycle."
+                "or use the field or the Floquet strategy, whose models have no end."
             )
+
+    def _check_start(self, starts: Array, when: float) -> None:
+        if self.restarts is None:
+            return
+        since, until = self.restarts[:, :2].T
+        rows = self.restarts[(since <= when + self._slack) & (when < until + self._slack)]
+        times = [np.array([min(row[0], when), when]) for row in rows]
+        runs = [self._follow(row[2:], t, None)[-1] for row, t in zip(rows, times, strict=True)]
+        spreads = self.observer.spreads
+        known = np.nan_to_num(np.reshape(runs, (-1, self.dim))) / spreads
+        allowed = _NEAR + 5 * np.linalg.norm(self.observer.noise / spreads)
+        tree = KDTree(np.unique(known, axis=0))
+        if tree.n > 2:
+            allowed += float(np.median(tree.query(tree.data, 2)[0][:, 1]))
+        if not known.size or tree.query(starts / spreads)[0].max() > allowed:
+            warnings.warn(
+                f"At t = {when:.12g} no training run is near this start, and each window knows only "
+                "the runs that passed through it. Do not trust the prediction. Train on runs from "
+                "there, or use the field strategy if the dynamics do not change with time.",
+                SanodeWarning,
+                stacklevel=3,
+            )
+
+    def _arrays(self) -> dict[str, Array]:
+        return {} if self.restarts is None else {"restarts": self.restarts}
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        return float(self.starts[0]) - self._slack, self.end + self._slack
 
     def _settings(self) -> dict[str, Any]:
         return {"end": self.end}

@@ -15,7 +15,7 @@ from sanode.errors import InputError
 from sanode.files import PathLike, atomic_path
 from sanode.limits import MAX_FILE_BYTES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEY = "sanode"
 
 
@@ -73,7 +73,7 @@ def _check_version(file: Path, version: int) -> None:
             f"{file} has format version {version}, from a newer sanode; this one ({__version__}) "
             f"reads up to version {FORMAT_VERSION}. Upgrade sanode."
         )
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ValueError(f"no format has version {version}")
 
 

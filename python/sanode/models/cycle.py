@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from sanode.data.delay import Delay, embed
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, SanodeWarning
 from sanode.models.model import Model
+from sanode.models.observer import Observer
 from sanode.models.piecewise import Piece, follow, follow_with_resets
 from sanode.models.record import Record
 from sanode.models.reports import CycleReport
 from sanode.network.arrays import FieldArrays
+from sanode.network.drive import Drive
 from sanode.network.module import SANODE
 
 _MOST_PERIODS = 1e7
@@ -77,7 +80,7 @@ class CycleModel(Model):
     def _pieces(self, start: float, end: float) -> list[Piece]:
         return cycle_pieces(self.fields[0].arrays(), self.starts[0], self.period, start, end, False)
 
-    def _replay_run(self, t: Array, x: Array, reset: bool) -> Array:
+    def _replay_run(self, t: Array, x: Array, reset: bool, drive: Drive | None) -> Array:
         self._check_span(t)
         known_t, known_x, states = t, x, np.full_like(x, np.nan)
         if self.delay is not None:
@@ -105,17 +108,24 @@ class CycleModel(Model):
     def _arrays(self) -> dict[str, Array]:
         return {"point": self.point, "data_cycle": self.data_cycle}
 
+    def _plain_observer(self, states: Array, noise: Array) -> Observer:
+        observer = super()._plain_observer(states, noise)
+        if self.delay is None:
+            return observer
+        span = self.delay.lag * self.delay.dimension
+        return replace(observer, memory=max(observer.memory, self.delay.lag), lead_in=span)
+
     def _recorded_state(self, when: float) -> Array:
         # Before the record, the best guess is the same phase a whole number of periods later.
         periods_early = max(math.ceil((self.record.t[0] - when) / self.period), 0)
         return super()._recorded_state(max(when + periods_early * self.period, self.record.t[0]))
 
-    def _starting_states(self, x0: Any, when: float) -> Array:
+    def _starting_states(self, x0: Any, when: float, drive: Drive | None) -> Array:
         if self.delay is None or x0 is None:
-            return super()._starting_states(x0, when)
+            return super()._starting_states(x0, when, drive)
         given = np.atleast_1d(checks.finite_array("x0", x0))
         if given.shape[-1] != 1:
-            return super()._starting_states(given, when)
+            return super()._starting_states(given, when, drive)
         values = checks.start_states(given, 1)
         t = when + np.linspace(0, self.period, _PHASES)
         loop = follow(self._pieces(t[0], t[-1]), self._recorded_state(when), t)

@@ -1,5 +1,6 @@
 """Opening a saved model."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,15 @@ from sanode.data.delay import Delay
 from sanode.files import PathLike
 from sanode.models.composite import CompositeModel
 from sanode.models.container import damaged, read_container
+from sanode.models.coverage import Coverage
 from sanode.models.cycle import CycleModel
 from sanode.models.encoding import from_plain
+from sanode.models.field import FieldModel, Fitted
+from sanode.models.inputs import NO_INPUTS, Inputs
 from sanode.models.model import Model
+from sanode.models.observer import Observer
 from sanode.models.record import Record
-from sanode.models.reports import CompositeReport, CycleReport
+from sanode.models.reports import CompositeReport, CycleReport, FieldReport
 from sanode.network.module import SANODE
 
 
@@ -28,28 +33,76 @@ def load(path: PathLike) -> Model:
 
 
 def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
+    def group(prefix: str, names: Iterable[str]) -> dict[str, Any]:
+        return {name: arrays[f"{prefix}.{name}"] for name in names}
+
+    strategy = checks.one_of("strategy", description["strategy"], ("field", "mpc", "floquet"))
+    inputs = from_plain(Inputs, description["inputs"]) if strategy == "field" else NO_INPUTS
+    count = len(inputs.names)
     fields = [
-        SANODE.from_weights(**kind | {name: arrays[f"fields.{k}.{name}"] for name in "WACB"})
+        SANODE.from_weights(**kind, **group(f"fields.{k}", "WACB"), inputs=count)
         for k, kind in enumerate(description["fields"])
     ]
-    record = Record(*(arrays[f"record.{name}"] for name in ("t", "x", "lower", "upper")))
+    record = Record(**group("record", ("t", "x", "lower", "upper")))
     starts = checks.increasing_times(arrays["starts"])
     names = from_plain(tuple[str, ...], description["names"])
-    # The kernels trust their shapes, so nothing that disagrees may get past here.
-    states = [record.x, record.lower, record.upper, arrays.get("point", record.lower)]
-    dims = {field.dim for field in fields} | {np.shape(state)[-1] for state in states}
-    if len(dims) != 1 or len(starts) != len(fields) or len(record.t) != len(record.x):
-        raise ValueError("its arrays disagree in shape")
+    observer = from_plain(Observer | None, description.get("observer"))
+    coverage = Coverage(**group("coverage", Coverage.SAVED)) if "coverage.held" in arrays else None
 
     common = (fields, starts, names, from_plain(str, description["time_name"]), record)
-    if checks.one_of("strategy", description["strategy"], ("mpc", "floquet")) == "mpc":
+    model: Model
+    if strategy == "mpc":
         report = from_plain(CompositeReport, description["report"])
-        return CompositeModel(*common, float(description["end"]), report)
-    return CycleModel(
-        *common,
-        arrays["point"],
-        checks.positive("period", description["period"]),
-        arrays["data_cycle"],
-        from_plain(Delay | None, description["delay"]),
-        from_plain(CycleReport, description["report"]),
-    )
+        model = CompositeModel(*common, float(description["end"]), report)
+        model.restarts = arrays.get("restarts")
+    elif strategy == "floquet":
+        model = CycleModel(
+            *common,
+            arrays["point"],
+            checks.positive("period", description["period"]),
+            arrays["data_cycle"],
+            from_plain(Delay | None, description["delay"]),
+            from_plain(CycleReport, description["report"]),
+        )
+    else:
+        readout = None
+        if activation := description["readout"]:
+            weights = group("readout", "WACB")
+            readout = SANODE.from_weights(**weights, activation=activation, inputs=count)
+        if observer is None or coverage is None:
+            raise ValueError("a part is missing")
+        fitted = Fitted(**group("fitted", ("t", "x", "u", "states", "other")))
+        own = (float(description["end"]), from_plain(FieldReport, description["report"]))
+        model = FieldModel(*common, *own, fitted, readout, inputs, observer, coverage)
+    model.coverage = coverage
+    if observer is not None:
+        model.observer = observer
+    if not all(_shapes_agree(model, observer)):
+        raise ValueError("its arrays disagree in shape")
+    return model
+
+
+def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
+    """The kernels trust their shapes, so nothing that disagrees may get past here."""
+    record, dim, columns = model.record, model.dim, len(model.names)
+    recorded = columns if isinstance(model, FieldModel) else dim
+    yield 0 < columns <= dim and len(model.starts) == len(model.fields)
+    yield all(field.dim == dim for field in model.fields)
+    yield record.x.shape == (len(record.t), recorded)
+    yield record.lower.shape == record.upper.shape == (recorded,)
+    if observer is not None:
+        yield observer.noise.shape == (columns,) and observer.spreads.shape == (dim,)
+    if (coverage := model.coverage) is not None:
+        yield coverage.points.shape[1:] == coverage.spreads.shape == coverage.held.shape
+        yield np.isnan(coverage.held).sum() == dim + len(model.input_names)
+    if isinstance(model, CycleModel):
+        yield model.point.shape == (dim,)
+    if isinstance(model, CompositeModel) and model.restarts is not None:
+        yield model.restarts.shape[1:] == (dim + 2,)
+    if isinstance(model, FieldModel):
+        fitted, inputs, count = model.fitted, model._inputs, len(model.input_names)
+        shapes = [array.shape for array in (fitted.x, fitted.u, fitted.states)]
+        yield shapes == [(*fitted.other.shape, size) for size in (columns, count, dim)]
+        yield len(inputs.timing.dead_times) == len(inputs.lower) == len(inputs.upper) == count
+        networks = [*model.fields, *filter(None, [model.readout])]
+        yield all(field.dim == dim and field.encoding == "autonomous" for field in networks)

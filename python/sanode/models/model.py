@@ -1,28 +1,43 @@
 """What every trained model can do."""
 
+import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from sanode import checks
 from sanode.checks import Array
+from sanode.data.noise import estimate_noise
+from sanode.data.outliers import without_wild_values
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, NumericalError, SanodeWarning
 from sanode.files import PathLike
 from sanode.limits import MAX_OUTPUT_ROWS
 from sanode.models.container import write_container
+from sanode.models.coverage import Coverage
 from sanode.models.encoding import to_plain
+from sanode.models.inputs import NO_INPUTS
+from sanode.models.observer import Course, Observer
 from sanode.models.piecewise import Piece, follow
 from sanode.models.record import Record
 from sanode.models.reports import Report
+from sanode.models.score import Score, Stretch, scored
+from sanode.network.compact import CompactField
+from sanode.network.drive import Drive
+from sanode.network.kernels.runge_kutta import Indices
 from sanode.network.module import SANODE
 from sanode.text import Summarized
 
 # A bounded activation never overflows, so a prediction counts as lost this many ranges away.
 _LOST_BEYOND = 10
+# Paths are checked against the data's coverage at these shares of their span.
+_CHECKED = np.union1d(np.geomspace(1e-4, 1, 80), np.linspace(0, 1, 120))
+_MOST_RUNS_CHECKED = 24
+_LONGEST_HISTORY = 20_000
 
 
 def check_column_order(data: Trajectories, names: Sequence[str]) -> None:
@@ -35,13 +50,15 @@ def check_column_order(data: Trajectories, names: Sequence[str]) -> None:
 
 
 class Model(Summarized, ABC):
-    """A trained surrogate, made by `fit`, `fit_mpc`, `fit_floquet` or `load`.
+    """A trained surrogate, made by `fit`, `fit_field`, `fit_mpc`, `fit_floquet` or `load`.
 
     Field k runs on the local time t − starts[k]. `names` are the columns that `predict` returns.
     """
 
     strategy: str
     report: Report
+    coverage: Coverage | None = None
+    _inputs = NO_INPUTS
 
     def __init__(
         self,
@@ -62,45 +79,87 @@ class Model(Summarized, ABC):
         """The number of components of the fields' state."""
         return self.fields[0].dim
 
-    def predict(self, x0: Any, t: Any) -> Array:
-        """The states at the times `t`, from `x0` at `t[0]`, along the exact flow.
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return self._inputs.names
+
+    @cached_property
+    def observer(self) -> Observer:
+        """A fit sets it. For a file of format 1 it is made from the record."""
+        run = Trajectories(self.record.t, self.record.x[:, : len(self.names)])
+        return self._plain_observer(self.record.x, estimate_noise(run))
+
+    def predict(self, x0: Any, t: Any, inputs: Any = None) -> Array:
+        """The columns at the times `t`, from `x0` at `t[0]`, along the exact flow.
 
         `x0` is (d,) or (runs, d), and the result (len(t), d) or (runs, len(t), d). With `x0=None`
         the model carries on its longest training run, from the last sample before `t[0]`.
+        `inputs` are (len(t), m), or m constants. It warns if it goes where no data were.
         """
         t = checks.increasing_times(t)
         self._check_span(t)
-        starts = self._starting_states(x0, float(t[0]))
-        rows = t.size * starts.size // self.dim
-        if rows > MAX_OUTPUT_ROWS:
+        drive = self._inputs.drive(t, self._inputs.checked(inputs, t))
+        starts = self._starting_states(x0, float(t[0]), drive)
+        if x0 is not None:
+            self._check_start(np.atleast_2d(starts), float(t[0]))
+        columns = self._run(np.atleast_2d(starts), t, drive)
+        return columns.reshape(*starts.shape[:-1], t.size, -1)
+
+    def forecast(self, history: Trajectories, t: Any, inputs: Any = None) -> Array:
+        """The columns at the times `t`, (len(t), d), from the state that the `history` shows.
+
+        `history` is one run that ends at `t[0]`, or before. Its noise is filtered, and it gives
+        the states that are not measured. `inputs` are as for `predict`.
+        """
+        t = checks.increasing_times(t)
+        past_t, past_x = self._usable_history(history, float(t[0]))
+        times = np.union1d(min(past_t[-1], t[0]), t)
+        self._check_span(times)
+        u = self._inputs.checked(inputs, t)
+        if history.input_names or np.ptp(u, axis=0).any():
+            self._inputs.check_data(history)
+        signal_t, signal_u = history.signals[0] if history.input_names else (t, u)
+        before = signal_t < t[0] - 1e-6 * np.diff(history.t[0]).min()
+        drive = self._inputs.drive(np.r_[signal_t[before], t], np.vstack([signal_u[before], u]))
+        course = self._course(past_t[0], past_t[-1], drive)
+        state = self.observer.states(course, past_t, past_x)[-1]
+        return self._run(state[None], times, drive)[0, -len(t) :]
+
+    def score(self, data: Trajectories, *, history: int | None = None) -> Score:
+        """Forecast from starts along these runs, each from the samples up to it, and measure.
+
+        The first start in a run has `history` samples; by default, just enough to find the state.
+        """
+        self._check_data(data)
+        first = None if history is None else checks.whole_number("history", history) - 1
+        score = self._score(data, [(run, first) for run in range(len(data))])
+        if score is None:
+            start, end = self._span
+            where = f" between t = {start:.12g} and {end:.12g}" * math.isfinite(end)
             raise InputError(
-                f"That is {rows:,} rows of output, and the limit is {MAX_OUTPUT_ROWS:,}. "
-                "Ask for fewer times or runs at once."
+                f"No run has enough samples{where} to find a state and forecast from it. "
+                "Give longer runs."
             )
-        pieces = list(self._pieces(t[0], t[-1]))
-        states = np.stack([follow(pieces, x, t) for x in np.atleast_2d(starts)])
-        self._check_divergence(states, t)
-        return states[..., : len(self.names)].reshape(*starts.shape[:-1], t.size, -1)
+        return score
 
     def replay(self, data: Trajectories, *, reset: bool = False) -> list[Array]:
         """The prediction at each sample of each run of `data`, shaped like `data.x`.
 
-        A run starts from its first sample. With `reset=True` it also restarts from the data at
-        every switch, or once a period, and the sample there gets the left limit. Rows that the
-        model cannot reach are NaN.
+        A run starts from its first sample, or its first few if there are hidden states. With
+        `reset=True` it also restarts from the data at every switch, or once a period, and the
+        sample there gets the left limit. Rows that the model cannot reach are NaN.
         """
-        if not isinstance(data, Trajectories) or data.dim != len(self.names):
-            raise InputError(
-                f"Give Trajectories with the model's {len(self.names)} columns: "
-                f"{', '.join(map(repr, self.names))}."
-            )
-        check_column_order(data, self.names)
-        return [self._replay_run(t, x, reset) for t, x in zip(data.t, data.x, strict=True)]
+        self._check_data(data)
+        drives = (self._inputs.drive(*signal) for signal in data.signals)
+        runs = zip(data.t, data.x, drives, strict=True)
+        return [self._replay_run(t, x, reset, drive) for t, x, drive in runs]
 
     def save(self, path: PathLike) -> None:
         """Write the model as one safetensors file, whole or not at all."""
         arrays = {"starts": self.starts, **self._arrays()}
         arrays |= {f"record.{name}": value for name, value in vars(self.record).items()}
+        if self.coverage is not None:
+            arrays |= {f"coverage.{name}": getattr(self.coverage, name) for name in Coverage.SAVED}
         for k, field in enumerate(self.fields):
             if not field.theta.isfinite().all():
                 raise InputError(
@@ -118,6 +177,7 @@ class Model(Summarized, ABC):
             "time_name": self.time_name,
             "fields": kinds,
             "report": self.report,
+            "observer": self.observer,
             **self._settings(),
         }
         write_container(path, to_plain(description), arrays)
@@ -126,11 +186,11 @@ class Model(Summarized, ABC):
         return str(self.report)
 
     @abstractmethod
-    def _pieces(self, start: float, end: float) -> Iterable[Piece]:
+    def _pieces(self, start: float, end: float) -> list[Piece]:
         """The fields that run from `start` to `end`, in order."""
 
     @abstractmethod
-    def _replay_run(self, t: Array, x: Array, reset: bool) -> Array: ...
+    def _replay_run(self, t: Array, x: Array, reset: bool, drive: Drive | None) -> Array: ...
 
     @abstractmethod
     def _check_span(self, t: Array) -> None: ...
@@ -142,7 +202,137 @@ class Model(Summarized, ABC):
     def _arrays(self) -> dict[str, Array]:
         return {}
 
-    def _starting_states(self, x0: Any, when: float) -> Array:
+    @property
+    def _span(self) -> tuple[float, float]:
+        """The times that the model covers."""
+        return -math.inf, math.inf
+
+    def _follow(self, x0: Array, t: Array, drive: Drive | None) -> Array:
+        return follow(self._pieces(t[0], t[-1]), x0, t)
+
+    def _shown(self, states: Array, t: Array, drive: Drive | None) -> Array:
+        """The columns of these states."""
+        return states[:, : len(self.names)]
+
+    def _course(self, start: float, end: float, drive: Drive | None) -> Course:
+        compact = cache(CompactField.of)
+        legs = [(compact(f), f, origin, stop) for f, origin, stop in self._pieces(start, end)]
+        return Course(legs, self.record.x)
+
+    def _run(self, starts: Array, t: Array, drive: Drive | None) -> Array:
+        if (rows := t.size * len(starts)) > MAX_OUTPUT_ROWS:
+            raise InputError(
+                f"That is {rows:,} rows of output, and the limit is {MAX_OUTPUT_ROWS:,}. "
+                "Ask for fewer times or runs at once."
+            )
+        states = np.stack([self._follow(x, t, drive) for x in starts])
+        columns = np.stack([self._shown(run, t, drive) for run in states])
+        if not self._is_lost(states, columns, t):
+            self._check_coverage(states, t, drive)
+        return columns
+
+    def _score(self, data: Trajectories, parts: Sequence[tuple[int, int | None]]) -> Score | None:
+        """Each part is a run, and the first of its rows from which a forecast may start."""
+        stretches: list[Stretch] = []
+        drives = []
+        for run, first in parts:
+            t, x = data.measured[run]
+            inside = (t >= self._span[0]) & (t <= self._span[1])
+            if inside.any():
+                t, x = t[inside], x[inside]
+                self._check_span(t)
+                stretches.append((t, x, self.observer.first_row(t) if first is None else first))
+                drives.append(self._inputs.drive(*data.signals[run]))
+
+        @cache
+        def filtered(i: int, rows: int) -> Array:
+            t, x, _ = stretches[i]
+            return self.observer.states(self._course(t[0], t[-1], drives[i]), t[:rows], x[:rows])
+
+        def predict(i: int, start: int, rows: Indices) -> Array:
+            t, _, first = stretches[i]
+            # The filter finds the first rows' states with the help of later ones.
+            seen = start + 1 if start == first or start < self.observer.first_row(t) else len(t)
+            states = self._follow(filtered(i, seen)[start], t[np.r_[start, rows]], drives[i])
+            return self._shown(states[1:], t[rows], drives[i])
+
+        spreads = self.observer.spreads[: len(self.names)]
+        return scored(stretches, spreads, self.names, self.observer.unit, predict)
+
+    def _plain_observer(self, states: Array, noise: Array) -> Observer:
+        """One that is set from the data's `states` and `noise`, with no trials."""
+        spreads = np.where(np.ptp(states, axis=0) > 0, states.std(axis=0), 1.0)
+        rates = []
+        for field, origin, end in self._pieces(self.record.t[0], self.record.t[-1])[:50]:
+            row = int(np.searchsorted(self.record.t, origin))
+            rows = slice(max(row - 1, 0), int(np.searchsorted(self.record.t, end)) + 1)
+            jacobians = field.jacobian(self.record.t[rows] - origin, self.record.x[rows])
+            rates.append(np.abs(np.linalg.eigvals(np.nan_to_num(jacobians))).max(axis=1))
+        least = 1 / np.ptp(self.record.t)
+        usual, fastest = np.maximum(np.quantile(np.concatenate(rates), [0.5, 1]), least)
+        noisy = np.max(noise / spreads[: len(noise)]) > 1e-3
+        memory = (1 if noisy else 1e-3) / usual
+        return Observer(noise, spreads, 1 / usual, memory, 0.0, min(0.1 / usual, 0.5 / fastest))
+
+    def _check_data(self, data: object, name: str = "") -> None:
+        if not isinstance(data, Trajectories) or data.dim != len(self.names):
+            inputs = f", and inputs={list(self.input_names)!r}" * bool(self.input_names)
+            raise InputError(
+                f"Give {name}Trajectories with the model's {len(self.names)} columns: "
+                f"{', '.join(map(repr, self.names))}{inputs}."
+            )
+        check_column_order(data, self.names)
+        if not name:
+            self._inputs.check_data(data)
+
+    def _usable_history(self, history: Trajectories, when: float) -> tuple[Array, Array]:
+        self._check_data(history, "the history as ")
+        if len(history) > 1:
+            raise InputError(f"The history has {len(history)} runs. Give one.")
+        t, x = history.measured[0]
+        if t[-1] > when + 1e-6 * np.diff(t).min():
+            raise InputError(
+                f"The history goes on to t = {t[-1]:.12g}, past the first time asked for, "
+                f"{when:.12g}. Give times on the history's clock, from its last sample on."
+            )
+        self._check_span(t[-1:])
+        rows = np.flatnonzero(t >= self._span[0])[-_LONGEST_HISTORY:]
+        t, x = t[rows], x[rows]
+        self._check_span(t)
+        if (count := np.count_nonzero(~np.isnan(x))) < self.dim:
+            raise InputError(
+                f"The history has {count} values, too few to fix a state of {self.dim}. Give a "
+                f"longer one: {self.observer.first_row(self.record.t) + 1} samples or more."
+            )
+        return t, without_wild_values(t, x, self.observer.noise)
+
+    def _check_start(self, starts: Array, when: float) -> None:
+        """Warn about starts that the model was not made for."""
+
+    def _check_coverage(self, states: Array, t: Array, drive: Drive | None) -> None:
+        if self.coverage is None or len(t) < 2:
+            return
+        times = np.unique(t[0] + (t[-1] - t[0]) * _CHECKED)
+        rows = np.unique(np.minimum(np.searchsorted(t, times), len(t) - 1))
+        dense = len(rows) >= len(_CHECKED) / 2
+        times = t[rows] if dense else times
+        inputs = np.empty((len(times), 0)) if drive is None else drive.at(times)
+        ends = [np.hstack([states[:, i], np.tile(inputs[i], (len(states), 1))]) for i in (0, -1)]
+        doubts = sum(map(self.coverage.doubt, ends))
+        found = []
+        for run in states[np.argsort(-doubts, kind="stable")[:_MOST_RUNS_CHECKED]]:
+            path = run[rows] if dense else self._follow(run[0], times, drive)
+            points = np.hstack([np.nan_to_num(path), inputs])
+            found.append(self.coverage.leaves_at(times, points, self.observer.unit))
+        if left := [time for time in found if time is not None]:
+            warnings.warn(
+                f"From t = {min(left):.6g} on, do not trust the prediction: it has gone where the "
+                "training data do not determine the field. Train on runs that go there too.",
+                SanodeWarning,
+                stacklevel=4,
+            )
+
+    def _starting_states(self, x0: Any, when: float, drive: Drive | None) -> Array:
         return self._recorded_state(when) if x0 is None else checks.start_states(x0, self.dim)
 
     def _recorded_state(self, when: float) -> Array:
@@ -156,7 +346,8 @@ class Model(Summarized, ABC):
         self._check_span(t)
         return follow(self._pieces(t[0], when), self.record.x[row], t)[-1]
 
-    def _check_divergence(self, states: Array, t: Array) -> None:
+    def _is_lost(self, states: Array, columns: Array, t: Array) -> bool:
+        """Raise if the prediction overflows, and warn if it ends far from the data."""
         overflowed = ~np.isfinite(states).all(axis=(0, 2))
         if overflowed.any():
             first = int(np.argmax(overflowed))
@@ -165,6 +356,7 @@ class Model(Summarized, ABC):
                 f"{t[first]:.12g}. Stop before then, or start nearer to the training data."
             )
         lower, upper = self.record.lower, self.record.upper
+        states = states if len(lower) == self.dim else columns
         margin = _LOST_BEYOND * np.where(upper > lower, upper - lower, np.inf)
         lost = ((states < lower - margin) | (states > upper + margin)).any(axis=(0, 2))
         if lost.any():
@@ -172,5 +364,6 @@ class Model(Summarized, ABC):
                 f"The prediction diverges: at t = {t[np.argmax(lost)]:.12g} it is more than "
                 f"{_LOST_BEYOND} times the data's range away from them. Start nearer to the data.",
                 SanodeWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
+        return bool(lost.any())

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from sanode.data.phrases import counted
 from sanode.models.encoding import to_plain
+from sanode.models.score import Score
 from sanode.text import Summarized, summary
 
 _WINDOWS_SHOWN = 12
@@ -27,6 +29,8 @@ class Report(Summarized):
     """Optimizer steps, over all windows and attempts."""
     seed: int
     recipe: dict[str, Any]
+    held_out: Score | None = None
+    """Forecasts of data that were kept back, by a model trained in the same way on the rest."""
 
     @property
     def success(self) -> bool:
@@ -34,13 +38,19 @@ class Report(Summarized):
 
     def to_dict(self) -> dict[str, Any]:
         """The report in JSON's types. Complex numbers are pairs, and infinity is "inf"."""
-        return {"status": "measured", "success": self.success, **to_plain(self)}
+        held_out = self.held_out and self.held_out.to_dict()
+        lead = {"status": "measured", "success": self.success, "held_out": held_out}
+        return lead | to_plain(self) | lead
 
     def _summary(self, title: str, rows: list[tuple[str, str]]) -> str:
         columns = ", ".join(f"{name} {error:.3g}" for name, error in self.column_errors.items())
         remarks = (("note", self.notes), ("warning", self.warnings), ("FAILED", self.failures))
         tail = [(kind, text) for kind, texts in remarks for text in texts]
-        return summary(f"{title} (measured)", [*rows, ("error by column", columns), *tail])
+        lead = [("held out", "nothing, so every error here is a training error")]
+        if self.held_out is not None:
+            (_, horizon), *others = self.held_out.rows()
+            lead = [("held-out horizon", horizon), *((f"  {label}", v) for label, v in others)]
+        return summary(f"{title} (measured)", [*lead, *rows, ("error by column", columns), *tail])
 
 
 @dataclass(frozen=True)
@@ -109,6 +119,28 @@ class CompositeReport(Report):
         if len(self.windows) > _WINDOWS_SHOWN:
             rows.append(("", f"and {len(self.windows) - _WINDOWS_SHOWN} more"))
         return self._summary("Model predictive fit", rows)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class FieldReport(CompositeReport):
+    """One field is one window, so it never restarts, and its `error` is its chained one."""
+
+    form: str
+    """What was trained, in words."""
+    hidden: int
+    between: str | None
+    """How inputs go from one sample to the next: "linear" or "hold". None without inputs."""
+    dead_times: dict[str, float]
+
+    def __str__(self) -> str:
+        hidden = f"; {counted(self.hidden, 'hidden state')}" * bool(self.hidden)
+        rows = [("field", f"{self.form}{hidden}; width {self.total_width}")]
+        if self.between is not None:
+            late = [f"{name} acts {t:.4g} late" for name, t in self.dead_times.items() if t]
+            how = {"linear": "interpolated", "hold": "held"}[self.between]
+            rows.append(("inputs", "; ".join([f"{how} between samples", *late])))
+        rows.append(("training error", f"at most {self.error:.3g}, over whole runs"))
+        return self._summary("Field fit", rows)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 
 from sanode.checks import Array
+from sanode.errors import InputError
 from sanode.network.kernels import activations, field
 from sanode.network.kernels.lanes import LANES
 
 ACTIVATIONS = {"tanh": activations.TANH, "relu": activations.RELU, "sigmoid": activations.SIGMOID}
 TIME_FEATURES = {"linear": 1, "periodic": 2, "autonomous": 0}
+NEEDS_INPUTS = (
+    "This field has inputs, and got none. Call it as field(t, x, u), run it with "
+    "model.predict(x0, t, inputs), or hold the inputs constant with model.at(name=value)."
+)
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Array:
@@ -31,6 +36,8 @@ class FieldArrays:
     activation: str
     encoding: str
     period: float | None
+    spreads: Array | None = None
+    """The size of each state component, where the units are too broad to show it."""
 
     @property
     def dim(self) -> int:
@@ -44,15 +51,35 @@ class FieldArrays:
     def frequency(self) -> float:
         return 2 * math.pi / self.period if self.period else 0.0
 
-    @cached_property
+    @property
+    def inputs(self) -> int:
+        """How many inputs follow the clock's features in φ."""
+        return self.theta.shape[1] - self.dim - TIME_FEATURES[self.encoding] - 2
+
+    @property
     def packed(self) -> tuple[Array, int, float]:
-        """The first arguments of every kernel. Units added as padding have zero weights."""
+        """The first arguments of every kernel that takes no inputs."""
+        if self.inputs:
+            raise InputError(NEEDS_INPUTS)
+        return self.padded
+
+    @cached_property
+    def padded(self) -> tuple[Array, int, float]:
+        """Units added as padding have zero weights."""
         padded = aligned_zeros((*self.theta.shape[:2], -(-self.width // LANES) * LANES))
         padded[..., : self.width] = self.theta
         return padded, ACTIVATIONS[self.activation], self.frequency
 
     def with_weights(self, theta: Array) -> "FieldArrays":
         return replace(self, theta=theta.reshape(self.theta.shape))
+
+    def holding(self, values: Array) -> "FieldArrays":
+        """The field with inputs held at these values. It keeps those whose value is NaN."""
+        held = np.flatnonzero(~np.isnan(values))
+        rows = self.theta.shape[1] - 2 - self.inputs + held
+        theta = np.delete(self.theta, rows, axis=1)
+        theta[:, -2] += values[held] @ self.theta[:, rows]
+        return replace(self, theta=theta)
 
     def time_features(self, t: Array) -> Array:
         """φ(t), of shape (len(t), k)."""
@@ -71,7 +98,8 @@ class FieldArrays:
     def state_scales(self) -> Array:
         """For each state component, a change that the units notice: a scale without units."""
         steepness = np.sqrt(np.mean(self.theta[:, : self.dim] ** 2, axis=(0, 2)))
-        return np.divide(1.0, steepness, out=np.ones(self.dim), where=steepness > 0)
+        scales = np.divide(1.0, steepness, out=np.ones(self.dim), where=steepness > 0)
+        return scales if self.spreads is None else np.minimum(scales, self.spreads)
 
     def _points(self, t: Any, x: Any) -> tuple[Array, Array]:
         states = np.array(x, dtype=np.float64, order="C")

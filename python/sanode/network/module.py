@@ -11,7 +11,7 @@ from sanode import checks
 from sanode.checks import Array
 from sanode.errors import InputError
 from sanode.limits import MAX_DIMENSION, MAX_WIDTH
-from sanode.network.arrays import ACTIVATIONS, TIME_FEATURES, FieldArrays
+from sanode.network.arrays import ACTIVATIONS, NEEDS_INPUTS, TIME_FEATURES, FieldArrays
 
 _MOST_WEIGHTS = 2**26
 _STEEPEST_SLOPE = {"tanh": 1.0, "relu": 1.0, "sigmoid": 0.25}
@@ -23,8 +23,10 @@ class SANODE(nn.Module):
     The encoding sets φ: "linear" is (t), "periodic" is (sin 2πt/T, cos 2πt/T) with T = `period`,
     and "autonomous" is empty. New weights are Xavier-normal with zero biases, drawn from `seed`
     or, without one, from torch's generator. All of them live in the one parameter `theta`, of
-    which `W`, `A`, `C` and `B` are views.
+    which `W`, `A`, `C` and `B` are views. With `inputs`, φ ends with that many values `u`.
     """
+
+    inputs = 0  # for a module that was pickled without it
 
     def __init__(
         self,
@@ -35,8 +37,10 @@ class SANODE(nn.Module):
         period: float | None = None,
         *,
         seed: int | None = None,
+        inputs: int = 0,
     ) -> None:
         super().__init__()
+        self.inputs = checks.whole_number("inputs", inputs, least=0, most=MAX_DIMENSION)
         self.dim = checks.whole_number("dim", dim, most=MAX_DIMENSION)
         self.width = checks.whole_number("width", width, most=MAX_WIDTH)
         self.activation = checks.one_of("activation", activation, ACTIVATIONS)
@@ -48,7 +52,7 @@ class SANODE(nn.Module):
             )
         self.period = None if period is None else checks.positive("period", period)
 
-        features = TIME_FEATURES[encoding]
+        features = TIME_FEATURES[encoding] + self.inputs
         shape = (self.dim, self.dim + features + 2, self.width)
         if math.prod(shape) > _MOST_WEIGHTS:
             raise InputError(
@@ -76,19 +80,21 @@ class SANODE(nn.Module):
         activation: str = "tanh",
         encoding: str | None = None,
         period: float | None = None,
+        *,
+        inputs: int = 0,
     ) -> "SANODE":
         """The field with exactly these weights: W, B (P, d); A (P, d, d); C (P, d, k) or None.
 
-        Without an `encoding`, k decides: 0 is autonomous, 1 linear and 2 periodic.
+        Without an `encoding`, k less the `inputs` decides: 0 is autonomous, 1 linear and 2 periodic.
         """
         W = checks.finite_array("W", W)
         if W.ndim != 2:
             raise InputError(f"W has shape {W.shape}. Give it as (width, dimension).")
         C = np.zeros((*W.shape, 0)) if C is None else checks.finite_array("C", C)
         if encoding is None:
-            by_count = {count: name for name, count in TIME_FEATURES.items()}
+            by_count = {count + inputs: name for name, count in TIME_FEATURES.items()}
             encoding = by_count.get(C.shape[-1] if C.ndim == 3 else 1, "linear")
-        field = cls(W.shape[1], W.shape[0], activation, encoding, period, seed=0)
+        field = cls(W.shape[1], W.shape[0], activation, encoding, period, seed=0, inputs=inputs)
         given = {"W": W, "A": checks.finite_array("A", A), "C": C, "B": checks.finite_array("B", B)}
         for name, array in given.items():
             view = getattr(field, name).detach()
@@ -102,9 +108,8 @@ class SANODE(nn.Module):
 
     @classmethod
     def _from_arrays(cls, arrays: FieldArrays) -> "SANODE":
-        field = cls(
-            arrays.dim, arrays.width, arrays.activation, arrays.encoding, arrays.period, seed=0
-        )
+        kind = (arrays.activation, arrays.encoding, arrays.period)
+        field = cls(arrays.dim, arrays.width, *kind, seed=0, inputs=arrays.inputs)
         field.theta.detach().copy_(torch.tensor(arrays.theta))
         return field
 
@@ -133,17 +138,17 @@ class SANODE(nn.Module):
         theta = checks.float_array("theta", self.theta)
         return FieldArrays(theta, self.activation, self.encoding, self.period)
 
-    def forward(self, t: Tensor | float, x: Tensor) -> Tensor:
+    def forward(self, t: Tensor | float, x: Tensor, u: Tensor | None = None) -> Tensor:
         """f(t, x) for states (..., d), at one time or at one time a state."""
-        return (self.W * self._activate(self._preactivations(t, x))).sum(-2)
+        return (self.W * self._activate(self._preactivations(t, x, u))).sum(-2)
 
-    def jacobian(self, t: Tensor | float, x: Tensor) -> Tensor:
+    def jacobian(self, t: Tensor | float, x: Tensor, u: Tensor | None = None) -> Tensor:
         """∂f/∂x, of shape (..., d, d)."""
-        return torch.einsum("...ij,ijm->...jm", self._weighted_slopes(t, x), self.A)
+        return torch.einsum("...ij,ijm->...jm", self._weighted_slopes(t, x, u), self.A)
 
-    def divergence(self, t: Tensor | float, x: Tensor) -> Tensor:
+    def divergence(self, t: Tensor | float, x: Tensor, u: Tensor | None = None) -> Tensor:
         """The trace of the Jacobian, of shape (...)."""
-        return (self._weighted_slopes(t, x) * self.A.diagonal(dim1=1, dim2=2)).sum((-2, -1))
+        return (self._weighted_slopes(t, x, u) * self.A.diagonal(dim1=1, dim2=2)).sum((-2, -1))
 
     def lipschitz_bound(self) -> Tensor:
         """max|σ′|·‖(Σᵢ |W[i,j]|·‖A[i,j,:]‖)ⱼ‖, which bounds ‖∂f/∂x‖ everywhere. Euclidean norms."""
@@ -156,12 +161,13 @@ class SANODE(nn.Module):
 
     def extra_repr(self) -> str:
         period = "" if self.period is None else f", period={self.period!r}"
+        inputs = f", inputs={self.inputs}" if self.inputs else ""
         return (
             f"dim={self.dim}, width={self.width}, activation={self.activation!r}, "
-            f"encoding={self.encoding!r}{period}"
+            f"encoding={self.encoding!r}{period}{inputs}"
         )
 
-    def _preactivations(self, t: Tensor | float, x: Tensor) -> Tensor:
+    def _preactivations(self, t: Tensor | float, x: Tensor, u: Tensor | None = None) -> Tensor:
         x = torch.as_tensor(x, dtype=self.theta.dtype, device=self.theta.device)
         if x.shape[-1:] != (self.dim,):
             raise InputError(
@@ -169,6 +175,8 @@ class SANODE(nn.Module):
                 f"Call field(t, x) with x of shape (..., {self.dim})."
             )
         z = torch.einsum("...m,ijm->...ij", x, self.A) + self.B
+        if u is not None or self.inputs:
+            z = z + torch.einsum("...m,ijm->...ij", *self._inputs_and_weights(u))
         if self.encoding == "autonomous":
             return z
         t = torch.as_tensor(t, dtype=x.dtype, device=x.device)
@@ -180,13 +188,21 @@ class SANODE(nn.Module):
         phase = (2 * math.pi / self.period) * t
         return z + self.C[..., 0] * phase.sin() + self.C[..., 1] * phase.cos()
 
+    def _inputs_and_weights(self, u: Tensor | None) -> tuple[Tensor, Tensor]:
+        if u is None:
+            raise InputError(NEEDS_INPUTS)
+        u = torch.atleast_1d(torch.as_tensor(u, dtype=self.theta.dtype, device=self.theta.device))
+        if u.shape[-1] != self.inputs:
+            raise InputError(f"u has shape {tuple(u.shape)}. Give shape (..., {self.inputs}).")
+        return u, self.C[..., TIME_FEATURES[self.encoding] :]
+
     def _activate(self, z: Tensor) -> Tensor:
         return {"tanh": torch.tanh, "relu": torch.relu, "sigmoid": torch.sigmoid}[self.activation](
             z
         )
 
-    def _weighted_slopes(self, t: Tensor | float, x: Tensor) -> Tensor:
-        value = self._activate(self._preactivations(t, x))
+    def _weighted_slopes(self, t: Tensor | float, x: Tensor, u: Tensor | None = None) -> Tensor:
+        value = self._activate(self._preactivations(t, x, u))
         if self.activation == "relu":
             return self.W * (value > 0)
         return self.W * (1 - value * value if self.activation == "tanh" else value * (1 - value))

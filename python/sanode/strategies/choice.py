@@ -1,37 +1,67 @@
-"""Choosing between the two strategies from the data."""
+"""Choosing among the strategies, by how their models forecast data that were kept back."""
 
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from sanode import checks
-from sanode.data.period import estimate_period
 from sanode.data.trajectories import Trajectories
-from sanode.errors import InputError, suggestion
+from sanode.errors import InputError, NumericalError, suggestion
+from sanode.fitting.recipe import chosen_recipe
+from sanode.fitting.tally import Tally, checked_time_limit
+from sanode.models.field import FieldModel
 from sanode.models.model import Model
-from sanode.strategies import data_checks
+from sanode.models.score import Score
+from sanode.network.threads import single_threaded_blas
+from sanode.progress import Reporter, reporting
+from sanode.strategies import data_checks, holdout
+from sanode.strategies.clock import runs_share_a_clock
+from sanode.strategies.field import schedule
+from sanode.strategies.field.fit import FieldFit, fit_field
 from sanode.strategies.floquet.fit import fit_floquet
 from sanode.strategies.mpc.fit import fit_mpc
+from sanode.strategies.survey import Surveyed
 
-_FITS: dict[str, Callable[..., Model]] = {"mpc": fit_mpc, "floquet": fit_floquet}
+_FITS: dict[str, Callable[..., Model]] = {
+    "field": fit_field,
+    "mpc": fit_mpc,
+    "floquet": fit_floquet,
+}
+# The most Gauss–Newton steps in a stage of a cycle that is only there to be judged.
+_TRIAL_STEPS = 25
+# A cycle says more than other models do, so it yields only to one with this share of its error.
+_BETTER_THAN_A_CYCLE = 0.4
+# In spreads: a typical error, beyond the noise, that leaves nothing worth looking for.
+_GOOD = 3e-3
 
 
 def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
-    """`fit_mpc` or `fit_floquet` with these options. The report's first note says why "auto" chose.
+    """`fit_field`, `fit_floquet` or `fit_mpc` with these options, judged on data that it kept back.
 
-    An option that only one strategy has, such as `rho` or `horizon`, settles the choice.
+    The report's first note says why "auto" chose as it did. An option that only one strategy has,
+    such as `hidden`, `rho` or `horizon`, settles the choice. After `time_limit` seconds it returns
+    the best model so far.
     """
+    options["time_limit"] = checked_time_limit(options.get("time_limit"))
     data = data_checks.trainable(data)
     checks.one_of("strategy", strategy, ("auto", *_FITS))
     possible = _strategies_with(options, strategy)
-    with data_checks.unannounced():
+    with (
+        reporting(options.pop("progress", False)) as show,
+        single_threaded_blas(),
+        data_checks.unannounced(),
+    ):
+        choice = _Choice(data, options, show)
         if strategy == "auto":
-            model, reason = _automatic(data, possible, options)
+            model, reason = choice.among(possible)
             note = f"The strategy is {model.strategy}, because {reason}."
             model.report = replace(model.report, notes=(note, *model.report.notes))
         else:
-            model = _FITS[strategy](data, **options)
+            model = choice.finished(strategy)
     data_checks.announce(model.report)
     return model
 
@@ -51,40 +81,209 @@ def _strategies_with(options: dict[str, Any], asked: str) -> list[str]:
             )
     possible = [name for name in known if all(name in names for names in owners.values())]
     if not possible:
-        clashing = ", ".join(option for option, names in owners.items() if len(names) == 1)
+        clashing = ", ".join(option for option, names in owners.items() if len(names) < len(known))
         raise InputError(
             f"The options {clashing} belong to different strategies. Keep those of one."
         )
     return possible
 
 
-def _automatic(
-    data: Trajectories, possible: list[str], options: dict[str, Any]
-) -> tuple[Model, str]:
-    if len(possible) == 1:
-        return _FITS[possible[0]](data, **options), "only it has all of the options given"
-    strategy, reason = choose_strategy(data)
-    model = _FITS[strategy](data, **options)
-    report = model.report
-    missed_tolerance = report.tolerance is not None and report.error > report.tolerance
-    if strategy == "floquet" and len(report.failures) > missed_tolerance and not report.interrupted:
-        return fit_mpc(data, **options), f"although {reason}, no stable cycle could be fitted"
-    return model, reason
+class _Interrupted(Exception):
+    """Ctrl-C came during a trial, whose `model` is then the best so far."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
 
 
-def choose_strategy(data: Trajectories) -> tuple[str, str]:
-    """The strategy for these data, and a clause that gives the reason."""
-    recurrence = estimate_period(data)
+class _Choice:
+    def __init__(self, data: Surveyed, options: dict[str, Any], show: Reporter) -> None:
+        self.data, self.options, self.show = data, options, show
+        self.limit = options["time_limit"]
+        self.recipe = chosen_recipe(options.get("recipe", "tuned"), "floquet")
+        validation = options.get("validation")
+        if validation is not None:
+            data_checks.checked_validation(validation, data)
+        self.split = holdout.split(data, validation)
+        self._scores: dict[tuple[str, ...], Score | None] = {}
+
+    def among(self, possible: list[str]) -> tuple[Model, str]:
+        """The model, and a clause that gives the reason."""
+        if self.data.input_names and "field" in possible:
+            return self.finished("field"), "the data have inputs"
+        if not self.recipe.suits_a_field and len(possible) > 1:
+            possible = [name for name in possible if name != "field"]
+        if len(possible) == 1:
+            return self.finished(possible[0]), "only it has all of the options given"
+        repeats, reason = _whether_they_repeat(self.data)
+        repeats = repeats and "floquet" in possible
+        if "field" not in possible:
+            if repeats and (cycle := self._stable_cycle()):
+                return cycle, reason
+            return self.finished("mpc"), _although(reason) if repeats else reason
+
+        field = FieldFit(
+            self.data, Tally(self.show, self.limit), **_without(self.options, "time_limit")
+        )
+        try:
+            if repeats:
+                cycle, reason = self._cycle_unless_beaten(field, reason)
+                if cycle is not None:
+                    return cycle, reason
+            return self._field_or_windows(field, reason)
+        except _Interrupted as stop:
+            return stop.model, "training was interrupted before the choice was made"
+
+    def finished(self, strategy: str, **changes: Any) -> Model:
+        """The strategy's model of all the data, with the score of one that saw only a part."""
+        if strategy == "field":
+            return fit_field(self.data, progress=self.show, **self.options)
+        model = _FITS[strategy](self.data, progress=self.show, **self.options | changes)
+        if model.report.interrupted or not self.recipe.suits_a_field:
+            return model
+        try:
+            if self.split and self.options.get("validation") is not None:
+                score = self.split.score(model)
+            else:
+                score = self._score(strategy, **changes)
+        except (_Interrupted, KeyboardInterrupt):
+            return model
+        note = self.split.account if self.split and score else holdout.TOO_FEW
+        model.report = replace(model.report, held_out=score, notes=(*model.report.notes, note))
+        return model
+
+    def _score(self, strategy: str, **changes: Any) -> Score | None:
+        """That of a quick fit to the training part. Windows cannot reach a run's held-out end."""
+        key, split = (strategy, *changes.values()), self.split
+        if key in self._scores or split is None or self.limit.used > 1:
+            return self._scores.get(key)
+        if strategy == "mpc" and not split.whole_runs:
+            return None
+        quick: dict[str, Any] = {"refine": False}
+        if strategy == "floquet":
+            steps = min(self.recipe.iterations or _TRIAL_STEPS, _TRIAL_STEPS)
+            quick = {"recipe": replace(self.recipe, iterations=steps, retries=0)}
+
+        def show(label: str, fraction: float | None) -> None:
+            self.show(f"On part of the data, {label[0].lower()}{label[1:]}", fraction)
+
+        try:
+            with self.limit.keeping(0.6):
+                options = self.options | changes | quick
+                model = _FITS[strategy](split.training(), progress=show, **options)
+            if model.report.interrupted:
+                raise _Interrupted(model)
+            self._scores[key] = split.score(model)
+        except InputError:
+            self._scores[key] = None  # The part is too short for this kind of model.
+        return self._scores[key]
+
+    def _stable_cycle(self, **changes: Any) -> Model | None:
+        model = self.finished("floquet", **changes)
+        report = model.report
+        missed_tolerance = report.tolerance is not None and report.error > report.tolerance
+        cut_short = report.interrupted or self.limit.used > 1
+        return model if cut_short or len(report.failures) <= missed_tolerance else None
+
+    def _cycle_unless_beaten(self, field: FieldFit, reason: str) -> tuple[Model | None, str]:
+        """The cycle and the reason for it, or else None and the reason against it."""
+        if self.split is not None:
+            with self.limit.keeping(0.7):
+                field.explore(schedule.simple_fields)
+            if field.tally.interrupted:
+                return None, reason
+            if field.best.adequate and _dies_away(field.trial()[0]):
+                return None, f"although {reason}, they die away"
+            field.tally.stop = None
+
+        changes: dict[str, Any] = {}
+        error = _typical(self._score("floquet"))
+        noise = float(np.linalg.norm(self.data.noise / self.data.frame.scale))
+        if self.split is not None and error > _GOOD + 2 * noise:
+            forced = _typical(self._score("floquet", encoding="periodic"))
+            # A clock pins the phase, which flatters any regular cycle. It must explain the rest too.
+            if forced < _BETTER_THAN_A_CYCLE * error and forced < _GOOD + 2 * noise:
+                changes, error = {"encoding": "periodic"}, forced
+                reason += ", and a field with a clock of that period forecasts them best"
+        if self.split is not None and error > _GOOD + 2 * noise:
+            with self.limit.keeping(0.4):
+                field.explore()
+            if field.tally.interrupted or _typical(field.trial()[1]) < _BETTER_THAN_A_CYCLE * error:
+                return None, f"although {reason}, a free field forecasts them far better"
+        cycle = self._stable_cycle(**changes)
+        return cycle, reason if cycle else _although(reason)
+
+    def _field_or_windows(self, field: FieldFit, reason: str) -> tuple[Model, str]:
+        data = self.data
+        if len(data) > 2:
+            with self.limit.keeping(0.5):
+                field.explore(schedule.measured_state)
+            best = field.best
+            inexact = not (best.adequate or best.hidden or field.tally.stop)
+            if inexact and runs_share_a_clock(data, field.trial()[0]):
+                windows = self._score("mpc")
+                if windows is None or _typical(windows) < _typical(field.trial()[1]):
+                    return self.finished("mpc"), "the runs show dynamics that change with time"
+            field.tally.stop = field.tally.stop if field.tally.interrupted else None
+        try:
+            field.explore()
+            model = field.finished()
+        except NumericalError:
+            return self.finished("mpc"), f"{reason}, and no single field could be fitted"
+        tolerance = self.options.get("tolerance")
+        if tolerance is not None and model.report.error > tolerance and field.tally.stop is None:
+            return self.finished("mpc"), "one field misses the tolerance, which windows can meet"
+        return model, reason
+
+
+def _without(options: dict[str, Any], name: str) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key != name}
+
+
+def _although(reason: str) -> str:
+    return f"although {reason}, no stable cycle could be fitted"
+
+
+def _typical(score: Score | None) -> float:
+    return math.inf if score is None else score._typical
+
+
+def _dies_away(model: FieldModel) -> bool:
+    """Whether it loses amplitude over the data's span already, and goes on to lose most of it."""
+    fitted, unit = model.fitted, model.observer.unit
+    own = fitted.other == 0
+    span = float(np.ptp(fitted.t[own]))
+    if span > 1e4 * unit:
+        return False
+
+    def swing(after: float) -> float:
+        t = np.r_[0, after + np.linspace(0, min(span, 40 * unit), 400) + 1e-9 * span]
+        path = model._follow(fitted.states[0], t, None)[1:, : len(model.names)]
+        return float(np.linalg.norm(path.std(axis=0) / model.observer.spreads[: path.shape[1]]))
+
+    first, second = swing(0), swing(span)
+    noise = float(np.linalg.norm(model.observer.noise / model.observer.spreads[: len(model.names)]))
+    lost = 1 - second / first
+    if not lost > 1e-4 + 10 * noise / math.sqrt(own.sum()):
+        return False
+    return (
+        swing(span * min(5 / lost, 2e4 * unit / span))
+        < max(0.2, 1 - lost * 1e4 * unit / span) * first
+    )
+
+
+def _whether_they_repeat(data: Surveyed) -> tuple[bool, str]:
+    """Whether the data may settle on a cycle, and a clause that says what they do."""
+    recurrence = data.recurrence
     if recurrence is None:
-        return "mpc", "the data do not complete a cycle"
+        return False, "the data do not complete a cycle"
     period = f"{recurrence.period:.4g}"
     if not recurrence.common:
-        return "mpc", "the runs do not end on one closed curve"
+        return False, "the runs do not end on one closed curve"
     if recurrence.repeats == "poor":
-        return "mpc", (
+        return False, (
             f"the data recur about every {period}, but too poorly for a limit cycle: a period "
             f"apart they differ by {recurrence.mismatch:.0%} of their amplitude. Ask for the "
             "floquet strategy to get their mean cycle"
         )
     how = "" if recurrence.repeats == "clean" else "roughly "
-    return "floquet", f"the data {how}repeat, with a period of about {period}"
+    return True, f"the data {how}repeat, with a period of about {period}"

@@ -1,4 +1,4 @@
-"""What both strategies check and say about their input."""
+"""What all strategies check and say about their input."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,18 +10,18 @@ import numpy as np
 
 from sanode import checks
 from sanode.checks import Array
-from sanode.data.noise import estimate_noise
+from sanode.data.phrases import listed, quoted
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, SanodeWarning
-from sanode.fitting.frame import Frame, centre_and_scale
+from sanode.models.model import check_column_order
 from sanode.models.reports import Report
+from sanode.strategies.survey import Surveyed
 
 Result = TypeVar("Result")
 
-_SCANT_ROWS = 60
-_NOISY = 0.05
 # In the frame's unit of time, in which a cycle takes about 2π.
 _LONGEST_GAP = 1e6
+_STIFF_STEPS = 1000
 
 # Not a warnings filter, which all threads would share.
 _announcing = ContextVar("announcing", default=True)
@@ -36,18 +36,47 @@ def checked(name: str, data: object) -> Trajectories:
     return data
 
 
-def trainable(data: object) -> Trajectories:
+def trainable(data: object) -> Surveyed:
+    if isinstance(data, Surveyed):
+        return data
     data = checked("data", data)
     rows = sum(map(len, data.t))
     if rows < 4:
         raise InputError(f"The data have {rows} rows, and a fit needs at least 4. Give more.")
     if not any(np.ptp(x, axis=0).any() for x in data.x):
         raise InputError("No column changes with time, so there is nothing to learn. Check them.")
+    data = Surveyed(data)
     _check_gaps(data)
+    _check_stiffness(data)
     return data
 
 
-def _check_gaps(data: Trajectories) -> None:
+def without_inputs(data: Surveyed, strategy: str) -> Surveyed:
+    if data.input_names:
+        raise InputError(
+            f"The {strategy} strategy cannot use inputs, and these data have "
+            f"{listed(map(quoted, data.input_names))}. Choose the field strategy, which can."
+        )
+    return data
+
+
+def checked_validation(validation: object, data: Trajectories) -> Trajectories:
+    validation = checked("validation", validation)
+    if validation.dim != data.dim:
+        raise InputError(
+            f"validation has {validation.dim} columns and the data {data.dim}. Give the same ones."
+        )
+    check_column_order(validation, data.names)
+    own, theirs = data.input_names, validation.input_names
+    if len(own) != len(theirs) or (own != theirs and set(own) == set(theirs)):
+        raise InputError(
+            f"The data have the inputs {list(own)}, and validation {list(theirs)}. "
+            "Give the same ones, in the same order."
+        )
+    return validation
+
+
+def _check_gaps(data: Surveyed) -> None:
     """Errors are measured by following a model through each gap, which must not take hours."""
     gaps = []
     for t in data.t:
@@ -56,12 +85,28 @@ def _check_gaps(data: Trajectories) -> None:
         gaps += [(steps[i], t[i]) for i in np.flatnonzero(steps > 1000 * neighbour)]
     if gaps:
         length, start = max(gaps)
-        frame = Frame.of(list(zip(data.t, data.x, strict=True)), estimate_noise(data))
-        if length > _LONGEST_GAP * frame.unit:
+        if length > _LONGEST_GAP * data.frame.unit:
             raise InputError(
                 f"A run has no sample from t = {start:.12g} to {start + length:.12g}, which is too "
                 "long to follow a model through. Give the parts as separate runs or files."
             )
+
+
+def _check_stiffness(data: Surveyed) -> None:
+    """Training takes explicit steps, of which the fastest motion sets the length."""
+    steps = np.concatenate([np.diff(t) for t in data.t])
+    moves = np.concatenate([np.abs(np.diff(x, axis=0)) for x in data.x]) - 5 * data.noise
+    moves = np.max(moves / data.frame.scale, axis=1)
+    fastest = np.max(moves / steps)
+    # Samples that are far apart and yet show smooth motion, unlike the two sides of a gap.
+    slow = (steps * fastest > _STIFF_STEPS) & (moves > 0)
+    if slow.mean() > 0.1 and slow.sum() > 2 and steps[slow].sum() * fastest > _LONGEST_GAP:
+        raise InputError(
+            f"These data are stiff: some of their motion takes about {1 / fastest:.2g}, and some "
+            f"{steps[slow].max():.2g} or more. A fit would step through all of it at the faster "
+            "pace. Fit the early and the late rows apart, leave out the fast column, or give the "
+            "logarithm of time as the time."
+        )
 
 
 def duration(name: str, value: object, data: Trajectories) -> float:
@@ -80,31 +125,6 @@ def column_weights(noise: Array) -> Array:
     """In a frame, columns count alike, except that the noisier ones count for less."""
     level = max(float(noise.min()), 0.01)
     return level / np.maximum(noise, level)
-
-
-def cautions(data: Trajectories, noise: Array) -> list[str]:
-    """Plain warnings about scant or noisy data. `noise` is in the data's units."""
-    found = []
-    rows = sum(map(len, data.t))
-    if rows < _SCANT_ROWS:
-        found.append(
-            f"There are only {rows} rows. The model is kept small and regularized, and is no more "
-            "than a sketch of the dynamics."
-        )
-    samples = np.concatenate(data.x)
-    if constant := [data.names[j] for j in np.flatnonzero(np.ptp(samples, axis=0) == 0)]:
-        found.append(
-            f"Nothing changes in {', '.join(constant)}. A constant column slows a fit, and drifts "
-            "in its predictions. Leave it out."
-        )
-    shares = noise / centre_and_scale(samples)[1]
-    if shares.max() > _NOISY:
-        found.append(
-            f"The data are noisy or coarsely sampled: about {shares.max():.0%} of the spread of "
-            f"{data.names[int(np.argmax(shares))]} is scatter from one sample to the next. "
-            "No error can be much lower than that."
-        )
-    return found
 
 
 def despite_ctrl_c(measure: Callable[[], Result]) -> Result:

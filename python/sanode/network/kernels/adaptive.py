@@ -19,6 +19,7 @@ def advance(
     tableau: Array,
     allowed: Array,
     times: Array,
+    lines: Array,
     states: Array,
     x: Array,
     t: float,
@@ -30,7 +31,8 @@ def advance(
 
     `tableau` has a row for each stage, the last of which is the solution, then a row of error
     weights. `allowed` is the error of a step in each component. Returns the new (t, h, filled);
-    h = 0 means that the state overflowed or the step shrank to nothing.
+    h = 0 means that the state overflowed or the step shrank to nothing. A field with inputs has
+    no clock, and `lines` gives their values and slopes after each time.
     """
     dim = theta.shape[0]
     count = tableau.shape[1]
@@ -57,6 +59,9 @@ def advance(
                     change += tableau[stage, earlier] * slopes[earlier, m]
                 inputs[m] = x[m] + step * change
             encode_time(inputs, dim, frequency, t + elapsed * step)
+            for m in range(lines.shape[2]):
+                since = t - times[filled - 1] + elapsed * step
+                inputs[dim + m] = lines[filled - 1, 0, m] + since * lines[filled - 1, 1, m]
             evaluate(theta, activation, inputs, slopes, stage)
 
         excess = 0.0

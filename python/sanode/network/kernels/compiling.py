@@ -9,6 +9,7 @@ import numba
 
 # No fast-math: the vectors are explicit, so NaN and infinities keep their meaning.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # numba checks only a kernel's own file against its cache, and not the files that it inlines.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _EDITION = hashlib.sha256(_SOURCES).hexdigest()[:8]
@@ -25,5 +26,9 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of a kernel. It cannot be called from Python."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(forceinline=True, **options)(function)
+    return numba.njit(**_INLINED)(function)
+
+
+def borrowing(function: Callable[..., Any]) -> Any:
+    """An `inlined` part that makes no array, and so need not count references to those it gets."""
+    return numba.njit(_nrt=False, **_INLINED)(function)

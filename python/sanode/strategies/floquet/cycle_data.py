@@ -8,11 +8,12 @@ from sanode.checks import Array
 from sanode.data.curve import Curve
 from sanode.data.delay import Delay, choose_delay, embed
 from sanode.data.noise import estimate_noise
-from sanode.data.period import Recurrence, estimate_period
+from sanode.data.period import Recurrence
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
 from sanode.fitting.frame import Frame, Run
 from sanode.strategies.floquet.closed_curves import PIECES, Loop
+from sanode.strategies.survey import Surveyed
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +36,21 @@ class CycleData:
     notes: tuple[str, ...]
 
 
-def prepare(data: Trajectories, encoding: str, period: float | None, scaled: bool) -> CycleData:
-    recurrence = estimate_period(data)
+def prepare(given: Surveyed, encoding: str, period: float | None, scaled: bool) -> CycleData:
+    data: Trajectories = given
+    recurrence, noise = given.recurrence, given.noise
     period = period or (recurrence.period if recurrence else None)
     notes, delay = [], None
     if data.dim == 1 and encoding == "autonomous":
         delay = choose_delay(data)
         data = embed(data, delay)
+        noise = estimate_noise(data)
         notes.append(
             "One channel cannot oscillate as an autonomous ODE, so the state is "
             f"{delay.dimension} delayed copies of it, {delay.lag:.6g} apart."
         )
     origin = float(min(t[0] for t in data.t))
     runs = [(t - origin, x) for t, x in zip(data.t, data.x, strict=True)]
-    noise = estimate_noise(data)
     frame = Frame.of(runs, noise) if scaled else Frame.identity(data.dim)
     runs, noise = frame.runs_in(runs), noise / frame.scale
 

@@ -7,9 +7,11 @@ import numpy as np
 from sanode import checks
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
-from sanode.fitting.descent import Descent, Tally, default_width, random_field
+from sanode.fitting.descent import Descent, default_width, random_field
 from sanode.fitting.placement import place_units
 from sanode.fitting.recipe import Recipe, chosen_recipe
+from sanode.fitting.tally import Tally, checked_time_limit
+from sanode.models.coverage import Coverage
 from sanode.models.cycle import CycleModel, replay_cycle
 from sanode.models.piecewise import distances
 from sanode.models.record import Record, thinned
@@ -22,6 +24,7 @@ from sanode.strategies import data_checks
 from sanode.strategies.floquet.attempt import Attempt
 from sanode.strategies.floquet.cycle_data import CycleData, prepare
 from sanode.strategies.floquet.outcome import Outcome
+from sanode.strategies.survey import Surveyed
 
 _FLOOR = 1e-6
 _STEEPEST = 2.0
@@ -39,6 +42,7 @@ def fit_floquet(
     activation: str | None = None,
     recipe: Recipe | str = "tuned",
     initial: CycleModel | None = None,
+    time_limit: float | None = None,
     progress: Progress = False,
 ) -> CycleModel:
     """Fit one field with a stable cycle, which then runs for any length of time without data.
@@ -51,9 +55,11 @@ def fit_floquet(
     model, averaged over its phase if the new field is autonomous, and keeps its width and
     activation unless it has to retry.
 
-    A fit that fails, or is stopped by Ctrl-C, warns and returns its best model: see `report`.
+    A fit that fails, or is stopped by Ctrl-C or after `time_limit` seconds, warns and returns its
+    best model: see `report`.
     """
-    data = data_checks.trainable(data)
+    limit = checked_time_limit(time_limit)
+    data = data_checks.without_inputs(data_checks.trainable(data), "floquet")
     checks.one_of("encoding", encoding, TIME_FEATURES)
     if rho is not None and (rho := checks.positive("rho", rho)) >= 1:
         raise InputError(f"rho = {rho:g} would not contract. Give a value between 0 and 1.")
@@ -66,14 +72,12 @@ def fit_floquet(
         show("Looking for the period", None)
         prepared = prepare(data, encoding, period, recipe.scaled)
         start = None if initial is None else _transferred(initial, prepared)
-        tally = Tally(show)
-        tried, interrupted = _train(prepared, recipe, rho, seed, start, tally)
+        tally = Tally(show, limit)
+        tried = _train(prepared, recipe, rho, seed, start, tally)
         show("Measuring the errors", None)
         attempt, outcome = min(tried, key=lambda pair: pair[1].shortfall)
         model = data_checks.despite_ctrl_c(
-            lambda: _model(
-                data, prepared, attempt, outcome, tolerance, seed, len(tried), interrupted
-            )
+            lambda: _model(data, prepared, attempt, outcome, tolerance, seed, len(tried))
         )
     data_checks.announce(model.report)
     return model
@@ -86,8 +90,8 @@ def _train(
     seed: int,
     start: FieldArrays | None,
     tally: Tally,
-) -> tuple[list[tuple[Attempt, Outcome]], bool]:
-    """Attempts until one succeeds, and whether Ctrl-C cut them short."""
+) -> list[tuple[Attempt, Outcome]]:
+    """Attempts until one succeeds, or they are cut short."""
     tried: list[tuple[Attempt, Outcome]] = []
     dim, weights = data.data.dim, data_checks.column_weights(data.noise)
     width = recipe.width or default_width(data.runs, data.encoding, data.noise, 32)
@@ -107,13 +111,13 @@ def _train(
             tried.append((attempt, attempt.run()))
             if tried[-1][1].fault is None:
                 break
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         if attempt is None:
             raise
         if attempt.number == len(tried):
             tried.append((attempt, attempt.outcome()))
-        return tried, True
-    return tried, False
+        tally.stop = stop
+    return tried
 
 
 def _transferred(initial: CycleModel, data: CycleData) -> FieldArrays:
@@ -134,14 +138,13 @@ def _transferred(initial: CycleModel, data: CycleData) -> FieldArrays:
 
 
 def _model(
-    given: Trajectories,
+    given: Surveyed,
     data: CycleData,
     attempt: Attempt,
     outcome: Outcome,
     tolerance: float | None,
     seed: int,
     attempts: int,
-    interrupted: bool,
 ) -> CycleModel:
     frame, orbit = data.frame, outcome.orbit
     field = frame.field_out(outcome.field, data.period)
@@ -163,10 +166,12 @@ def _model(
     error = float(distances(reset[:, :columns], samples).max())
     by_column = distances(reset[:, :columns, None], samples[..., None]).max(axis=0)
 
-    failures = []
-    if interrupted:
+    failures: list[str] = []
+    cautions, tally = [*given.cautions, *_cautions(data, attempt, outcome)], attempt.descent.tally
+    if tally.stop is not None:
         fault = f" {outcome.fault}." if outcome.fault else ""
-        failures.append(f"Training was interrupted. This is the best model so far.{fault}")
+        stopped = failures if fault or tally.interrupted else cautions
+        stopped.append(f"{tally.stop_cause}. This is the best model so far.{fault}")
     elif outcome.fault:
         tries = f"{attempts} attempt{'s' * (attempts > 1)}"
         failures.append(f"The fit failed after {tries}. {outcome.fault}. {outcome.cure}")
@@ -181,17 +186,16 @@ def _model(
             "Try a larger width, or a tolerance above the data's noise and irregularity."
         )
     recurrence = data.recurrence
-    noise = (data.noise * frame.scale)[:columns]
     report = CycleReport(
         error=error,
         chained_error=float(distances(chained[:, :columns], samples).max()),
         column_errors=dict(zip(given.names, by_column.tolist(), strict=True)),
         tolerance=tolerance,
         failures=tuple(failures),
-        warnings=(*data_checks.cautions(given, noise), *_cautions(data, attempt, outcome)),
+        warnings=tuple(cautions),
         notes=(*data.notes, *_notes(data, attempt)),
-        interrupted=interrupted,
-        steps=attempt.descent.tally.steps,
+        interrupted=tally.interrupted,
+        steps=tally.steps,
         seed=seed,
         recipe=asdict(attempt.descent.recipe),
         encoding=data.encoding,
@@ -208,7 +212,12 @@ def _model(
         attempts=attempts,
     )
     common = ([SANODE._from_arrays(field)], [data.origin], given.names, given.time_name)
-    return CycleModel(*common, Record.of(data.data), point, period, data_cycle, data.delay, report)
+    model = CycleModel(*common, Record.of(data.data), point, period, data_cycle, data.delay, report)
+    states = np.concatenate(data.data.x)
+    model.observer = model._plain_observer(states, given.noise)
+    if data.encoding == "autonomous":
+        model.coverage = Coverage.of(states, model.observer.spreads)
+    return model
 
 
 def _cautions(data: CycleData, attempt: Attempt, outcome: Outcome) -> list[str]:

@@ -5,12 +5,11 @@ from dataclasses import asdict
 import numpy as np
 
 from sanode.checks import Array
-from sanode.data.trajectories import Trajectories
 from sanode.fitting.frame import Run
 from sanode.models.piecewise import Piece, distances, follow, follow_with_resets
 from sanode.models.reports import CompositeReport, Window
-from sanode.strategies import data_checks
 from sanode.strategies.mpc.window import WindowTrainer
+from sanode.strategies.survey import Surveyed
 
 
 def replayed(
@@ -30,14 +29,13 @@ def replayed(
 
 
 def composite_report(
-    data: Trajectories,
+    data: Surveyed,
     validation: list[Run],
     pieces: list[Piece],
     horizons: list[float],
     trainer: WindowTrainer,
     *,
     stop_on_validation: bool,
-    interrupted: bool,
     seed: int,
 ) -> CompositeReport:
     def worst(runs: list[Run], reset: bool, method: str = trainer.method) -> float:
@@ -54,22 +52,22 @@ def composite_report(
     uncovered = (ends[-1], last) if ends[-1] < last else None
     tolerance = trainer.allowance.tolerance
 
-    failures = []
-    if uncovered or interrupted:
-        cause = (
-            "Training was interrupted"
-            if interrupted
-            else f"The cap of {len(pieces)} windows was reached"
-        )
+    failures, cautions, tally = [], data.cautions, trainer.tally
+    if uncovered or tally.interrupted:
+        cause = f"The cap of {len(pieces)} windows was reached"
+        cure = " Raise max_windows, the width or the tolerance."
+        if tally.stop is not None:
+            cause = tally.stop_cause
+            cure = " Raise the tolerance, or set time_limit higher." * (not tally.interrupted)
         span = f", and t = {ends[-1]:.12g} to {last:.12g} is not covered" if uncovered else ""
-        cure = "" if interrupted else " Raise max_windows, the width or the tolerance."
         failures.append(f"{cause}{span}.{cure}")
+    elif tally.stop is not None:
+        cautions.append(f"{tally.stop_cause}, so the windows were not refined together.")
     if error > tolerance:
         failures.append(
             f"The error reaches {error:.3g}, above the tolerance {tolerance:.3g}, in "
             f"{np.sum(by_window > tolerance)} of {len(pieces)} windows. {_cause(trainer)}"
         )
-    cautions = data_checks.cautions(data, trainer.noise)
     # The default tolerance is the largest column's allowance, and would hide the others' excess.
     over = [data.names[j] for j in np.flatnonzero(by_column > trainer.allowance.by_column)]
     if over and error <= tolerance:
@@ -98,7 +96,7 @@ def composite_report(
         failures=tuple(failures),
         warnings=tuple(cautions),
         notes=tuple(notes),
-        interrupted=interrupted,
+        interrupted=tally.interrupted,
         steps=trainer.tally.steps,
         seed=seed,
         recipe=asdict(trainer.recipe),

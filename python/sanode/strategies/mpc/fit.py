@@ -6,14 +6,12 @@ import numpy as np
 
 from sanode import checks
 from sanode.checks import Array
-from sanode.data.noise import estimate_noise
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
-from sanode.fitting.descent import Tally
-from sanode.fitting.frame import Frame, Run
+from sanode.fitting.frame import Run
 from sanode.fitting.recipe import Recipe, chosen_recipe
-from sanode.models.composite import CompositeModel
-from sanode.models.model import check_column_order
+from sanode.fitting.tally import Tally, TimeUp, checked_time_limit
+from sanode.models.composite import CompositeModel, restarts_of
 from sanode.models.piecewise import Piece
 from sanode.models.record import Record
 from sanode.network.module import SANODE
@@ -27,6 +25,8 @@ from sanode.strategies.mpc.window import Trained, WindowTrainer, restarts
 
 # In the frame's unit of time, in which a cycle takes about 2π.
 _FIRST_HORIZON = 8.0
+# Seconds for which even a hopeless fit goes on.
+_PATIENCE = 120.0
 
 
 def fit_mpc(
@@ -44,6 +44,7 @@ def fit_mpc(
     width: int | None = None,
     activation: str | None = None,
     recipe: Recipe | str = "tuned",
+    time_limit: float | None = None,
     progress: Progress = False,
 ) -> CompositeModel:
     """Cover the data's span with fields that each stay within `tolerance` of every run.
@@ -55,10 +56,11 @@ def fit_mpc(
     `stop_on_validation` it ends windows too. `refine` trains the windows together at the end, to
     lower the chained error; the recipe decides if it is not given.
 
-    A fit that misses the tolerance, reaches `max_windows` or is stopped by Ctrl-C warns and returns
-    what it has: see `report`.
+    A fit that misses the tolerance, reaches `max_windows`, or is stopped by Ctrl-C or after
+    `time_limit` seconds, warns and returns what it has: see `report`.
     """
-    data = data_checks.trainable(data)
+    limit = checked_time_limit(time_limit)
+    data = data_checks.without_inputs(data_checks.trainable(data), "mpc")
     tolerance = None if tolerance is None else checks.positive("tolerance", tolerance)
     horizon = None if horizon is None else data_checks.duration("horizon", horizon, data)
     min_window = checks.whole_number("min_window", min_window)
@@ -75,8 +77,7 @@ def fit_mpc(
     held_out = _validation_runs(validation, data, times, stop_on_validation)
 
     with reporting(progress) as show, single_threaded_blas():
-        noise = estimate_noise(data)
-        frame = Frame.of(runs, noise)
+        noise, frame = data.noise, data.frame
         allowance = Allowance.of(tolerance, frame.scale, noise, sum(map(len, data.t)))
         step = float(np.median(np.concatenate([np.diff(t) for t in data.t])))
         trainer = WindowTrainer(
@@ -88,23 +89,25 @@ def fit_mpc(
             usual_step=step,
             shortest=min_window * step,
             rng=np.random.default_rng(seed),
-            tally=Tally(show),
+            tally=Tally(show, limit),
         )
         first_horizon = max(_FIRST_HORIZON * frame.unit, 8 * step) if recipe.retries else np.inf
         judges = held_out if stop_on_validation else []
         windows: list[Trained] = []
-        interrupted, refined = False, None
+        refined = None
         try:
             for window in _windows(trainer, runs, judges, horizon, first_horizon, warm_start):
                 windows.append(window)
                 if len(windows) == max_windows:
                     break
+                if limit == np.inf and recipe.retries:
+                    _give_up_if_hopeless(windows, times, max_windows, limit.seconds)
             if recipe.refine and recipe.substeps:
                 trainer.tally.label = "Refining across the switches"
                 pieces = _pieces(windows, times)
                 refined = refinement.refine(pieces, runs, judges, frame, allowance, trainer.tally)
-        except KeyboardInterrupt:
-            interrupted = True
+        except KeyboardInterrupt as stop:
+            trainer.tally.stop = stop
             if not windows:
                 windows = [_unfinished_window(trainer, runs)]
 
@@ -118,16 +121,32 @@ def fit_mpc(
                 [window.horizon for window in windows],
                 trainer,
                 stop_on_validation=stop_on_validation,
-                interrupted=interrupted,
                 seed=seed,
             )
         )
     data_checks.announce(report)
     fields = [SANODE._from_arrays(field) for field, _, _ in pieces]
     starts = [start for _, start, _ in pieces]
-    return CompositeModel(
+    model = CompositeModel(
         fields, starts, data.names, data.time_name, Record.of(data), pieces[-1][2], report
     )
+    model.observer = model._plain_observer(np.concatenate(data.x), noise)
+    model.restarts = restarts_of(data, starts)
+    return model
+
+
+def _give_up_if_hopeless(
+    windows: list[Trained], times: Array, max_windows: int, seconds: float
+) -> None:
+    """Only a fit that cannot succeed any more, or that would need far too many windows."""
+    covered = (windows[-1].end - times[0]) / (times[-1] - times[0])
+    missed = sum(not window.within for window in windows)
+    too_many = len(windows) > 2 * covered * max_windows
+    if seconds > _PATIENCE and covered < 0.5 and (too_many or missed > len(windows) / 5):
+        cause = f"{missed} of its {len(windows)} windows miss the tolerance"
+        if too_many:
+            cause = f"it would need about {len(windows) / covered:.0f} windows"
+        raise TimeUp(f"The fit was given up, since {cause}")
 
 
 def _validation_runs(
@@ -137,11 +156,7 @@ def _validation_runs(
         if stop_on_validation:
             raise InputError("stop_on_validation needs runs to judge by. Give validation too.")
         return []
-    if data_checks.checked("validation", validation).dim != data.dim:
-        raise InputError(
-            f"validation has {validation.dim} columns and the data {data.dim}. Give the same ones."
-        )
-    check_column_order(validation, data.names)
+    data_checks.checked_validation(validation, data)
     runs = []
     for t, x in zip(validation.t, validation.x, strict=True):
         inside = (t >= times[0]) & (t <= times[-1])

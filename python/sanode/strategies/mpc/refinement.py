@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from sanode.checks import Array
-from sanode.fitting.descent import Tally
 from sanode.fitting.frame import Frame, Run
 from sanode.fitting.segments import one_block
+from sanode.fitting.tally import Tally
 from sanode.models.piecewise import Piece, follow
 from sanode.network.arrays import FieldArrays
 from sanode.network.rollout import Rollout

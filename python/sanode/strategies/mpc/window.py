@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sanode.checks import Array
-from sanode.fitting.descent import SHORT_SEGMENT, Descent, Tally, default_width, random_field
+from sanode.fitting.descent import SHORT_SEGMENT, Descent, default_width, random_field
 from sanode.fitting.frame import Frame, Run
 from sanode.fitting.placement import place_units
 from sanode.fitting.recipe import Recipe
 from sanode.fitting.shooting import Fit
+from sanode.fitting.tally import Tally
 from sanode.models.piecewise import Piece, advance, follow
 from sanode.network.arrays import FieldArrays
 from sanode.strategies.mpc.allowance import Allowance

@@ -1,0 +1,84 @@
+"""Where the training data determine a field."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.spatial.distance import cdist
+
+from sanode.checks import Array
+from sanode.models.observer import far_apart
+
+_MOST_POINTS, _MOST_CANDIDATES = 300, 6000
+# In spreads: how far a law is taken to stay alike, and the least doubt that data leave.
+_LENGTH, _LEAST_DOUBT = 2.0, 1e-3
+# Doubt up to this many times that at the data themselves is part of the measured error.
+_USUAL = 2.0
+# In spreads.
+_ASTRAY = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """`points` are states, each followed by its inputs, that span the training data.
+
+    The doubt at a place is the standard error of the slope there, by the Gauss–Newton covariance
+    of a very wide layer fitted at those points; that is, of a Gaussian process. The trained field's
+    own would be too sure, since few terms extrapolate with confidence whether or not they are right.
+    """
+
+    SAVED: ClassVar = ("points", "spreads", "held")
+
+    points: Array
+    spreads: Array
+    held: Array
+    """For each column, the value at which it is held, or NaN."""
+
+    @classmethod
+    def of(cls, points: Array, spreads: Array) -> "Coverage":
+        extremes = points[np.r_[points.argmin(axis=0), points.argmax(axis=0)]]
+        odds = (np.arange(_MOST_CANDIDATES) * (np.sqrt(5) - 1) / 2 % 1 * len(points)).astype(int)
+        points = np.vstack([extremes, points[np.unique(odds)]])
+        chosen = points[far_apart(points / spreads, _MOST_POINTS)]
+        return cls(chosen, spreads, np.full(len(spreads), np.nan))
+
+    def holding(self, values: Array) -> "Coverage":
+        """With the last of the free columns held at these values, where they are not NaN."""
+        held = self.held.copy()
+        held[np.flatnonzero(np.isnan(held))[-len(values) :]] = values
+        return replace(self, held=held)
+
+    def doubt(self, points: Array) -> Array:
+        """In typical slopes, and 0 among the data. `points` lack the columns that are held."""
+        whole = np.tile(self.held, (len(points), 1))
+        whole[:, np.isnan(self.held)] = points
+        return np.maximum(self._standard_error(whole) - self._usual, 0)
+
+    def leaves_at(self, t: Array, points: Array, unit: float) -> float | None:
+        """When a path has gathered enough doubt to be astray. A spread takes about a `unit`."""
+        doubt = self.doubt(points)
+        gathered = np.cumsum(np.diff(t) * (doubt[1:] + doubt[:-1]) / 2) / unit
+        if not gathered.size or gathered[-1] <= _ASTRAY:
+            return None
+        return float(np.interp(_ASTRAY, np.append(0, gathered), t))
+
+    @cached_property
+    def _factor(self) -> Array:
+        noise = _LEAST_DOUBT**2 * np.eye(len(self.points))
+        return np.linalg.cholesky(self._likeness(self.points) + noise)
+
+    @cached_property
+    def _usual(self) -> float:
+        """The doubt at a point when it is left out, so at data that are not among the points."""
+        inverse = solve_triangular(self._factor, np.eye(len(self.points)), lower=True)
+        return _USUAL * float(np.quantile(np.sum(inverse**2, axis=0) ** -0.5, 0.75))
+
+    def _likeness(self, points: Array) -> Array:
+        scale = _LENGTH * self.spreads
+        return np.exp(-cdist(self.points / scale, points / scale, "sqeuclidean") / 2)
+
+    def _standard_error(self, points: Array) -> Array:
+        explained = solve_triangular(self._factor, self._likeness(points), lower=True)
+        return np.sqrt(np.maximum(1 - np.sum(explained**2, axis=0), 0))

@@ -1,0 +1,99 @@
+"""Sampled inputs as signals in continuous time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sanode.checks import Array
+
+BETWEEN = ("linear", "hold")
+# A time this share of a sampling step short of a sample is at that sample, but for rounding.
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What inputs do `between` their samples, and how late each one acts."""
+
+    between: str
+    dead_times: tuple[float, ...]
+
+    def scaled(self, factor: float) -> "Timing":
+        return Timing(self.between, tuple(factor * late for late in self.dead_times))
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """The inputs `u`, (n, m), at the times `t`. Before and after those they stay as they are."""
+
+    t: Array
+    u: Array
+    timing: Timing
+
+    def at(self, times: Array) -> Array:
+        """The inputs that act at these times, (len(times), m)."""
+        return self.lines(times)[:, 0]
+
+    def lines(self, times: Array) -> Array:
+        """The value and the slope of each input just after each time, (len(times), 2, m)."""
+        lines = np.empty((len(times), 2, self.u.shape[1]))
+        for m, late in enumerate(self.timing.dead_times):
+            lines[:, :, m] = np.column_stack(self._line(m, times - late, self._row(times - late)))
+        return lines
+
+    def corners(self, start: float, end: float) -> Array:
+        """The times in this span at which an input jumps or bends."""
+        moves = np.pad(np.diff(self.u, axis=0) != 0, ((1, 1), (0, 0)))
+        moves = moves[:-1] | (moves[1:] & (self.timing.between == "linear"))
+        found = [self.t[moves[:, m]] + late for m, late in enumerate(self.timing.dead_times)]
+        times = np.unique(np.concatenate(found))
+        return times[(times > start) & (times < end)]
+
+    def on_steps(self, times: Array, stages: Array, ends: np.ndarray | None = None) -> Array:
+        """At these shares of the step from each time, the straight line nearest to the inputs.
+
+        It is exact for a step within one sampling interval. No step starts at the `ends`.
+        """
+        lengths = np.diff(times, append=times[-1])
+        if ends is not None:
+            lengths[ends] = 0
+        values = np.empty((len(times), len(stages), self.u.shape[1]))
+        for m, late in enumerate(self.timing.dead_times):
+            mean, rise = self._projected(m, times - late, lengths)
+            values[:, :, m] = mean[:, None] + rise[:, None] * (stages - 0.5)
+        return values
+
+    @cached_property
+    def _slack(self) -> float:
+        step = float(np.median(np.diff(self.t))) if len(self.t) > 1 else 0.0
+        return max(_ROUNDING * step, 2 * float(np.spacing(np.abs(self.t).max())))
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """After each sample. The last row serves for the time before the first one too."""
+        slopes = np.zeros_like(self.u)
+        if self.timing.between == "linear":
+            slopes[:-1] = np.diff(self.u, axis=0) / np.diff(self.t)[:, None]
+        return slopes
+
+    def _row(self, times: Array) -> np.ndarray:
+        return np.searchsorted(self.t, times + self._slack, side="right") - 1
+
+    def _line(self, m: int, times: Array, rows: np.ndarray) -> tuple[Array, Array]:
+        slopes, rows = self._slopes[rows, m], np.maximum(rows, 0)
+        return self.u[rows, m] + slopes * (times - self.t[rows]), slopes
+
+    def _projected(self, m: int, starts: Array, lengths: Array) -> tuple[Array, Array]:
+        first = self._row(starts)
+        counts = np.maximum(self._row(starts + lengths - 2 * self._slack) - first, 0) + 1
+        step = np.repeat(np.arange(len(starts)), counts)
+        within = np.arange(len(step)) - (np.cumsum(counts) - counts)[step]
+        rows, start, length = first[step] + within, starts[step], lengths[step]
+        # Each piece lies in one sampling interval. Its ends are shares of its step.
+        left = np.divide(self.t[rows] - start, length, np.zeros(len(step)), where=within > 0)
+        right = np.where(within == counts[step] - 1, 1.0, np.roll(left, -1))
+        middle, size = (left + right) / 2, right - left
+        values, slopes = self._line(m, start + middle * length, rows)
+        moments = 12 * size * values * (middle - 0.5) + slopes * length * size**3
+        return np.bincount(step, size * values), np.bincount(step, moments)

@@ -1,0 +1,47 @@
+"""Whether runs show a clock: dynamics that change with time, and for all of them alike."""
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.data.progression import filled
+from sanode.models.field import FieldModel
+from sanode.strategies.survey import Surveyed
+
+_MOMENTS, _MOST_RUNS, _FEWEST_RUNS = 40, 60, 3
+# Of the squared misses, the share that the other runs' misses at the same time must explain.
+_SHARED = 0.5
+
+
+def runs_share_a_clock(data: Surveyed, model: FieldModel) -> bool:
+    """Whether what a field without hidden states misses over a short time is alike across runs."""
+    runs = list(zip(data.t, data.x, strict=True))[:: -(-len(data) // _MOST_RUNS)]
+    start, end = (float(np.median([t[row] for t, _ in runs])) for row in (0, -1))
+    span = min(0.5 * data.frame.unit, (end - start) / 4)
+    left, total = np.zeros(2), 0.0
+    for moment in np.linspace(start, end - span, _MOMENTS):
+        found = [
+            _miss(model, t, filled(t, x), moment, span) for t, x in runs if t[0] <= moment < t[-1]
+        ]
+        if len(found) < _FEWEST_RUNS:
+            continue
+        states, misses = np.nan_to_num(np.swapaxes(found, 0, 1) / data.frame.scale)
+        total += np.sum(misses**2)
+        ones = np.ones((len(states), 1))
+        # A force moves all runs alike, and a changing coefficient in proportion to their states.
+        affine = np.hstack([ones, states]) if len(states) > data.dim + 2 else ones
+        left += [_unexplained(ones, misses), _unexplained(affine, misses)]
+    return bool(left.min() < (1 - _SHARED) * total)
+
+
+def _miss(model: FieldModel, t: Array, x: Array, moment: float, span: float) -> tuple[Array, Array]:
+    first = int(np.searchsorted(t, moment, side="right")) - 1
+    last = int(np.clip(np.searchsorted(t, moment + span), first + 1, len(t) - 1))
+    return x[first], model._follow(x[first], t[[first, last]], None)[-1] - x[last]
+
+
+def _unexplained(features: Array, targets: Array) -> float:
+    """The squared error of a regression at each row, when that row is left out."""
+    hat = features @ np.linalg.pinv(features)
+    return float(
+        np.sum(((targets - hat @ targets) / np.maximum(1 - hat.diagonal(), 1e-6)[:, None]) ** 2)
+    )

@@ -1,0 +1,162 @@
+"""From a trained field to a model in the user's units, with its report."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.data.phrases import counted
+from sanode.fitting.frame import Run
+from sanode.fitting.recipe import Recipe
+from sanode.models.coverage import Coverage
+from sanode.models.field import FieldModel, Fitted
+from sanode.models.inputs import NO_INPUTS, Inputs
+from sanode.models.observer import Observer
+from sanode.models.piecewise import distances
+from sanode.models.record import Record, thinned
+from sanode.models.reports import FieldReport, Window
+from sanode.network.expansion import expanded
+from sanode.network.module import SANODE
+from sanode.strategies.field.layout import Layout
+from sanode.strategies.field.training import Trained
+from sanode.strategies.mpc.allowance import Allowance
+from sanode.strategies.survey import Surveyed
+
+_MOST_OTHER_RUNS = 1000
+
+
+def filtered_paths(trained: Trained, observer: Observer, runs: list[Run]) -> list[Array]:
+    usual = trained.course.known.mean(axis=0)
+    paths = [observer.states(trained.course, t, x) for t, x in runs]
+    return [np.where(np.isfinite(path), path, usual) for path in paths]
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    data: Surveyed
+    layout: Layout
+    recipe: Recipe
+    tolerance: float | None
+    seed: int
+
+    def model(self, trained: Trained, times: Array, observer: Observer) -> FieldModel:
+        """`times` are those of the trained paths' rows. The report has no errors yet."""
+        data, layout, dim = self.data, self.layout, trained.field.dim
+        frame, runs = layout.whole_frame(dim), layout.runs[: len(data)]
+        every = np.concatenate([t for t, _ in runs])
+        states = np.concatenate(filtered_paths(trained, observer, runs))
+        # Training saw the samples after a moment too, so its own states are the better ones.
+        states[np.searchsorted(every, times)] = np.concatenate(trained.paths)
+        paths = np.split(frame.states_out(states), np.cumsum([len(t) for t, _ in runs])[:-1])
+        arguments = np.hstack([states, trained.course.inputs(every)])
+
+        reach, width = np.quantile(np.abs(arguments), 0.999, axis=0), self.recipe.width or 1
+        field = layout.network_out(expanded(trained.field, reach, width), rate=True)
+        readout = None
+        if trained.readout is not None:
+            arrays = layout.network_out(expanded(trained.readout, reach), rate=False)
+            readout = SANODE._from_arrays(arrays)
+        observer = Observer(
+            observer.noise * data.frame.scale,
+            observer.spreads * frame.scale,
+            *(
+                frame.unit * np.array([1, observer.memory, observer.lead_in, observer.step])
+            ).tolist(),
+        )
+        scale = np.r_[frame.scale, layout.input_scale]
+        points = np.r_[frame.centre, layout.input_centre] + scale * arguments
+        coverage = Coverage.of(points, np.r_[observer.spreads, layout.input_scale])
+        inputs, (record, fitted) = self._inputs(trained), self._remembered(paths)
+        span = float(min(t[0] for t in data.t)), float(max(t[-1] for t in data.t))
+        report = self._report(trained, inputs, Window(*span, math.nan, field.width, math.inf))
+        common = ([SANODE._from_arrays(field)], span[:1], data.names, data.time_name, record)
+        return FieldModel(*common, span[1], report, fitted, readout, inputs, observer, coverage)
+
+    def with_errors(self, model: FieldModel) -> FieldModel:
+        """Each run is predicted from the first state that training found for it."""
+        data, fitted = self.data, model.fitted
+        firsts = iter(fitted.states[fitted.other == 1])
+        by_column, error = np.zeros(data.dim), 0.0
+        for run, ((t, x), signal) in enumerate(zip(data.measured, data.signals, strict=True)):
+            drive = model._inputs.drive(*signal)
+            first = fitted.states[0] if run == _longest(data) else next(firsts, None)
+            if first is None:
+                predicted = model._replay_run(t, x, False, drive)
+            else:
+                predicted = model._shown(model._follow(first, t, drive), t, drive)
+            x = np.where(np.isnan(x), np.nan_to_num(predicted), x)
+            error = max(error, float(distances(predicted, x).max()))
+            by_column = np.maximum(by_column, distances(predicted[..., None], x[..., None]).max(0))
+        errors = dict.fromkeys(
+            ["error", "chained_error", "flow_error", "flow_chained_error"], error
+        )
+        model.report = replace(
+            model.report,
+            **errors,  # type: ignore[arg-type]
+            column_errors=dict(zip(data.names, by_column.tolist(), strict=True)),
+            windows=(replace(model.report.windows[0], error=error),),
+        )
+        return model
+
+    def _inputs(self, trained: Trained) -> Inputs:
+        if trained.drive is None:
+            return NO_INPUTS
+        u = np.concatenate([u for _, u in self.data.signals])
+        timing = trained.drive.timing.scaled(self.layout.frame.unit)
+        return Inputs(self.data.input_names, timing, u.min(axis=0), u.max(axis=0))
+
+    def _remembered(self, paths: list[Array]) -> tuple[Record, Fitted]:
+        data, longest, record = self.data, _longest(self.data), Record.of(self.data)
+        t = data.measured[longest][0]
+        if self.layout.varying:
+            # Inputs cannot be thinned, so the record is the run's beginning.
+            count = len(record.t)
+            record = replace(record, t=data.t[longest][:count], x=data.x[longest][:count])
+        rows = np.union1d(np.searchsorted(t, record.t), thinned(np.arange(len(t))))
+        others = [run for run in range(len(data)) if run != longest][:_MOST_OTHER_RUNS]
+        parts = []
+        for run, own in [(longest, rows), *((run, np.zeros(1, int)) for run in others)]:
+            (t, x), (times, u), states = data.measured[run], data.signals[run], paths[run][own]
+            shown = np.where(np.isnan(x[own]), states[:, : data.dim], x[own])
+            other = np.full(len(own), float(run != longest))
+            parts.append((t[own], shown, u[np.searchsorted(times, t[own])], states, other))
+        return record, Fitted(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _report(self, trained: Trained, inputs: Inputs, window: Window) -> FieldReport:
+        data, rows = self.data, sum(map(len, self.data.t))
+        return FieldReport(
+            error=math.nan,
+            chained_error=math.nan,
+            column_errors={},
+            tolerance=Allowance.of(self.tolerance, data.frame.scale, data.noise, rows).tolerance,
+            failures=(),
+            warnings=tuple(data.cautions),
+            notes=(),
+            interrupted=False,
+            steps=0,
+            seed=self.seed,
+            recipe=asdict(self.recipe),
+            windows=(replace(window, horizon=window.end - window.start),),
+            uncovered=None,
+            judged_by="flow",
+            flow_error=math.nan,
+            flow_chained_error=math.nan,
+            validation_error=None,
+            validation_chained_error=None,
+            form=_form(trained),
+            hidden=trained.field.dim - data.dim,
+            between=inputs.timing.between if self.layout.varying else None,
+            dead_times=dict(zip(inputs.names, inputs.timing.dead_times, strict=True)),
+        )
+
+
+def _longest(data: Surveyed) -> int:
+    return int(np.argmax([t[-1] - t[0] for t in data.t]))
+
+
+def _form(trained: Trained) -> str:
+    field, degree = trained.field, int(trained.field.degrees.max(initial=0))
+    form = "linear" if degree <= 1 else f"{counted(len(field.terms), 'term')} up to degree {degree}"
+    form += f", and {counted(field.width, 'unit')}" * bool(field.width)
+    return form + (f"; a {trained.sensor.kind} read-out" if trained.sensor else "")

@@ -1,0 +1,85 @@
+"""Data that have been checked at the door of a fit, with what they show without a model."""
+
+from functools import cached_property
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.data.noise import estimate_noise
+from sanode.data.outliers import wild_cells
+from sanode.data.period import Recurrence, estimate_period
+from sanode.data.phrases import counted, listed, quoted
+from sanode.data.trajectories import Trajectories
+from sanode.fitting.frame import Frame, centre_and_scale
+
+_SCANT_ROWS = 60
+_NOISY = 0.05
+
+
+class Surveyed(Trajectories):
+    """The data without their wild values. Those are missing in `measured`, like any other."""
+
+    def __init__(self, data: Trajectories) -> None:
+        vars(self).update(vars(data))
+        self.noise: Array = estimate_noise(data)
+        self._wild: list[str] = []
+        runs = [self._tamed(run) for run in range(len(data))]
+        self.t, self.x, self.inputs, self.measured = map(tuple, zip(*runs, strict=True))
+
+    @cached_property
+    def recurrence(self) -> Recurrence | None:
+        return estimate_period(self)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame.of(list(zip(self.t, self.x, strict=True)), self.noise)
+
+    @property
+    def cautions(self) -> list[str]:
+        """Plain warnings about scant, wild or noisy data."""
+        found = []
+        if self._wild:
+            found.append(
+                f"Left out {counted(len(self._wild), 'outlier')}, far from the samples on either "
+                f"side: {listed(self._wild, 4)}. Rows count from 0."
+            )
+        rows = sum(map(len, self.t))
+        if rows < _SCANT_ROWS:
+            found.append(
+                f"There are only {rows} rows. The model is kept small and regularized, and is no "
+                "more than a sketch of the dynamics."
+            )
+        samples = np.concatenate(self.x)
+        if constant := [self.names[j] for j in np.flatnonzero(np.ptp(samples, axis=0) == 0)]:
+            found.append(
+                f"Nothing changes in {', '.join(constant)}. A constant column slows a fit, and "
+                "drifts in its predictions. Leave it out."
+            )
+        shares = self.noise / centre_and_scale(samples)[1]
+        # A fast input scatters the samples too, and that is no noise.
+        if shares.max() > _NOISY and not self.input_names:
+            found.append(
+                f"The data are noisy or coarsely sampled: about {shares.max():.0%} of the spread of "
+                f"{self.names[int(np.argmax(shares))]} is scatter from one sample to the next. "
+                "No error can be much lower than that."
+            )
+        return found
+
+    def _tamed(self, run: int) -> tuple[Array, Array, Array, tuple[Array, Array]]:
+        t, x = self.measured[run]
+        wild = wild_cells(t, x, self.noise)
+        if self.input_names and wild.any():
+            # A spike of an input may reach a column directly.
+            times, u = self.signals[run]
+            wild[np.isin(t, times[wild_cells(times, u, np.zeros(u.shape[1])).any(axis=1)])] = False
+        if not wild.any():
+            return self.t[run], self.x[run], self.inputs[run], (t, x)
+        of_run = f" of run {run}" * (len(self) > 1)
+        self._wild += [
+            f"{quoted(self.names[j])} = {x[row, j]:.6g} in row {row}{of_run} "
+            f"({self.time_name} = {t[row]:.12g})"
+            for row, j in np.argwhere(wild)
+        ]
+        kept, left = ~np.isin(self.t[run], t[wild.any(axis=1)]), ~(wild | np.isnan(x)).all(axis=1)
+        measured = t[left], np.where(wild, np.nan, x)[left]
+        return self.t[run][kept], self.x[run][kept], self.inputs[run][kept], measured
