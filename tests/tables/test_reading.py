@@ -7,8 +7,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from sanode import limits
 from sanode.errors import InputError
-from sanode.tables import sources
 from sanode.tables.reading import read
 
 T = [0.0, 0.5, 1.0, 1.5]
@@ -252,6 +252,6 @@ def test_oversized_input_is_refused_before_it_is_unpacked(tmp_path, monkeypatch)
         archive.writestr("x.npy", bytes(2**25 + 1))
     with pytest.raises(InputError, match="would unpack"):
         read(tmp_path / "big.npz")
-    monkeypatch.setattr(sources, "MAX_FILE_BYTES", 100)
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 100)
     with pytest.raises(InputError, match="limit of 100 bytes"):
         read(tmp_path / "big.npz")

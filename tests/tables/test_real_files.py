@@ -23,12 +23,29 @@ pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="../shared/data is a
         ("electrochemical_13.csv", 1, (10010, 1), [0, 0.15840627]),
         ("rigol_DS1102E-D.csv", None, (600, 2), [-5.9999997e-4, -1.28, 5.4]),
         ("openfoam_probes_p", None, (260, 2), [0.2508, 0.100446803534, 3.07026712666e-06]),
+        ("rigol_DS2072A-1.csv", None, (1400, 2), [-3.5e-3, 0.024, 0.008]),
+        ("labview_two_clocks.lvm", None, (3, 2), [0, -0.035229, 0.532608]),
+        ("petab_Boehm.tsv", None, (16, 3), [0, 7.90107299873911, 4.59653334288927]),
+        ("dymola_pendulum.mat", None, (501, 4), [0, 0, 33.411460876464844]),
     ],
 )
 def test_each_file_reads_with_no_option_but_dt(name, dt, shape, first):
     data = read(FOLDER / name, dt=dt)
     assert (len(data), data.x[0].shape) == (1, shape)
     assert np.r_[data.t[0][0], data.x[0][0, :2]].tolist() == first
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "names"),
+    [
+        ("rigol_DS2072A-1.csv", 5e-6, ("CH1", "CH2")),
+        ("labview_two_clocks.lvm", 1.953125e-5, ("Voltage", "Acceleration")),
+        ("dymola_pendulum.mat", 0.006, tuple(f"revolute{k}.{q}" for k in "21" for q in "wa")),
+    ],
+)
+def test_exports_have_their_true_step_and_names(name, step, names):
+    data = read(FOLDER / name)
+    assert (np.diff(data.t[0]), data.names) == (pytest.approx(step, rel=1e-4), names)
 
 
 @pytest.mark.parametrize("columns", [[1, 2, 9], None])

@@ -46,7 +46,9 @@ class Run:
     notes: list[str]
 
 
-def clean_run(t: Array, x: Array, names: Sequence[str], rows: Rows) -> Run:
+def clean_run(
+    t: Array, x: Array, names: Sequence[str], rows: Rows, in_seconds: bool = False
+) -> Run:
     """The usable samples of one run, and a note on each change. `names` has time's name first."""
     notes: list[str] = []
     if not (np.isfinite(t).all() and np.isfinite(x).all()):
@@ -54,21 +56,26 @@ def clean_run(t: Array, x: Array, names: Sequence[str], rows: Rows) -> Run:
         kept = _usable_rows(t, x, names, rows, notes)
         t, x, rows = t[kept], x[kept], rows[kept]
 
+    if runs_backwards(t, names[0], rows):
+        notes.append("Time runs backwards, so the rows were reversed.")
+        t, x, rows = t[::-1], x[::-1], rows[::-1]
+    if (np.diff(t) == 0).any():
+        t, x, rows = _with_distinct_times(t, x, rows, in_seconds, notes)
+    return Run(*_completed(t, x, names, rows, notes), (t, x), notes)
+
+
+def runs_backwards(t: Array, name: str, rows: Rows) -> bool:
+    """Whether time falls. It is an error if it goes both ways."""
     steps = np.diff(t)
     backward = np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
     turns = np.flatnonzero(steps > 0 if backward else steps < 0)
     if turns.size:
         i = turns[0]
         raise InputError(
-            f"Time {quoted(names[0])} turns back from {t[i]:.12g} at {rows.at(i)} to "
+            f"Time {quoted(name)} turns back from {t[i]:.12g} at {rows.at(i)} to "
             f"{t[i + 1]:.12g} at {rows.at(i + 1)}. {_SEVERAL_RUNS} Otherwise sort the rows by time."
         )
-    if backward:
-        notes.append("Time runs backwards, so the rows were reversed.")
-        t, x, rows = t[::-1], x[::-1], rows[::-1]
-    if (steps == 0).any():
-        t, x, rows = _with_distinct_times(t, x, rows, notes)
-    return Run(*_completed(t, x, names, rows, notes), (t, x), notes)
+    return bool(backward)
 
 
 def _refuse_infinities(cells: Array, names: Sequence[str], rows: Rows) -> None:
@@ -86,7 +93,8 @@ def _usable_rows(
 ) -> NDArray[np.intp]:
     """The rows that have a time and some state."""
     missing = np.isnan(np.column_stack([t, x]))
-    usable, complete = ~missing[:, 0] & ~missing[:, 1:].all(axis=1), ~missing.any(axis=1)
+    complete = missing.sum(axis=1) == 0
+    usable = ~missing[:, 0] & (missing[:, 1:].sum(axis=1) < x.shape[1])
     ordered = _is_ordered(t[usable])
     if not ordered and _are_enough(complete[usable]):
         # A part of a row that is out of order is a remark or a total, and no sample.
@@ -123,7 +131,7 @@ def _completed(
     missing = np.isnan(x)
     if not missing.any():
         return t, x
-    complete = ~missing.any(axis=1)
+    complete = missing.sum(axis=1) == 0
     lacking = _lacking(missing, names[1:], rows, ~complete)
     if _are_enough(complete) or missing.all(axis=0).any():
         notes.append(f"Dropped from the complete samples: {lacking}.")
@@ -139,7 +147,7 @@ def _completed(
 
 
 def _with_distinct_times(
-    t: Array, x: Array, rows: Rows, notes: list[str]
+    t: Array, x: Array, rows: Rows, in_seconds: bool, notes: list[str]
 ) -> tuple[Array, Array, Rows]:
     """Rows that share a stamp are successive samples, replicates, or parts of one sample."""
     ticks = Ticks(t)
@@ -158,7 +166,9 @@ def _with_distinct_times(
                 f"to be replicates. {_SEVERAL_RUNS} If the clock is coarser than the sampling, "
                 f"leave it out with {option('columns')} and give the step with {option('dt')}."
             )
-        coarse = "samples" in verdicts or ("open" in verdicts and ticks.are_cut_at_the_ends())
+        # Nobody takes replicates second after second.
+        ticking = (in_seconds and ticks.fill_every_unit()) or ticks.are_cut_at_the_ends()
+        coarse = "samples" in verdicts or ("open" in verdicts and ticking)
         if (
             coarse
             and "replicates" not in verdicts

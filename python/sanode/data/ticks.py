@@ -35,6 +35,14 @@ class Ticks:
             return "runs"
         return "replicates" if share < 0.5 and 1 - share > _SURE * error else "open"
 
+    def fill_every_unit(self) -> bool:
+        """Whether the stamps are one apart, and each has several rows."""
+        return (
+            len(self.sizes) > 1
+            and np.median(np.diff(self.stamps)) == 1
+            and np.median(self.sizes) >= 2
+        )
+
     def are_cut_at_the_ends(self) -> bool:
         """Whether the record starts within a tick of a steady clock, as replicates do not."""
         inner = self.sizes[1:-1]

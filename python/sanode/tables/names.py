@@ -19,6 +19,40 @@ _RUN = re.compile(
     re.IGNORECASE,
 )
 _INDEX = re.compile(r"unnamed: ?\d+|index|idx|row|rownames?|#|id|n[or]\.?|", re.IGNORECASE)
+_STEP = re.compile(
+    r"(time ?)?(step|frame|iter(ation)?|sample|tick|rec(ord)?|scan|seq(uence)?|point|packet|line)s?"
+    r"( ?(id|no|nr|num(ber)?|index|count(er)?))?|counter"
+)
+# What the labels in a column tell apart, by the last word of its name that says anything.
+_ROLES = {
+    "subject": r"subject|patient|participant|animal|mouse|rat|individual|flask|well|dish|tank|batch"
+    r"|condition|treatment|group|strain|case|scenario|site|station|city|country|region|sweep|shot"
+    r"|test|specimen|run|trial|replicate|experiment",
+    "variable": r"variable|var|observable|quantity|parameter|param|analyte|metric|measure|species"
+    r"|channel|signal|compartment|component|field|key|tag",
+    "kind": r"name|type|kind|sensor|state|gene|compound|metabolite|item|population",
+    "remark": r"comment|remark|note|label|sample|status|code|file|event|marker|description|serial",
+    "value": r"value|val|measurement|reading|result|data|count|abundance|amount|level"
+    r"|conc|concentration|dv",
+}
+_RUN_TAG = re.compile(
+    r"[\s_:,-]*[(\[]?(?<![a-z])(run|trial|rep(licate)?|experiment|sweep|data ?set)[\s_#.]*(\d+)"
+    r"[)\]]?:?",
+    re.IGNORECASE,
+)
+SECONDS = {
+    name: seconds
+    for names, seconds in {
+        "ns nsec nsecs nanosec nanoseconds": 1e-9,
+        "us µs μs usec usecs microseconds micros": 1e-6,
+        "ms msec msecs millisecond milliseconds millis": 1e-3,
+        "s sec secs second seconds": 1.0,
+        "min mins minute minutes": 60.0,
+        "h hr hrs hour hours": 3600.0,
+        "d day days": 86400.0,
+    }.items()
+    for name in names.split()
+}
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-1%]|°.?|deg ?[cf]?|a\.?u\.?|arb\.?|rpm|ppm|psi|min|units?|counts?"
     r"|(milli|micro|nano)?(sec(ond)?|volt|amp(ere)?|met(er|re)|hour|day|year)s?"
@@ -30,10 +64,22 @@ _FORMULA = re.compile(r"(^|[;,])(?=['\" ]*[-=+@＝＋－＠])")
 _GUARD = re.compile(r"(^|[;,])'(?=['\" ]*[-=+@＝＋－＠])")
 
 
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def unit_of(name: str) -> str:
+    """What stands in a name's brackets, or a unit of time at its end."""
+    if bracketed := re.search(r"[(\[]([^)\]]*)[)\]]", name):
+        return bracketed[1].strip()
+    last = re.search(r"[_/ ]([a-zµμ]+)$", name)
+    return last[1] if last and last[1] in SECONDS else ""
+
+
 def time_rank(name: str) -> int:
     """0 for a name that means time, 1 or 2 for one that may, and else NOT_TIME."""
     bare = re.sub(r"\s*([(\[].*|/\s*\w+)$", "", name.strip())
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).casefold())
+    words = words_of(bare)
     # A capital T is often a temperature.
     if bare == "t" or re.fullmatch(_TIME_WORDS, "".join(words)):
         return 0
@@ -50,6 +96,29 @@ def is_run_name(name: str) -> bool:
 
 def is_index_name(name: str) -> bool:
     return _INDEX.fullmatch(name) is not None
+
+
+def is_step_name(name: str) -> bool:
+    return _STEP.fullmatch(" ".join(words_of(name))) is not None
+
+
+def label_role(name: str) -> str:
+    """'run', one of the `_ROLES`, or ''."""
+    if is_run_name(name):
+        return "run"
+    words = words_of(re.sub(r"[(\[].*", "", name))
+    if len(words) > 1 and words[-1] in ("id", "name", "no", "nr", "number", "code", "label"):
+        words.pop()
+    last = words[-1] if words else ""
+    if last == "id":
+        return "remark"
+    return next((role for role, known in _ROLES.items() if re.fullmatch(known, last)), "")
+
+
+def split_run_tag(name: str) -> tuple[str, str]:
+    """'Force (N) Run #2' as 'Force (N)' and '2'. A name with no such tag gives ''."""
+    found = _RUN_TAG.search(name)
+    return (_RUN_TAG.sub("", name).strip(" _:-"), found[3]) if found else (name, "")
 
 
 def is_unit(cell: str) -> bool:

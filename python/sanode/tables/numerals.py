@@ -56,6 +56,11 @@ def is_number(cell: str) -> bool:
     return any(spelled_number(cell, mark) is not None for mark in ".,")
 
 
+def is_bare_number(cell: str) -> bool:
+    """Whether `cell` is a number with no letters after it, which 2nd and 340nm are not."""
+    return is_number(cell) and not cell.rstrip()[-1].isalpha()
+
+
 def spelled_number(cell: str, mark: str) -> tuple[float, str] | None:
     """The value of `cell` and the unit after it, or None if it is not a number."""
     if len(cell) > _LONGEST:

@@ -1,6 +1,7 @@
 """`read`: tables as they were saved, as `Trajectories`."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -8,14 +9,20 @@ from typing import Any
 import numpy as np
 
 from sanode.checks import Array, one_of, positive
-from sanode.data.cleaning import clean_run
+from sanode.data.cleaning import Run, clean_run
 from sanode.data.phrases import listed, option, quoted
 from sanode.data.trajectories import Trajectories, state_names
 from sanode.errors import InputError
-from sanode.tables.layout import Layout, Request, lay_out
-from sanode.tables.sources import load_table
+from sanode.tables.names import SECONDS, unit_of
+from sanode.tables.roles.layout import Layout, lay_out
+from sanode.tables.roles.merging import merged
+from sanode.tables.roles.series import Part
+from sanode.tables.sources import load_tables
 from sanode.tables.stamps import Stamps, spelled_moment
+from sanode.tables.table import Request
 from sanode.text import printable
+
+_LAYOUTS = ("wide", "long", "transposed", "runs", "channels")
 
 
 def read(
@@ -29,8 +36,10 @@ def read(
     day_first: bool | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    layout: str | None = None,
+    time_format: str | None = None,
 ) -> Trajectories:
-    """Read samples from a text table, .xlsx, .npy or .npz. The result's `notes` say what was done.
+    """Read samples from text, .xlsx, NumPy, MATLAB, HDF5 or Parquet. `notes` say what was done.
 
     Columns are given by name or by their index in the file, counted from 0.
 
@@ -43,7 +52,11 @@ def read(
         decimal: "." or ",", where numbers such as 1,234 leave it open.
         day_first: Whether 01/02/2024 is in February, where the dates leave it open.
         encoding: The encoding of a text file, where the guess spoils its names.
-        sheet: The sheet of a workbook, where several hold numbers.
+        sheet: The sheet of a workbook, where several hold numbers, or one array or group.
+        layout: Where the table leaves it open: "wide" for one sample a row, "long" for one value
+            a row, "transposed" for one variable a row, and "runs" or "channels" for what stands
+            side by side.
+        time_format: How times are written, as in `strptime`, or "number" for plain numbers.
 
     Raises:
         InputError: The table is faulty or ambiguous. The message names the cause and the cure.
@@ -54,6 +67,15 @@ def read(
             raise InputError(f"Give {option('time')} or {option('dt')}, not both.")
     if decimal is not None:
         one_of(option("decimal"), decimal, (".", ","))
+    if layout is not None:
+        one_of(option("layout"), layout, _LAYOUTS)
+    if time_format is not None and (
+        dt is not None or not re.search("%|^number$", str(time_format))
+    ):
+        raise InputError(
+            f"{option('time_format')} takes a format such as '%H%M%S', or 'number', and does not "
+            f"go with {option('dt')}."
+        )
     wanted = None if columns is None else _as_list(columns)
     if wanted == []:
         raise InputError(f"{option('columns')} is empty. Name at least one column.")
@@ -65,13 +87,14 @@ def read(
     if not sources:
         raise InputError("The list of files is empty. Name at least one.")
 
-    request = Request(time, wanted, run, dt, day_first)
+    request = Request(
+        time, wanted, run, dt, decimal, day_first, encoding, sheet, layout, time_format
+    )
     titles = [_title(source, index, len(sources)) for index, source in enumerate(sources)]
     layouts = []
     for source, title in zip(sources, titles, strict=True):
         with _blaming(title):
-            table = load_table(source, decimal=decimal, encoding=encoding, sheet=sheet)
-            layouts.append(lay_out(table, request))
+            layouts.append(lay_out(load_tables(source, request), request))
     return _combine(layouts, titles, keep_constants=wanted is not None)
 
 
@@ -106,25 +129,29 @@ def _combine(layouts: list[Layout], titles: list[str], keep_constants: bool) -> 
     for layout, title in zip(layouts, titles, strict=True):
         shared = [note for note in layout.notes if all(note in other.notes for other in layouts)]
         notes += [note if note in shared else f"{title}: {note}" for note in layout.notes]
-    states = _matched_states(layouts, titles, notes)
-    if not keep_constants:
-        _set_aside_constants(states, notes, titles[0])
-    names = list(states[0])
+    names = _matched_names(layouts, titles, notes)
+    parts = [part for layout in layouts for part in layout.parts]
     with _blaming(titles[0]):
+        names = names if keep_constants else _without_constants(names, parts, notes)
         state_names(names, len(names))
 
     runs = []
-    clocks = _on_one_clock(layouts, notes)
-    for layout, title, t, columns in zip(layouts, titles, clocks, states, strict=True):
-        x = np.column_stack(list(columns.values()))
-        for index, rows in enumerate(layout.runs.rows):
-            label = f"run {quoted(layout.runs.labels[index])}" if layout.runs.labels else ""
+    origin = _origin(parts, notes)
+    for layout, title in zip(layouts, titles, strict=True):
+        by_run: dict[tuple[str, ...], list[Part]] = {}
+        for part in layout.parts:
+            by_run.setdefault(part.run, []).append(part)
+        for key, members in by_run.items():
+            label = f"run {quoted(', '.join(key))}" if key else ""
             where = ", ".join(part for part in (title, label) if part)
-            with _blaming(where):
-                run = clean_run(
-                    t[rows], x[rows], [layout.time_name, *names], layout.table.rows[rows]
-                )
             prefix = f"In {where if several else label}: " if several or label else ""
+            if absent := [n for n in names if not any(n in part.states for part in members)]:
+                notes.append(
+                    f"{prefix}Dropped the run, which has no {listed(map(quoted, absent))}."
+                )
+                continue
+            with _blaming(where):
+                run = _cleaned(members, origin, layout.time_name, names)
             notes += [prefix + change for change in run.notes]
             if len(run.t) < 2:
                 notes.append(f"{prefix}Fewer than 2 complete samples are too few for a run.")
@@ -132,19 +159,30 @@ def _combine(layouts: list[Layout], titles: list[str], keep_constants: bool) -> 
                 runs.append(run)
     if not runs:
         with _blaming(titles[0]):
-            raise InputError(f"No run is left. {' '.join(notes[-3:])} Give a longer record.")
+            raise InputError(
+                f"No run is left. {' '.join(notes[-3:])} Give a longer record, or choose states "
+                f"that it has with {option('columns')}."
+            )
     return Trajectories._of_runs(runs, names, layouts[0].time_name, dict.fromkeys(notes))
 
 
-def _matched_states(
-    layouts: list[Layout], titles: list[str], notes: list[str]
-) -> list[dict[str, Array]]:
-    """Each table's states in the order of the first."""
-    names = list(layouts[0].states)
+def _cleaned(parts: list[Part], origin: int, time_name: str, names: list[str]) -> Run:
+    clocks = [part.time for part in parts]
+    times = [c.since(origin) if isinstance(c, Stamps) else c - origin for c in clocks]
+    t, x, rows = merged(parts, times, names, time_name)
+    unit = SECONDS.get((unit_of(time_name) or time_name).lower())
+    # Numbers beyond a billion are seconds since 1970.
+    in_seconds = isinstance(clocks[0], Stamps) or unit == 1 or bool(np.any(t[:1] > 1e9))
+    return clean_run(t, x, [time_name, *names], rows, in_seconds)
+
+
+def _matched_names(layouts: list[Layout], titles: list[str], notes: list[str]) -> list[str]:
+    """The states of the first table, which all must have."""
+    names = layouts[0].names
     for layout, title in zip(layouts, titles, strict=True):
-        if set(layout.states) != set(names):
+        if set(layout.names) != set(names):
             raise InputError(
-                f"{title} has the states {listed(map(quoted, layout.states))}, but {titles[0]} has "
+                f"{title} has the states {listed(map(quoted, layout.names))}, but {titles[0]} has "
                 f"{listed(map(quoted, names))}. Give the runs the same column names, or choose "
                 f"common ones with {option('columns')}."
             )
@@ -153,25 +191,30 @@ def _matched_states(
                 f"{title}: time is called {quoted(layout.time_name)}, and was taken to have the "
                 f"unit of {quoted(layouts[0].time_name)}."
             )
-    return [{name: layout.states[name] for name in names} for layout in layouts]
+    return names
 
 
-def _set_aside_constants(states: list[dict[str, Array]], notes: list[str], title: str) -> None:
-    for name in list(states[0]):
-        values = np.concatenate([columns[name] for columns in states])
+def _without_constants(names: list[str], parts: list[Part], notes: list[str]) -> list[str]:
+    pieces: dict[str, list[Array]] = {name: [] for name in names}
+    for part in parts:
+        for name, values in part.states.items():
+            pieces[name].append(values)
+    varying = []
+    for name in names:
+        values = np.concatenate(pieces[name])
         values = values[~np.isnan(values)]
         if len(values) > 1 and np.isfinite(values[0]) and np.all(values == values[0]):
             notes.append(f"Set aside column {quoted(name)}, which is constant at {values[0]:.12g}.")
-            for columns in states:
-                del columns[name]
-    if not states[0]:
-        with _blaming(title):
-            raise InputError("Every state is constant. Give a record in which something changes.")
+        else:
+            varying.append(name)
+    if not varying:
+        raise InputError("Every state is constant. Give a record in which something changes.")
+    return varying
 
 
-def _on_one_clock(layouts: list[Layout], notes: list[str]) -> list[Array]:
-    """Each table's times as floats. Dates count from the earliest in any of them."""
-    clocks = [layout.time for layout in layouts]
+def _origin(parts: list[Part], notes: list[str]) -> int:
+    """What time counts from. Dates count from the earliest in any table."""
+    clocks = [part.time for part in parts]
     stamps = [clock for clock in clocks if isinstance(clock, Stamps)]
     kinds = {clock.kind if isinstance(clock, Stamps) else "count" for clock in clocks}
     if len(kinds) > 1:
@@ -188,4 +231,4 @@ def _on_one_clock(layouts: list[Layout], notes: list[str]) -> list[Array]:
     elif stamps:
         notes.append("Time is in seconds since 0:00.")
     notes += [note for clock in stamps for note in clock.notes]
-    return [c.since(origin) if isinstance(c, Stamps) else c - origin for c in clocks]
+    return origin

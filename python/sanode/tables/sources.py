@@ -12,37 +12,55 @@ import numpy as np
 
 from sanode.checks import without_tensors
 from sanode.errors import InputError, suggestion
-from sanode.limits import MAX_FILE_BYTES
-from sanode.tables.array_files import read_array, read_frame, read_npy, read_npz
-from sanode.tables.decoding import check_is_text, decode
-from sanode.tables.delimited import read_delimited
-from sanode.tables.table import Table
-from sanode.tables.workbook import read_workbook
+from sanode.tables.formats import arrays, containers, matlab
+from sanode.tables.formats.compression import (
+    BLOCK,
+    OPENERS,
+    check_size,
+    check_unpacked,
+    damaged,
+    unpacked,
+)
+from sanode.tables.formats.decoding import check_is_text, decode
+from sanode.tables.formats.delimited import read_delimited
+from sanode.tables.formats.workbook import read_workbook
+from sanode.tables.table import Request, Table
 
-_ZIP, _NPY = b"PK\x03\x04", b"\x93NUMPY"
-_BLOCK = 2**20
-# Tables shrink some tenfold. A large archive that shrinks far more is made to fill the memory.
-_HARMLESS_BYTES, _MOST_COMPRESSION = 2**25, 100
+_ZIP, _NPY, _PARQUET = b"PK\x03\x04", b"\x93NUMPY", b"PAR1\x15"
 
 
-def load_table(
-    source: Any, *, decimal: str | None, encoding: str | None, sheet: str | int | None
-) -> Table:
+def load_tables(source: Any, request: Request) -> list[Table]:
+    """The table in `source`, or its tables if its parts have times and names of their own."""
     if hasattr(source, "columns"):
-        return read_frame(source, decimal)
+        turn = request.layout == "transposed" and hasattr(source, "T")
+        return [arrays.read_frame(source.T if turn else source, request.decimal)]
     source = without_tensors(source)
     if isinstance(source, np.ndarray):
-        return read_array(np.ma.filled(source, np.nan), decimal)
-    raw = _bytes_of(source, encoding)
-    if raw.startswith(_NPY):
-        return read_npy(raw, decimal)
+        return [arrays.read_array(np.ma.filled(source, np.nan), request)]
+    raw = _bytes_of(source, request.encoding)
+    packed = len(raw)
+    if raw.startswith(tuple(OPENERS)):
+        raw = unpacked(raw)
     if raw.startswith(_ZIP):
-        return _read_archive(raw, decimal, sheet)
-    text, notes = decode(raw, None if isinstance(source, io.StringIO) else encoding)
+        found = _read_archive(raw, packed, request)
+        if isinstance(found, list):
+            return found
+        raw = found
+    if raw.startswith(_NPY):
+        return [arrays.read_array(arrays.load_npy(raw), request)]
+    if raw.startswith(_PARQUET):
+        return [arrays.read_columns(containers.parquet_columns(raw, packed), request.decimal)]
+    if containers.is_hdf5(raw):
+        return arrays.read_arrays(containers.hdf5_arrays(raw, packed), request)
+    if matlab.is_matlab(raw):
+        return arrays.read_arrays(matlab.matlab_arrays(raw, packed), request)
+    if not request.encoding:
+        check_is_text(raw[:4096])
+    text, notes = decode(raw, None if isinstance(source, io.StringIO) else request.encoding)
     del raw
-    table = read_delimited(text, decimal)
-    table.notes[:0] = notes
-    return table
+    tables = read_delimited(text, request)
+    tables[0].notes[:0] = notes
+    return tables
 
 
 def _bytes_of(source: Any, encoding: str | None) -> bytes:
@@ -60,7 +78,7 @@ def _bytes_of(source: Any, encoding: str | None) -> bytes:
         )
     path = Path(source)
     try:
-        _check_size(path.stat().st_size)
+        check_size(path.stat().st_size)
         with path.open("rb") as file:
             return _drain(file, encoding)
     except FileNotFoundError:
@@ -74,43 +92,37 @@ def _bytes_of(source: Any, encoding: str | None) -> bytes:
 
 
 def _drain(stream: BinaryIO, encoding: str | None) -> bytes:
-    blocks = [stream.read(_BLOCK)]
-    if not (encoding or blocks[0].startswith((_ZIP, _NPY))):
-        check_is_text(blocks[0][:4096])
+    blocks = [stream.read(BLOCK)]
+    start = blocks[0][:4096]
+    marked = start.startswith((_ZIP, _NPY, _PARQUET, *OPENERS))
+    if not (encoding or marked or containers.is_hdf5(start) or matlab.is_matlab(start)):
+        check_is_text(start)
     size = len(blocks[0])
-    while block := stream.read(_BLOCK):
-        _check_size(size := size + len(block))
+    while block := stream.read(BLOCK):
+        check_size(size := size + len(block))
         blocks.append(block)
     return b"".join(blocks)
 
 
-def _check_size(size: int) -> None:
-    if size > MAX_FILE_BYTES:
-        raise InputError(
-            f"It holds more than the limit of {MAX_FILE_BYTES} bytes. Thin it out or split it."
-        )
-
-
-def _read_archive(raw: bytes, decimal: str | None, sheet: str | int | None) -> Table:
+def _read_archive(raw: bytes, packed: int, request: Request) -> list[Table] | bytes:
+    """The tables of a workbook or of NumPy's archive, or else the archive's one file."""
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             # zipfile never gives more of a member than the size that is declared here.
-            size = sum(member.file_size for member in archive.infolist())
-            _check_size(size)
-            if size > max(_HARMLESS_BYTES, _MOST_COMPRESSION * len(raw)):
-                raise InputError(
-                    f"Its {len(raw)} bytes would unpack to {size}, over {_MOST_COMPRESSION} times "
-                    "as many. If the data are real, save them without compression."
-                )
+            check_unpacked(sum(member.file_size for member in archive.infolist()), packed)
             if any(m.compress_type > zipfile.ZIP_DEFLATED for m in archive.infolist()):
                 raise InputError("It is compressed in an unusual way. Save it again.")
             names = archive.namelist()
             if "[Content_Types].xml" in names:
-                return read_workbook(raw, sheet, decimal)
+                return read_workbook(raw, request)
             if names and all(name.endswith(".npy") for name in names):
-                return read_npz(archive, decimal)
+                return arrays.read_npz(archive, request)
+            files = [m for m in archive.infolist() if m.file_size and "__MACOSX" not in m.filename]
+            if len(files) == 1:
+                with archive.open(files[0]) as file:
+                    return file.read(files[0].file_size)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"The file is damaged or cut short ({error}). Copy it again.") from None
-    raise InputError("This archive is neither .xlsx nor .npz. Unpack it, or save it as CSV.")
+        raise damaged(error) from None
+    raise InputError("This archive is not .xlsx, .npz or one file. Unpack it, or save it as CSV.")

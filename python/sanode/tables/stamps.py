@@ -42,6 +42,9 @@ class Stamps:
     kind: Literal["date", "clock", "count"]
     notes: tuple[str, ...] = ()
 
+    def __getitem__(self, rows: np.ndarray) -> "Stamps":
+        return Stamps(self.whole[rows], self.fraction[rows], self.kind, self.notes)
+
     def since(self, origin: int) -> Array:
         return (self.whole - origin) + self.fraction
 
@@ -122,7 +125,10 @@ def _clock_times(seconds: np.ndarray, fractions: Array, two_fields: list[int], n
             seconds[two_fields] //= 60
             turn = 3600
         unit = "minutes:seconds" if turn == 3600 else "hours:minutes"
-        notes.append(f"Times with two fields in {quoted(name)} were read as {unit}.")
+        notes.append(
+            f"Times with two fields in {quoted(name)} were read as {unit}. "
+            f"If they are not, give {option('time_format')}."
+        )
     clock = seconds[known]
     steps = np.diff(clock)
     if steps.size and clock.max() < turn:
@@ -161,15 +167,26 @@ def _full_year(digits: str) -> int:
     return year if len(digits) > 2 else year + (2000 if year < 69 else 1900)
 
 
+def _may_start_with_years(dates: list[str]) -> bool:
+    """Whether dates such as 23-12-31 and 24-01-01 lie closer together with their years first."""
+    if len(dates) < 2 or not all(re.fullmatch(r"\d\d\D\d\d\D\d\d", text) for text in dates):
+        return False
+    first, month, last = np.array([[int(text[k : k + 2]) for k in (0, 3, 6)] for text in dates]).T
+    if month.max() > 12 or not 1 <= last.min() < last.max() <= 31:
+        return False
+    spans = [np.ptp(372 * year + 31 * month + day) for year, day in ((first, last), (last, first))]
+    return bool(spans[0] < spans[1])
+
+
 def _day_numbers(dates: list[str], name: str, day_first: bool | None) -> Array:
     """Days since 1970, or NaN for a date that does not exist."""
     fields = [_fields(text) or (0, 0, 0, False) for text in dates]
     open_dates = [(text, f) for text, f in zip(dates, fields, strict=True) if f[3] and f[1] != f[2]]
-    short = [f for text, f in open_dates if len(text) == 8]
-    if len(short) > 1 and len({f[1] for f in short}) == 1 < len({f[0] for f in short}):
+    if _may_start_with_years([text for text, _ in open_dates]):
         raise InputError(
             f"The date {quoted(open_dates[0][0])} in column {quoted(name)} may have its year first "
-            "or last. Write years with four digits."
+            f"or last. Write years with four digits, or give {option('time_format')}, such as "
+            "'%y-%m-%d'."
         )
     if day_first is None and open_dates:
         if any(f[1] > 12 or f[2] > 12 for _, f in open_dates):

@@ -1,5 +1,6 @@
 """A table of named columns, before anything is known about their roles."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -10,12 +11,42 @@ from sanode.checks import Array
 from sanode.data.cleaning import Rows
 from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
-from sanode.tables.numerals import is_missing, is_number, marks_shown, parse_numbers
+from sanode.tables.names import is_unit, label_role
+from sanode.tables.numerals import (
+    is_bare_number,
+    is_missing,
+    is_number,
+    marks_shown,
+    parse_numbers,
+    spelled_number,
+)
+from sanode.tables.settings import Sampling
 from sanode.tables.stamps import stamp_parts
 
 # Spreadsheets stop here too.
 MAX_COLUMNS = 16_384
 _SAMPLE_CHARACTERS = 20_000
+_NEARLY_A_NUMBER = re.compile(
+    r"\s*([<>~≈≤≥]=? ?[-+]?\.?\d|[-+(]?\d*[.,]\d+(?![.\d])|\d+ ?(±|\+/-))"
+)
+
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user said about a file: the arguments of `read`."""
+
+    time: object
+    columns: list[object] | None
+    run: object
+    dt: float | None
+    decimal: str | None
+    day_first: bool | None
+    encoding: str | None
+    sheet: str | int | None
+    layout: str | None
+    time_format: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +80,23 @@ class Table:
     columns: list[Column]
     rows: Rows
     notes: list[str] = field(default_factory=list)
+    settings: list[Sampling] = field(default_factory=list)
 
     def label(self, index: int) -> str:
         """What messages call a column."""
         name = self.columns[index].name
         return f"column {quoted(name) if name else index}"
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or any(stamp_parts(cell))
+
+
+def filled_width(cells: list[str]) -> int:
+    width = len(cells)
+    while width and not cells[width - 1].strip():
+        width -= 1
+    return width
 
 
 def check_width(width: int) -> None:
@@ -68,7 +111,7 @@ def text_columns(
     names: Sequence[str], texts: Sequence[str], rows: Rows, decimal: str | None, separator: str = ""
 ) -> list[Column]:
     """Columns of cells, each as numbers, as dates or as labels."""
-    kinds = [_kind(text) for text in texts]
+    kinds = [_kind(name, text) for name, text in zip(names, texts, strict=True)]
     shown = [
         marks_shown(text) if kind == "numbers" and not decimal else set()
         for text, kind in zip(texts, kinds, strict=True)
@@ -83,7 +126,7 @@ def text_columns(
     return columns
 
 
-def _kind(text: str) -> str:
+def _kind(name: str, text: str) -> str:
     cells = text[:_SAMPLE_CHARACTERS].split("\n")[:100] + text[-2000:].split("\n")[1:][-20:]
     filled = [cell for cell in cells if not is_missing(cell)]
     if not filled:
@@ -92,9 +135,15 @@ def _kind(text: str) -> str:
     stamps = sum(any(stamp_parts(c)) for c, n in zip(filled, numbers, strict=True) if not n)
     if 2 * stamps > len(filled):
         return "stamps"
-    # Cells that merely start like numbers count, so that a column is never quietly lost to them.
+    units = {(spelled_number(c, ".") or spelled_number(c, ",") or (0, ""))[1] for c in filled}
+    if label_role(name) in ("run", "subject", "remark") and (len(units) > 1 or not all(numbers)):
+        return "labels"
+    # 5 V and 3 mV are numbers with a fault, but 1A and 2B are labels.
+    if len(units) > 1 and not all(map(is_unit, units - {""})):
+        numbers = [is_bare_number(cell) for cell in filled]
+    # A cell such as <0.5 counts, so that a column is never quietly lost to them.
     numeric = sum(
-        number or cell.lstrip(" +-<>~(.")[:1].isdigit()
+        number or _NEARLY_A_NUMBER.match(cell) is not None
         for cell, number in zip(filled, numbers, strict=True)
     )
     return "numbers" if 4 * numeric >= len(filled) else "labels"

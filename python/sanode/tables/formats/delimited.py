@@ -8,41 +8,41 @@ from itertools import islice, pairwise
 
 from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
-from sanode.tables.grid import HEAD_ROWS, Row, build_table, filled_width, is_value
-from sanode.tables.names import unguarded
+from sanode.tables.formats import vectors
+from sanode.tables.formats.grid import HEAD_ROWS, build_tables
+from sanode.tables.formats.header import COMMENT, Spelling
 from sanode.tables.numerals import is_missing
-from sanode.tables.table import MAX_COLUMNS, Table
+from sanode.tables.table import MAX_COLUMNS, Request, Row, Table, filled_width, is_value
 
 # Commas and spaces also stand inside cells, so the others get a head start.
 _SEPARATORS = {"\t": 0.3, ";": 0.3, "|": 0.3, ",": 0.15, " ": 0.0}
-_COMMENT = re.compile(r"\s*(#(?!(N/A|NV|DIV/0!|VALUE!|NUM!|REF!|NAME\?))|%|//|!)[#%/!]*")
 _LATE_COMMENT = re.compile(r"(?<=[\d.])\s+#\s.*")
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|]) *"([^"]|"")*$')
 _LONGEST_LINE = 64 * MAX_COLUMNS
 _BLOCK = 2**20
 
 
-def read_delimited(text: str, decimal: str | None) -> Table:
-    """The table in `text`, whose lines end in \\n."""
+def read_delimited(text: str, request: Request) -> list[Table]:
+    """The tables in `text`, whose lines end in \\n."""
     top = [(number, line) for number, line in islice(_lines(text), HEAD_ROWS) if line.strip()]
     if not top:
         raise InputError("The file is empty. Check that it is the right one.")
     declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', top[0][1], re.IGNORECASE)
-    plain = [line for _, line in top[bool(declared) :] if not _COMMENT.match(line)]
-    separator = declared[1] if declared else _find_separator(plain, decimal)
+    plain = [line for _, line in top[bool(declared) :] if not COMMENT.match(line)]
+    last = [line[:4000] for line in plain if re.search(r"\d", line)][-20:]
+    bracketed = vectors.have_vectors(last)
+    if bracketed:
+        plain = [vectors.as_sizes(line) for line in plain]
+    separator = declared[1] if declared else _find_separator(plain, request.decimal)
+    spelling = Spelling(separator, "line", dict(top))
+    if bracketed:
+        cells = _split(next(line for line in reversed(plain) if ".e0" in line), separator)
+        spelling.sizes = vectors.sizes_of(cells[: filled_width(cells)])
 
-    def names_for(start: int, width: int) -> list[str] | None:
-        """Names from a comment, or from a header whose names have spaces in them."""
-        for line in reversed([line for number, line in top if number < start][-2:]):
-            if names := _loose_names(line, separator, width):
-                return names
-        return None
-
-    rows = _rows(text, separator, skip=top[0][0] if declared else 0)
-    table = build_table(rows, decimal, separator=separator, names_for=names_for)
-    if not text[-1].isspace():
-        _check_last_number(table)
-    return table
+    tables = build_tables(_rows(text, spelling, top[0][0] if declared else 0), request, spelling)
+    if not text[-1].isspace() and tables[-1].rows.word == "line":
+        _check_last_number(tables[-1])
+    return tables
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -61,15 +61,19 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
         start, number = end + 1, number + len(lines)
 
 
-def _rows(text: str, separator: str, skip: int) -> Iterator[Row]:
-    lines = _lines(text)
+def _rows(text: str, spelling: Spelling, skip: int) -> Iterator[Row]:
+    """The rows of cells. Comments go to `spelling` as they are met."""
+    lines, separator = _lines(text), spelling.separator
+    if spelling.sizes:
+        lines = ((number, vectors.flattened(line, separator)) for number, line in lines)
     blank = f" \t\xa0{separator}"
     splitter = None if separator == " " else separator
     for number, line in lines:
         content = line.strip(blank)
         if not content or number == skip:
             continue
-        if content[0] in "#%/!" and _COMMENT.match(line) and not _names_a_counter(line, separator):
+        if content[0] in "#%/!" and COMMENT.match(line) and not _names_a_counter(line, separator):
+            spelling.comments[number] = line
             continue
         if "#" in line:
             line = _LATE_COMMENT.sub("", line)
@@ -107,6 +111,9 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
     """The separator that leaves the most digits inside cells that are numbers or dates."""
     numeric = [line for line in lines if re.search(r"\d", line)]
     sample = [_LATE_COMMENT.sub("", line)[:2000] for line in numeric[len(numeric) // 3 :][-60:]]
+    # Lines of text between the samples say nothing about their separator.
+    wordless = [line for line in sample if not re.search(r"[^\W\d]{3}", line)]
+    sample = wordless if 2 * len(wordless) > len(sample) else sample
 
     def score(separator: str) -> float:
         rows = [_split(line, separator) for line in sample]
@@ -149,23 +156,6 @@ def _is_one_column(lines: list[str]) -> bool:
         f"The line {quoted(pairs[0][0])} may hold one number with a decimal comma, or two numbers. "
         f"Give the decimal mark, ',' or '.', with {option('decimal')}."
     )
-
-
-def _loose_names(line: str, separator: str, width: int) -> list[str] | None:
-    comment = _COMMENT.match(line)
-    line = line[comment.end() :].strip() if comment else line.strip()
-    readings = [_split(line, separator)]
-    if separator in " \t":
-        readings += [
-            re.split(r"\s{2,}|\t", line),
-            re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line),
-            line.split(","),
-        ]
-    for cells in readings:
-        names = [unguarded(cell) for cell in cells[: filled_width(cells)]]
-        if len(names) == width > 1 and not any(map(is_value, names)):
-            return names
-    return None
 
 
 def _check_last_number(table: Table) -> None:

@@ -8,15 +8,16 @@ from typing import Any
 
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError, suggestion
-from sanode.tables.grid import NoSamplesError, Row, build_table, filled_width
-from sanode.tables.table import Table
+from sanode.tables.formats.grid import NoSamplesError, build_tables
+from sanode.tables.formats.header import Spelling
+from sanode.tables.table import Request, Row, Table, filled_width
 
 _MOST_ROWS = 2**20
 # Empty cells cost nothing in the file, so its size does not bound them.
 _MOST_CELLS = 50_000_000
 
 
-def read_workbook(raw: bytes, sheet: str | int | None, decimal: str | None) -> Table:
+def read_workbook(raw: bytes, request: Request) -> list[Table]:
     import openpyxl
 
     try:
@@ -25,7 +26,7 @@ def read_workbook(raw: bytes, sheet: str | int | None, decimal: str | None) -> T
             book = openpyxl.load_workbook(
                 io.BytesIO(raw), read_only=True, data_only=True, keep_links=False
             )
-            return _only_table(_chosen(book.worksheets, sheet), decimal)
+            return _only_sheet(_chosen(book.worksheets, request.sheet), request)
     except InputError:
         raise
     except Exception as error:  # openpyxl has no exception of its own for a damaged file.
@@ -48,16 +49,16 @@ def _chosen(sheets: list[Any], wanted: str | int | None) -> list[Any]:
     )
 
 
-def _only_table(sheets: list[Any], decimal: str | None) -> Table:
+def _only_sheet(sheets: list[Any], request: Request) -> list[Table]:
     tables, faults = {}, {}
     for sheet in sheets:
         try:
-            tables[sheet.title] = build_table(_rows(sheet, decimal), decimal, word="row")
+            tables[sheet.title] = build_tables(_rows(sheet, request.decimal), request, Spelling())
         except InputError as error:
             faults[sheet.title] = error
     damaged = [title for title, error in faults.items() if not isinstance(error, NoSamplesError)]
     # A cover sheet may hold a date or a few settings.
-    long = [title for title, table in tables.items() if len(table.rows.numbers) > 3]
+    long = [title for title, found in tables.items() if sum(len(t.rows.numbers) for t in found) > 3]
     full = long + damaged or [*tables] or [*faults][:1]
     if len(full) > 1:
         raise InputError(
@@ -66,10 +67,9 @@ def _only_table(sheets: list[Any], decimal: str | None) -> Table:
         )
     if full[0] in faults:
         raise InputError(f"Sheet {quoted(full[0])}: {faults[full[0]]}")
-    table = tables[full[0]]
     if len(sheets) > 1:
-        table.notes.append(f"Read the sheet {quoted(full[0])}, and no other.")
-    return table
+        tables[full[0]][0].notes.append(f"Read the sheet {quoted(full[0])}, and no other.")
+    return tables[full[0]]
 
 
 def _rows(sheet: Any, decimal: str | None) -> Iterator[Row]:

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from sanode.data.phrases import option, quoted
+from sanode.data.phrases import counted, option, quoted
 from sanode.errors import InputError
 
 # UTF-32 stands first, because its little-endian mark starts with that of UTF-16.
@@ -17,11 +17,7 @@ _MARKS = {
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 932, 936, 949, 950)]
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
-    b"\x89HDF": "an HDF5 file",
-    b"MATLAB ": "a MATLAB file",
-    b"PAR1": "a Parquet file",
     b"%PDF": "a PDF file",
-    b"\x1f\x8b": "compressed with gzip",
     b"\x80\x04": "a pickle, which could run code",
     b"\x80\x05": "a pickle, which could run code",
 }
@@ -30,12 +26,13 @@ _FOREIGN = {
 def check_is_text(start: bytes) -> None:
     """Refuse a binary file by its first bytes, before the rest is read."""
     what = next((name for magic, name in _FOREIGN.items() if start.startswith(magic)), None)
-    # A logger may pad its file with zeros.
-    content = start.rstrip(b"\0") or start
-    if not what and not _unicode_form(start) and re.search(rb"[\x00-\x06\x0e-\x19]", content):
+    # A logger may pad its file with zeros, and a serial line may add a stray one.
+    content = re.sub(rb"\0{8,}", b"", start.rstrip(b"\0")) or start
+    binary = re.search(rb"[\x01-\x06\x0e-\x19]", content) or 5 * content.count(0) > len(content)
+    if not what and not _unicode_form(start) and binary:
         what = "not text"
     if what:
-        raise InputError(f"The file is {what}. Save it as CSV, .xlsx, .npy or .npz.")
+        raise InputError(f"The file is {what}. Save it as CSV, .xlsx, .npz, .mat, HDF5 or Parquet.")
 
 
 def decode(raw: bytes, encoding: str | None) -> tuple[str, list[str]]:
@@ -64,7 +61,20 @@ def decode(raw: bytes, encoding: str | None) -> tuple[str, list[str]]:
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\0\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\u2028", "\n").replace("\x85", "\n"), notes
+    text = text.replace("\u2028", "\n").replace("\x85", "\n")
+    return (_without_zeros(text, notes) if "\0" in text else text), notes
+
+
+def _without_zeros(text: str, notes: list[str]) -> str:
+    lost = re.search(r"[\d.]\0{2,}[\d.]", text)
+    line = text.count("\n", 0, lost.start() if lost else text.index("\0")) + 1
+    if lost:
+        raise InputError(
+            f"NUL bytes stand within a number at line {line}, so a part of the file may be lost. "
+            "Mend or remove that line."
+        )
+    notes.append(f"Skipped {counted(text.count(chr(0)), 'NUL byte')}, the first at line {line}.")
+    return text.replace("\0", "")
 
 
 def _unicode_form(start: bytes) -> str | None:

@@ -1,0 +1,57 @@
+"""Compressed files, and the limits on what they may unpack to."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from sanode import limits
+from sanode.data.phrases import quoted
+from sanode.errors import InputError
+
+OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
+BLOCK = 2**20
+# Tables shrink some tenfold. A large archive that shrinks far more is made to fill the memory.
+_HARMLESS_BYTES, _MOST_COMPRESSION = 2**25, 100
+
+
+def check_size(size: int) -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise InputError(
+            f"It holds more than the limit of {limits.MAX_FILE_BYTES} bytes. "
+            "Thin it out or split it."
+        )
+
+
+def check_unpacked(size: int, packed: int) -> None:
+    check_size(size)
+    if size > max(_HARMLESS_BYTES, _MOST_COMPRESSION * packed):
+        raise InputError(
+            f"Its {packed} bytes would unpack to over {_MOST_COMPRESSION} times as many. "
+            "If the data are real, save them without compression."
+        )
+
+
+def unpacked(raw: bytes) -> bytes:
+    """The content of a file that starts as one of `OPENERS`."""
+    opener = next(opener for magic, opener in OPENERS.items() if raw.startswith(magic))
+    blocks, size = [], 0
+    try:
+        with opener(io.BytesIO(raw)) as stream:
+            while block := stream.read(BLOCK):
+                check_unpacked(size := size + len(block), len(raw))
+                blocks.append(block)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise damaged(error) from None
+    return b"".join(blocks)
+
+
+def damaged(error: Exception) -> InputError:
+    return InputError(f"The file is damaged or cut short ({quoted(error)}). Copy it again.")

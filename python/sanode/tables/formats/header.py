@@ -1,0 +1,172 @@
+"""Which line holds the names, and which name belongs to which column."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from sanode.tables.formats.vectors import component_names
+from sanode.tables.names import is_unit, time_rank, unguarded
+from sanode.tables.numerals import is_bare_number
+from sanode.tables.table import Row, filled_width, is_value
+
+COMMENT = re.compile(r"\s*(#(?!(N/A|NV|DIV/0!|VALUE!|NUM!|REF!|NAME\?))|%|//|!)[#%/!]*")
+_BRACKETED = r"[(\[][^()\[\]]*(?:[(\[][^()\[\]]*[)\]][^()\[\]]*)*[)\]]"
+_LINES_TRIED = 4
+
+
+@dataclass
+class Spelling:
+    """What a text shows beyond its cells. A workbook has none of it."""
+
+    separator: str = ""
+    word: str = "row"
+    lines: dict[int, str] = field(default_factory=dict)
+    """The first lines as they were written, by their numbers."""
+    comments: dict[int, str] = field(default_factory=dict)
+    sizes: list[int] = field(default_factory=list)
+    """Where a row has vectors in brackets, how many numbers each of its cells holds."""
+
+
+def find_header(
+    above: list[Row], first: Row, width: int, spelling: Spelling
+) -> tuple[int, list[str]] | None:
+    """The line of names over the `first` sample, and its names."""
+    sample = spelling.lines.get(first[0], "")
+    fitting: list[Row] = []
+    for number, cells in reversed(above[-3 * _LINES_TRIED :]):
+        names = names_in((number, cells), width, spelling, sample)
+        if names is None and filled_width(cells) == width - 1 and first[1][0].strip() == "1":
+            names = cells
+        if names and _fits(names, width):
+            fitting.append((number, names))
+        elif fitting or (_named(cells)[1:] and not all(map(is_unit, _named(cells)))):
+            break
+
+    def merit(row: Row) -> tuple[bool, bool, bool]:
+        named = _named(row[1])
+        units = 2 * sum(map(is_unit, named)) > len(named)
+        settings = any(map(is_bare_number, row[1][width:]))
+        return not settings, not units, _names_time(named)
+
+    # Of equals take the nearest, unless all look like units: those stand below the names.
+    nearest = fitting[:_LINES_TRIED]
+    if not any(merit(row)[1] for row in nearest):
+        nearest.reverse()
+    if header := max(nearest, key=merit, default=None):
+        number, names = header
+        # R leaves its column of row names out of the header.
+        if len(names) == width - 1 and first[1][0].strip() == "1":
+            names = ["", *names]
+        return number, [unguarded(name) for name in names]
+
+    # Comments, and lines further up, must show more to be taken for names.
+    found = []
+    numbers = [number for number in spelling.lines if number < first[0]]
+    for distance, number in enumerate(reversed(numbers[-_LINES_TRIED:])):
+        names = matched_names(spelling.lines[number], width, spelling, sample)
+        if not names or width < 2 or any(map(is_value, names)):
+            continue
+        if distance < 2 or _names_time(names):
+            found.append((number, [unguarded(name) for name in names]))
+    return max(found, key=merit, default=None)
+
+
+def names_in(row: Row, width: int, spelling: Spelling, sample: str = "") -> list[str] | None:
+    """A row's cells, split anew where the separator does not give one name a column."""
+    number, cells = row
+    spaced = spelling.separator == " " or bool(spelling.sizes)
+    if not spelling.separator or (filled_width(cells) == width and not spaced):
+        return cells
+    line = spelling.lines.get(number) or spelling.separator.join(cells)
+    if spaced:
+        return matched_names(line, width, spelling, sample)
+    if filled_width(cells) == 1 or (filled_width(cells) > width and '"' not in line):
+        return matched_names(line, width, spelling, sample) or cells
+    return cells
+
+
+def matched_names(line: str, width: int, spelling: Spelling, sample: str = "") -> list[str] | None:
+    """The first way to split `line` that gives one name a column."""
+    if comment := COMMENT.match(line):
+        line = " " * comment.end() + line[comment.end() :]
+    for cells in _readings(line, spelling.separator, sample):
+        names = [cell.strip() for cell in cells[: filled_width(cells)]]
+        if spelling.sizes:
+            names = component_names(names, spelling.sizes) or names
+        if len(names) == width:
+            return names
+    return None
+
+
+def _readings(line: str, separator: str, sample: str) -> Iterator[list[str]]:
+    text = line.strip()
+    if text.count('"') > 1:
+        text = re.sub(r'^(\w+\s*=\s*|\(\s*)(?=")|(?<=")\s*\)$', "", text)
+        bare = r'[^\s",;]+' if separator in " \t" else rf'[^"{re.escape(separator)}]+'
+        yield [name.strip('"') for name in re.findall(rf'"[^"]*"|(?=\S){bare}', text)]
+        return
+    if separator != " ":
+        yield _split_outside_brackets(text, re.escape(separator))
+        if separator != "\t" and f"{separator} " not in sample:
+            yield _split_outside_brackets(text, rf"{re.escape(separator)}(?! )")
+        if (separator != "\t" and separator in text) or text.count("\t") > 1:
+            return
+    for names in dict.fromkeys([re.sub(r"^\w+ ?[:=] ", "", text), text]):
+        for gap in ("\t+", r"\s{2,}|\t", "[,;|]"):
+            yield _split_outside_brackets(names, gap)
+        # A unit in brackets belongs to the name before it.
+        words = _split_outside_brackets(names, r"\s+")
+        if all(word.startswith(("(", "[")) for word in words):
+            yield words
+        yield _split_outside_brackets(names, r"\s+(?![\s(\[])")
+        if "(" in sample:
+            yield words
+            yield re.sub(r"[()]", " ", names).split()
+    yield from _aligned(line.expandtabs(), sample.expandtabs())
+
+
+def _split_outside_brackets(text: str, gap: str) -> list[str]:
+    cuts = [m.span() for m in re.finditer(f"({gap})|{_BRACKETED}", text) if m[1]]
+    return [text[a[1] : b[0]] for a, b in pairwise([(0, 0), *cuts, (len(text), 0)])]
+
+
+def _aligned(line: str, sample: str) -> Iterator[list[str]]:
+    """Names that end where their numbers end, start where they start, or stand over them."""
+    if "  " not in sample:
+        return
+    cells = [found.span() for found in re.finditer(r"\S+", sample)]
+    spaces = [found.span() for found in re.finditer(r"\s+", line.rstrip())]
+    gaps = [(left[1], right[0]) for left, right in pairwise(cells)]
+    if len(gaps) > 256:
+        return
+    # Names that are flush at the first column, over row names, leave that column unnamed.
+    for flush in (
+        lambda space, gap: space[0] == gap[0] or space[0] == 0 < gap[0] <= space[1],
+        lambda space, gap: space[1] in (gap[1], gap[1] - 1, gap[1] + (sample[gap[1]] == "-")),
+        lambda space, gap: space[0] <= gap[1] and space[1] >= gap[0],
+    ):
+        found = [[space for space in spaces if flush(space, gap)] for gap in gaps]
+        wide = [[space for space in options if space[1] - space[0] > 1] for options in found]
+        found = [a if len(a) == 1 else b for a, b in zip(found, wide, strict=True)]
+        if all(len(options) == 1 for options in found):
+            cuts = [0, *(options[0][1] for options in found), len(line)]
+            names = [line[a:b] for a, b in pairwise(cuts)]
+            if all(name.strip() for name in names[1:]):
+                yield names
+
+
+def _named(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if re.search(r"[^\s\-=_+|:]", cell)]
+
+
+def _names_time(names: list[str]) -> bool:
+    return any(time_rank(name) < 2 for name in names)
+
+
+def _fits(names: list[str], width: int) -> bool:
+    count = len(_named(names))
+    if width == 2 and count == 1 and not names[0].strip():
+        return True
+    enough = count >= max(width - 2, (width + 1) // 2, min(width, 2))
+    return enough and filled_width(names) >= width - 1

@@ -1,0 +1,88 @@
+"""Tables with one variable a row."""
+
+from itertools import zip_longest
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.data.phrases import option
+from sanode.errors import InputError
+from sanode.tables.names import time_rank
+from sanode.tables.numerals import is_missing, spelled_number
+from sanode.tables.stamps import stamp_parts
+from sanode.tables.steps import is_even
+from sanode.tables.table import Row, filled_width, is_value
+
+TURNED = "The table has one variable a row, so it was transposed."
+_CELLS_EXAMINED = 60
+
+
+def lies_on_its_side(values: Array, width: int) -> bool:
+    """Whether unnamed numbers have one variable a row. `values` has the start of each row."""
+    count = len(values)
+    if width <= count or width < 5:
+        return False
+    across, down = np.diff(values[0]), np.diff(values[:, 0])
+    clock_across = bool((across > 0).all()) and (is_even(across) or width > 9)
+    clock_down = count > 2 and bool((down > 0).all()) and (is_even(down) or count > 5)
+    if clock_across and not clock_down:
+        return True
+    if clock_across or (width > max(4 * count, 16) and not clock_down):
+        raise InputError(
+            f"With {width} columns and only {count} rows, the table may have one variable a row. "
+            f"Give {option('layout')} as 'transposed' if so, and else as 'wide'."
+        )
+    return False
+
+
+def turned_rows(rows: list[Row], layout: str | None) -> list[Row] | None:
+    """The columns of a short table as rows, if its rows are variables."""
+    if layout not in (None, "transposed"):
+        return None
+    # Titles and settings above are far shorter than a variable's row.
+    width = max(filled_width(cells) for _, cells in rows)
+    start = next(i for i, (_, cells) in enumerate(rows) if 2 * filled_width(cells) > width)
+    block = [cells for _, cells in rows[start:] if filled_width(cells) > 1 or width == 1]
+    lead = max(map(_count_of_labels, block[:3]))
+    if layout is None and not _are_variables(block, lead, width):
+        return None
+    columns = [list(cells) for cells in zip_longest(*block, fillvalue="")][:width]
+    if lead:
+        # Of several columns of labels, such as a code and a unit, one tells the rows apart.
+        names = max(columns[:lead], key=lambda labels: len(set(labels)))
+        # Over labelled rows, a row without a label is the axis.
+        columns[:lead] = [[names[0].strip() or "t", *names[1:]]]
+    return [row for row in enumerate(columns, max(lead, 1)) if filled_width(row[1])]
+
+
+def _count_of_labels(cells: list[str]) -> int:
+    return next((j for j, cell in enumerate(cells[:_CELLS_EXAMINED]) if is_value(cell)), 0)
+
+
+def _are_variables(block: list[list[str]], lead: int, width: int) -> bool:
+    if width - lead < 2 or (width - lead <= len(block) and not lead):
+        return False
+    starts = [cells[lead:width][:_CELLS_EXAMINED] for cells in block]
+    for cells, start in zip(block, starts, strict=True):
+        if not all(is_value(cell) or is_missing(cell) for cell in start):
+            return False
+        if lead and is_value(cells[0]):
+            return False
+    size = max(map(len, starts))
+    values = np.array([[*map(_number, start), *[np.nan] * (size - len(start))] for start in starts])
+    if not lead:
+        return lies_on_its_side(values, width)
+    if len({tuple(cells[:lead]) for cells in block}) < len(block):
+        return False
+    for cells, start, row in zip(block, starts, values, strict=True):
+        steps = np.diff(row[~np.isnan(row)])
+        ordered = all(any(stamp_parts(cell)) for cell in start) or np.mean(steps > 0) > 0.7
+        if ordered and any(time_rank(label) <= 2 for label in cells[:lead]):
+            return True
+    down = np.diff(values, axis=0)
+    clock_down = len(block) > 3 and any(map(is_even, down.T[:2]))
+    return width - lead > max(len(block), 2) and not clock_down
+
+
+def _number(cell: str) -> float:
+    return (spelled_number(cell, ".") or spelled_number(cell, ",") or (np.nan,))[0]

@@ -1,0 +1,1 @@
+"""From tables of named columns to times, runs and states."""

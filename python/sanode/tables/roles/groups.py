@@ -1,0 +1,226 @@
+"""Columns side by side that belong together: runs, or channels with clocks of their own."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from sanode.data.phrases import listed, option
+from sanode.errors import InputError
+from sanode.tables.names import SECONDS, is_step_name, split_run_tag, time_rank, unit_of, words_of
+from sanode.tables.roles.columns import is_blank, is_counter, look_up, numbers_in
+from sanode.tables.steps import is_even, known_steps, one_way
+from sanode.tables.table import Request, Table
+
+_CHANNEL_WORDS = {"ch", "channel", "chan", "sensor", "probe", "ai"}
+
+
+@dataclass
+class Group:
+    """Columns that share a clock."""
+
+    members: list[int]
+    clock: int | None = None
+    quantities: dict[int, str] = field(default_factory=dict)
+    """The members' names, without whatever marks them as this group's."""
+    run: str = ""
+    scale: float = 1.0
+    """What brings the clock to the unit of the table's first."""
+
+
+def side_by_side(table: Table, request: Request) -> list[Group]:
+    """The table's groups of columns. Most tables have just one."""
+    whole = [Group(list(range(len(table.columns))))]
+    if request.layout in ("wide", "long"):
+        return whole
+    clocks = [] if request.dt is not None else _like_clocks(table, request)
+    groups = _by_clock(table, clocks) if len(clocks) > 1 else None
+    if groups is None:
+        return _by_run_tag(table, request) or whole
+    if request.time is not None and look_up(table, request.time) not in (None, *clocks):
+        return whole
+    verdict = "groups" if request.layout in ("runs", "channels") else _judged(table, groups, clocks)
+    if verdict == "doubt" and request.time is None:
+        raise InputError(
+            f"Time could be {listed(map(table.label, clocks))}, each for the columns beside it. "
+            f"Give {option('layout')} as 'runs' or 'channels' if so, and else as 'wide'."
+        )
+    return groups if verdict == "groups" else whole
+
+
+def _judged(
+    table: Table, groups: list[Group], clocks: list[int]
+) -> Literal["groups", "one", "doubt"]:
+    """Whether the names show that each clock is for its own columns."""
+    tags = _tags(table, clocks)
+    names = [[table.columns[j].name for j in g.members if _is_numeric(table, j)] for g in groups]
+    marked = [
+        any(tag & set(_words(name)) for name in own) for tag, own in zip(tags, names, strict=True)
+    ]
+    # As in 'sim time' and 'wall time', words that mark no state may only tell clocks apart.
+    odd = any(
+        not mark and not group.run and any(word[1:].isalpha() for word in tag)
+        for group, tag, mark in zip(groups, tags, marked, strict=True)
+    )
+    times = [values for j in clocks if (values := table.columns[j].values) is not None]
+    if odd and len({int(np.isfinite(t).sum()) for t in times}) < 2:
+        return "doubt" if all(tags) else "one"
+    # x1 and x2 are as likely two states as one state twice.
+    numbered = all(len(own) == 1 and re.fullmatch(r"[a-zA-Z]_?\d+", own[0]) for own in names)
+    return "doubt" if (numbered and all(marked)) or not any(map(any, names)) else "groups"
+
+
+def _scale(table: Table, clock: int, first: int) -> float | None:
+    """The ratio of two clocks' units, or None if it is not known."""
+    a, b = (unit_of(table.columns[j].name).lower() for j in (clock, first))
+    return 1.0 if a == b else SECONDS[a] / SECONDS[b] if {a, b} <= set(SECONDS) else None
+
+
+def _is_numeric(table: Table, index: int) -> bool:
+    column = table.columns[index]
+    return (column.values is not None or bool(column.fault)) and not is_blank(table, index)
+
+
+def _words(name: str) -> list[str]:
+    return [part for word in words_of(name) for part in re.findall(r"\d+|\D+", word)]
+
+
+def _stem(name: str) -> str:
+    """The word that makes a name a clock's, or else the whole name."""
+    if is_step_name(name):
+        return name
+    return next((word for word in _words(name) if time_rank(word) == 0), name)
+
+
+def _tags(table: Table, clocks: list[int]) -> list[set[str]]:
+    """The words that tell each clock from the others."""
+    names = [table.columns[j].name for j in clocks]
+    tags = [set(_words(name)) - {_stem(name), *_words(unit_of(name))} for name in names]
+    return [tag - set.intersection(*tags) for tag in tags]
+
+
+def _without(name: str, tag: set[str]) -> str:
+    bare, run = split_run_tag(name)
+    if run:
+        return bare or "x"
+    if not tag or not tag <= set(_words(name)) or _CHANNEL_WORDS.intersection(_words(name)):
+        return name
+    for word in tag:
+        edge = r"\d" if word.isdigit() else r"[a-z]"
+        pattern = rf"(.*)(?<!{edge}){re.escape(word)}(?!{edge})"
+        bare = re.sub(pattern, r"\1", bare, count=1, flags=re.IGNORECASE)
+    return (
+        " ".join(re.sub(r"\(\s*\)|\[\s*\]|[_.#]+(?=\s|$)", "", bare).split()).strip("_:- ") or name
+    )
+
+
+def _rises(table: Table, index: int) -> bool:
+    column = table.columns[index]
+    if column.values is None:
+        return column.holds_stamps
+    steps = known_steps(column.values)
+    return one_way(steps) >= 0.7 and bool(np.sign(steps).sum() > 0)
+
+
+def _like_clocks(table: Table, request: Request) -> list[int]:
+    """The table's first clock, and the columns that are like it in name and in kind."""
+    columns = table.columns
+    stems = [_stem(column.name) for column in columns]
+    uses = Counter(stem for stem, column in zip(stems, columns, strict=True) if column.name)
+    filled = [j for j, column in enumerate(columns) if column.holds_stamps or _is_numeric(table, j)]
+    timed = [j for j in filled if time_rank(stems[j]) == 0 and not is_step_name(columns[j].name)]
+    for first in sorted(timed, key=lambda j: columns[j].holds_stamps) + filled[:1]:
+        if uses[stems[first]] > 1 and _rises(table, first):
+            return [
+                j
+                for j in filled
+                if stems[j] == stems[first]
+                and columns[j].holds_stamps == columns[first].holds_stamps
+                # A capital T with a number is a temperature.
+                if columns[j].name.startswith("T") == columns[first].name.startswith("T")
+                or stems[j] != "t"
+                if _rises(table, j)
+            ]
+    forced = request.layout in ("runs", "channels")
+    if any(column.name for column in columns) and not forced:
+        return []
+    # Without names, clocks show by starting groups of one width.
+    filled = [j for j in filled if columns[j].values is not None]
+    for width in (w for w in range(2, len(filled) // 2 + 1) if len(filled) % w == 0):
+        clocks = filled[::width]
+        steps = [known_steps(numbers_in(table, j)) for j in clocks]
+        if all(step.size and (step > 0).all() for step in steps):
+            if forced or len({len(step) for step in steps}) > 1:
+                return clocks
+            same = all(np.array_equal(step, steps[0]) for step in steps)
+            steady = all(map(is_even, steps)) and len(steps[0]) > 3
+            if steady and not same and not is_counter(table, clocks[0], steps[0]):
+                return clocks
+    return []
+
+
+def _by_clock(table: Table, clocks: list[int]) -> list[Group] | None:
+    """Each column with the clock that its name points to, or else with the one before it."""
+    others = [j for j in range(len(table.columns)) if j not in clocks]
+    numeric = [j for j in others if _is_numeric(table, j)]
+    tags = _tags(table, clocks)
+    runs = [split_run_tag(table.columns[j].name)[1] for j in clocks]
+
+    def named_owners(name: str) -> list[int]:
+        if run := split_run_tag(name)[1]:
+            return [k for k, other in enumerate(runs) if other == run]
+        return [k for k, tag in enumerate(tags) if tag and tag <= set(_words(name))]
+
+    # What stands before the first clock may stand before each, as a date does, or a value.
+    lead = clocks[0]
+    before = {tuple(re.sub(r"\d", "", c.name) for c in table.columns[j - lead : j]) for j in clocks}
+    if not numeric or numeric[-1] < clocks[-1]:
+        starts = [0, *(j + 1 for j in clocks[:-1])]
+    else:
+        starts = [j - lead * (len(before) == 1) for j in clocks]
+    owners = {j: max(int(np.searchsorted(starts, j, "right")) - 1, 0) for j in others}
+    named = {j: named_owners(table.columns[j].name) for j in numeric}
+    if all(len(found) == 1 for found in named.values()):
+        owners |= {j: found[0] for j, found in named.items()}
+    if len({owners[j] for j in numeric}) < len(clocks):
+        return None
+    scales = [_scale(table, j, clocks[0]) for j in clocks]
+    if not any(tags) and (None in scales or _are_one_clock(table, clocks, scales[1] or 1)):
+        return None
+    labels = [j for j in others if j < starts[0] and j not in numeric]
+    groups = []
+    for k, clock in enumerate(clocks):
+        members = [j for j in others if owners[j] == k or j in labels]
+        quantities = {j: _without(table.columns[j].name, tags[k]) for j in members}
+        groups.append(Group(members, clock, quantities, runs[k], scales[k] or 1.0))
+    return groups
+
+
+def _are_one_clock(table: Table, clocks: list[int], scale: float) -> bool:
+    """Whether the first two clocks give the same steps, in different units."""
+    a, b = (table.columns[j].values for j in clocks[:2])
+    if a is None or b is None or scale == 1:
+        return False
+    return np.allclose(np.diff(a), np.diff(b) * scale, rtol=0.05, atol=0, equal_nan=True)
+
+
+def _by_run_tag(table: Table, request: Request) -> list[Group] | None:
+    """Runs that share one clock: those that their names number, or every column if asked."""
+    everything = range(len(table.columns))
+    split = {j: split_run_tag(table.columns[j].name) for j in everything if _is_numeric(table, j)}
+    tagged = {j: parts for j, parts in split.items() if parts[1] and time_rank(parts[0]) > 1}
+    runs = list(dict.fromkeys(run for _, run in tagged.values()))
+    repeats = len({name for name, _ in tagged.values()}) < len(tagged)
+    chosen = [item for item in request.columns or [] if look_up(table, item) is not None]
+    if len(runs) < 2 or not repeats or chosen or request.layout == "channels":
+        return None
+    return [
+        Group(
+            [j for j in everything if j not in tagged or tagged[j][1] == run],
+            quantities={j: name or "x" for j, (name, _) in tagged.items()},
+            run=run,
+        )
+        for run in runs
+    ]

@@ -1,0 +1,308 @@
+"""Which rows belong together: runs, and the variables of a long table."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.data.phrases import listed, option, quoted
+from sanode.data.ticks import Ticks
+from sanode.errors import InputError
+from sanode.tables.names import NOT_TIME, is_run_name, label_role, time_rank
+from sanode.tables.roles.columns import is_blank, is_counter
+from sanode.tables.steps import are_whole, is_ordered, known_steps, one_way
+from sanode.tables.table import Table
+
+_MOST_LABEL_COLUMNS_TRIED = 4
+_ROWS_EXAMINED = 2000
+_NAMES_RUNS = ("subject", "run")
+_FROM_VARIABLES_TO_RUNS = ("variable", "kind", "value", "", "remark", *_NAMES_RUNS)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The rows of each run, the columns that say so, and each run's label in those."""
+
+    rows: list[np.ndarray]
+    columns: tuple[int, ...] = ()
+    labels: list[tuple[str, ...]] = field(default_factory=lambda: [()])
+
+    def steps(self, values: Array) -> Array:
+        """The changes between successive known values, within runs."""
+        return np.concatenate([known_steps(values[rows]) for rows in self.rows])
+
+
+def runs_by(table: Table, columns: tuple[int, ...]) -> Runs:
+    """The runs in order of first appearance. A blank label continues the run above it."""
+    if not columns:
+        return Runs([np.arange(len(table.rows.numbers))])
+    cells = [_labels(table, j).tolist() for j in columns]
+    codes: dict[tuple[object, ...], int] = {}
+    coded = np.array([codes.setdefault(key, len(codes)) for key in zip(*cells, strict=True)])
+    rows = np.split(np.argsort(coded, kind="stable"), np.cumsum(np.bincount(coded))[:-1])
+    labels = [tuple(f"{k:.12g}" if isinstance(k, float) else str(k) for k in key) for key in codes]
+    return Runs(rows, columns, labels)
+
+
+def _labels(table: Table, index: int) -> np.ndarray:
+    column = table.columns[index]
+    if column.values is None:
+        keys = np.array([cell.strip() for cell in column.cells()], dtype=object)
+        blank = keys == ""
+    else:
+        keys, blank = column.values, np.isnan(column.values)
+    if blank[0]:
+        raise InputError(f"The run {table.label(index)} is empty at {table.rows.at(0)}. Fill it.")
+    return keys[np.maximum.accumulate(np.where(blank, 0, np.arange(len(keys))))]
+
+
+def find_series(
+    table: Table, free: list[int], clocks: dict[int, Array], given: int | None, long: bool
+) -> Runs:
+    """The series that columns of labels tell apart, by their names or by the order of time.
+
+    `clocks` has the columns that may be time, and `given` is the user's column of runs.
+    """
+    if len(clocks) > 1:
+        clocks = {j: t for j, t in clocks.items() if not is_counter(table, j, known_steps(t))}
+    # Months beside years are a part of time, and no labels.
+    labels = [j for j in free if time_rank(table.columns[j].name) == NOT_TIME]
+    roles = {j: label_role(table.columns[j].name) for j in labels if _may_be_labels(table, j)}
+    series = runs_by(table, _named_keys(table, roles, clocks, given, long))
+    if clocks and not any(is_ordered(series.steps(t)) for t in clocks.values()):
+        return _sorted_out(table, series, roles, clocks, free) or series
+    if not series.columns and (key := _unforced_key(table, list(roles), free, long)) is not None:
+        return runs_by(table, (key,))
+    return series
+
+
+def _may_be_labels(table: Table, index: int) -> bool:
+    column = table.columns[index]
+    if is_run_name(column.name) and not is_blank(table, index):
+        return True
+    if column.values is not None:
+        return not np.isnan(column.values[0])
+    return not column.holds_stamps and bool(column.text[:200].partition("\n")[0].strip())
+
+
+def _named_keys(
+    table: Table, roles: dict[int, str], clocks: dict[int, Array], given: int | None, long: bool
+) -> tuple[int, ...]:
+    """The columns that their names mark as labels of runs, and of a long table's variables."""
+    count = len(table.rows.numbers)
+    runs = [j for j, role in roles.items() if role == "run" and 2 * _size(table, j) <= count]
+    keys = runs[:1] if given is None else [given]
+    numeric = [j for j, column in enumerate(table.columns) if column.values is not None]
+    has_values = any(label_role(table.columns[j].name) == "value" for j in numeric)
+    for j in (j for j, role in roles.items() if role == "variable"):
+        ordered = any(is_ordered(known_steps(t)) for t in clocks.values())
+        if table.columns[j].values is not None:
+            found = has_values and not ordered and _are_codes(table, j)
+        elif ordered:
+            # A status holds for a stretch of time, but variables take turns.
+            found = has_values and _change_often(_first_cells(table, j))
+        else:
+            found = has_values or len(numeric) == 2
+        if (found or long) and 1 < _size(table, j) < count:
+            others = [k for k, role in roles.items() if role in _NAMES_RUNS and k not in keys]
+            return (*keys, j, *(k for k in others if 1 < _size(table, k) <= count / 2))
+    return tuple(keys)
+
+
+def _sorted_out(
+    table: Table, series: Runs, roles: dict[int, str], clocks: dict[int, Array], free: list[int]
+) -> Runs | None:
+    """The series, divided further by the fewest labels that put time in order."""
+    count, keys = len(table.rows.numbers), series.columns
+    sizes = {j: _size(table, j) for j in roles if j not in keys}
+    plain = {j for j in sizes if _look_like_labels(table, j)}
+    # A state may take few values too, so other numbers must be fewer than labels need be.
+    few = [j for j, size in sizes.items() if 2 <= size <= count / (2 if j in plain else 3)]
+    few.sort(key=lambda j: (roles[j] not in (*_NAMES_RUNS, "variable"), sizes[j]))
+    few = few[:_MOST_LABEL_COLUMNS_TRIED]
+    for added in [*combinations(few, 1), *combinations([j for j in few if j in plain], 2)]:
+        finer = runs_by(table, keys + added)
+        if _tears_apart(
+            finer, [k for k, j in enumerate(keys) if roles.get(j) == "variable"], len(keys)
+        ):
+            continue
+        named = all(table.columns[j].values is None or roles[j] in _NAMES_RUNS for j in added)
+        for j, t in clocks.items():
+            if j in added or not _puts_in_order(finer, series, t, named):
+                continue
+            if named or not _is_coarse(table, t, [k for k in free if k not in (j, *added)]):
+                return finer
+    return None
+
+
+def _size(table: Table, index: int) -> int:
+    column = table.columns[index]
+    if column.values is None:
+        return len(set(map(str.strip, column.cells())) - {""})
+    return len(np.unique(column.values[~np.isnan(column.values)]))
+
+
+def _first_cells(table: Table, index: int) -> np.ndarray:
+    text = table.columns[index].text[: 100 * _ROWS_EXAMINED]
+    return np.array([cell[:100] for cell in text.split("\n")[:_ROWS_EXAMINED]])
+
+
+def _change_often(labels: np.ndarray) -> bool:
+    return bool(np.count_nonzero(labels[1:] != labels[:-1]) > 0.2 * len(labels))
+
+
+def _are_codes(table: Table, index: int) -> bool:
+    values = table.columns[index].values
+    return values is not None and are_whole(values) and 2 * _size(table, index) <= len(values)
+
+
+def _look_like_labels(table: Table, index: int) -> bool:
+    column = table.columns[index]
+    return (
+        column.values is None
+        or bool(label_role(column.name) in _NAMES_RUNS)
+        or _is_staircase(column.values)
+    )
+
+
+def _is_staircase(values: Array) -> bool:
+    """Whether numbers go 1, 1, 2, 2, 3, 3, as those of trials do."""
+    if values[0] not in (0, 1) or not np.isin(steps := np.diff(values), (0, 1)).all():
+        return False
+    lengths = np.diff(np.r_[-1, np.flatnonzero(steps), len(steps)])
+    return len(lengths) > 1 and bool(lengths.min() > 1)
+
+
+def _tears_apart(series: Runs, variables: list[int], depth: int) -> bool:
+    """Whether the labels after the first `depth` each belong to one variable of a long table."""
+    added = {label[depth:] for label in series.labels}
+    return any(
+        len({(label[k], label[depth:]) for label in series.labels}) == len(added) for k in variables
+    )
+
+
+def _puts_in_order(finer: Runs, series: Runs, t: Array, named: bool) -> bool:
+    within, before = finer.steps(t), series.steps(t)
+    turns, rests = one_way(before) < 1, np.count_nonzero(before == 0)
+    if one_way(within) < 1 or not (turns or rests > 0.3 * len(before)):
+        return False
+    if not named:
+        return is_ordered(within) and min(map(len, finer.rows)) > 1
+    # Within such labels there may be replicates.
+    resting = np.count_nonzero(within == 0)
+    return bool(resting < 0.8 * len(within) and (turns or resting < 0.7 * rests))
+
+
+def _is_coarse(table: Table, t: Array, others: list[int]) -> bool:
+    """Whether time repeats because its clock is coarse, so that no labels are called for."""
+    if not np.all(np.diff(t) >= 0):
+        return False
+    states = (values for j in others if (values := table.columns[j].values) is not None)
+    verdicts = {Ticks(t).explain(values) for values in states if np.isfinite(values).all()}
+    return "samples" in verdicts and not verdicts & {"runs", "replicates"}
+
+
+def _unforced_key(table: Table, labels: list[int], free: list[int], long: bool) -> int | None:
+    """A column that tells series apart, although time runs on through them all."""
+    numeric = {j: v for j in free if (v := table.columns[j].values) is not None}
+    has_header = any(column.name for column in table.columns)
+    for j in labels:
+        if j not in numeric:
+            if long or _take_turns(_first_cells(table, j), list(numeric.values())):
+                return j
+        elif not table.columns[j].name and len(numeric) > 2 - has_header:
+            # With no header at all, a 0 that becomes a 1 is likelier a switch.
+            placed = has_header or (j <= min(numeric) + 1 and numeric[j][-1] > 1)
+            if placed and _is_staircase(numeric[j]):
+                return j
+    return None
+
+
+def _take_turns(labels: np.ndarray, states: list[Array]) -> bool:
+    """Whether labels alternate, and some state moves far less within each than between them."""
+    order = np.argsort(labels, kind="stable")
+    same = labels[order][1:] == labels[order][:-1]
+    if not _change_often(labels) or same.sum() < max(4, len(labels) / 2):
+        return False
+    starts = [values[: len(labels)] for values in states]
+    # A label that follows from a state, such as high or low, changes only as the state does.
+    return any(
+        np.abs(np.diff(x[order]))[same].mean() < 0.3 * np.median(np.abs(np.diff(x)))
+        for x in starts
+        if np.isfinite(x).all()
+    )
+
+
+def split_at_restarts(table: Table, runs: Runs, t: Array) -> Runs:
+    """The runs, cut where time starts again after a header, a blank row or a line of text."""
+    # Rows without a time do not count, so they too leave a gap in the numbers.
+    numbers = table.rows.numbers
+    known = np.isfinite(t)
+    if not (gaps := np.diff(numbers[known]) > 1).any() or (gaps.all() and len(gaps) > 1):
+        return runs
+    blocks = np.zeros(len(t), int)
+    blocks[known] = np.r_[0, np.cumsum(gaps)]
+    direction = np.sign(np.sign(np.diff(t[known]))[~gaps].sum()) or 1
+    rows, labels = [], []
+    for run, label in zip(runs.rows, runs.labels, strict=True):
+        timed = run[known[run]]
+        turns = direction * np.diff(t[timed]) < 0
+        starts = timed[1:][turns & (np.diff(blocks[timed]) > 0)]
+        pieces = np.split(run, np.searchsorted(run, starts))
+        rows += pieces
+        labels += [(*label, str(k + 1)) for k in range(len(pieces))] if len(starts) else [label]
+    return Runs(rows, runs.columns, labels)
+
+
+def variable_column(
+    table: Table, series: Runs, given: int | None, values: list[int], layout: str | None
+) -> int | None:
+    """Which of the columns of labels names each row's variable, if the table is long.
+
+    `values` has the columns that would otherwise be states.
+    """
+    keys = [j for j in series.columns if j != given]
+    roles = {j: label_role(table.columns[j].name) for j in keys}
+    keys.sort(key=lambda j: _FROM_VARIABLES_TO_RUNS.index(roles[j]))
+    if layout == "long" and not keys:
+        raise InputError(
+            f"No column names the variables, as {option('layout')} 'long' needs. "
+            "Give each row a time, a variable's name and a value."
+        )
+    if not keys or layout is not None:
+        return keys[0] if layout == "long" else None
+    key, role = keys[0], roles[keys[0]]
+    # A column called 'value' says nothing of what was measured, so the labels must.
+    plain = bool(value_columns(table, values))
+    single = len(values) == 1
+    if (role == "variable" and (plain or single)) or (
+        role in ("kind", "value") and plain and single
+    ):
+        return key
+    names = list(dict.fromkeys(label[series.columns.index(key)] for label in series.labels))
+    unnamed = not any(table.columns[j].name for j in values)
+    open_role = role not in _NAMES_RUNS or table.columns[key].name.casefold() == "series"
+    doubtful = single and (role == "kind" or (open_role and (plain or unnamed)))
+    if (role == "variable" or doubtful) and len(names) > 1 and not _are_serial(names):
+        raise InputError(
+            f"The labels {listed(map(quoted, names), 3)} in {table.label(key)} may be variables or "
+            f"runs. Give {option('layout')} as 'long' for variables, or name the column with "
+            f"{option('run')}."
+        )
+    return None
+
+
+def value_columns(table: Table, columns: list[int]) -> list[int]:
+    return [j for j in columns if label_role(table.columns[j].name) == "value"]
+
+
+def _are_serial(labels: list[str]) -> bool:
+    """Whether labels only count, as 7, 9 and A, B and mouse1, mouse2 do, but not x1, x2."""
+    stems = {re.sub(r"[-+]?[\d.]+", "", label).casefold() for label in labels}
+    letters = sorted(re.sub(r"\d", "", label).casefold() for label in labels)
+    alphabet = [chr(ord("a") + k) for k in range(len(set(letters)))]
+    return (len(stems) == 1 and not stems & {"x", "y", "u", "ch"}) or sorted(
+        set(letters)
+    ) == alphabet

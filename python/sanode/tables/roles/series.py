@@ -1,0 +1,241 @@
+"""One group of columns, as its times and its states in each run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.data.cleaning import Rows
+from sanode.data.phrases import counted, listed, option, quoted
+from sanode.errors import InputError
+from sanode.tables.names import NOT_TIME, distinct, is_index_name, is_step_name, time_rank
+from sanode.tables.roles import calendar, clocks
+from sanode.tables.roles.clocks import Clock, approximate
+from sanode.tables.roles.columns import (
+    find_column,
+    find_name,
+    is_blank,
+    is_counter,
+    look_up,
+    no_such_column,
+)
+from sanode.tables.roles.groups import Group
+from sanode.tables.roles.runs import (
+    Runs,
+    find_series,
+    split_at_restarts,
+    value_columns,
+    variable_column,
+)
+from sanode.tables.roles.states import default_states, state_values
+from sanode.tables.stamps import Stamps
+from sanode.tables.steps import is_even, is_ordered, known_steps, one_way
+from sanode.tables.table import Request, Table
+
+
+@dataclass(frozen=True)
+class Part:
+    """States of one run that were sampled together."""
+
+    run: tuple[str, ...]
+    time: Clock
+    rows: Rows
+    states: dict[str, Array]
+    is_long: bool = False
+    """Whether each row names its variable, so that the rows may stand in any order."""
+
+
+@dataclass
+class Series:
+    time_name: str
+    parts: list[Part]
+    quantities: dict[str, str]
+    """For each state, its name without whatever marks it as this group's."""
+    chosen: dict[int, str]
+    """The states that `columns` asks for, by their places in it."""
+    run: str
+
+
+class SeriesReader:
+    """Gives a group's columns their roles, one after another. `free` has those still without."""
+
+    def __init__(self, table: Table, group: Group, request: Request, notes: list[str]) -> None:
+        self.table, self.group, self.request, self.notes = table, group, request, notes
+        self.wanted: dict[int, int] = {}
+        self.unknown: dict[int, object] = {}
+        quantities = [group.quantities.get(j, "") for j in group.members]
+        for place, item in enumerate(request.columns or []):
+            if (found := find_name(quantities, item)) is not None:
+                self.wanted[place] = group.members[found]
+            elif (found := look_up(table, item)) is None:
+                self.unknown[place] = item
+            elif found in group.members:
+                self.wanted[place] = found
+        self.time = group.clock
+        if self.time is None and request.time is not None:
+            self.time = find_column(table, request.time, "time")
+        self.run = None if request.run is None else find_column(table, request.run, "run")
+        for j in (given := [*self.wanted.values(), self.time, self.run]):
+            if j is not None and given.count(j) > 1:
+                raise InputError(f"The {table.label(j)} is asked for twice. Give it one role.")
+        # A column with no name and no values comes from a spare separator.
+        used = [j for j in group.members if table.columns[j].name or not is_blank(table, j)]
+        self.free = [j for j in used if j not in given]
+
+    def read(self) -> Series | None:
+        """None if the group has no state that is wanted."""
+        if self.time is None and self.request.dt is None:
+            self.time = self._named_time()
+        clock = None if self.time is None else self._clock_in(self.time)
+        runs = self._runs(clock)
+        if clock is None:
+            clock = self._unnamed_clock(runs)
+        if self.group.scale != 1 and not isinstance(clock, Stamps):
+            clock = clock * self.group.scale
+
+        table, asides = self.table, list[str]()
+        states = list(self.wanted.values())
+        states = states or default_states(table, self.free, runs, approximate(clock), asides)
+        variable = variable_column(table, runs, self.run, states, self.request.layout)
+        place = -1 if variable is None else runs.columns.index(variable)
+        labels = [tuple(w for k, w in enumerate(label) if k != place) for label in runs.labels]
+        if keys := [table.label(j) for j in runs.columns if j not in (variable, self.run)]:
+            told = counted(len(set(labels)), "run")
+            self.notes.append(f"The {' with '.join(keys)} tells {told} apart.")
+        if variable is not None and states:
+            return self._long(runs, labels, clock, variable, states)
+        if self.request.columns and not self.wanted:
+            return None
+        self.notes += asides
+        return self._wide(runs, clock, states) if states else None
+
+    def _named_time(self) -> int | None:
+        table, time_format = self.table, self.request.time_format
+        time = None
+        if time_format and time_format != "number":
+            time = calendar.matching_column(table, self.free, time_format)
+        if time is None:
+            time = clocks.named_time(table, self.free)
+        if time is None and (j := clocks.named_time(table, [*self.wanted.values()])) is not None:
+            raise InputError(
+                f"The {table.label(j)} looks like time, but {option('columns')} lists it as a "
+                f"state. Leave it out (indices count from 0), or give {option('time')} or "
+                f"{option('dt')}."
+            )
+        return time
+
+    def _clock_in(self, time: int) -> Clock:
+        request = self.request
+        self.table, used = calendar.with_whole_time(
+            self.table, time, self.free, request.time_format
+        )
+        self.free = [j for j in self.free if j not in used]
+        return clocks.times_in(self.table, time, request.day_first, self.notes)
+
+    def _runs(self, clock: Clock | None) -> Runs:
+        table = self.table
+        possible = {j: v for j in self.free if (v := table.columns[j].values) is not None}
+        if self.time is not None and clock is not None:
+            possible = {self.time: approximate(clock)}
+        elif self.request.dt is not None:
+            possible = {j: t for j, t in possible.items() if self._restarts(j, t)}
+        runs = find_series(table, self.free, possible, self.run, self.request.layout == "long")
+        self.free = [j for j in self.free if j not in runs.columns]
+
+        times = [t for j, t in possible.items() if j == self.time]
+        if clock is None:
+            # With no name to go by, time is the first column that is no index.
+            times = [
+                t
+                for j, t in possible.items()
+                if j in self.free and not is_counter(table, j, known_steps(t))
+            ]
+            if any(is_ordered(steps) and is_even(steps) for steps in map(runs.steps, times)):
+                return runs
+        blocks = split_at_restarts(table, runs, times[0]) if times else runs
+        restarts = len(blocks.rows) - len(runs.rows)
+        if not restarts or (clock is None and one_way(blocks.steps(times[0])) < 1):
+            return runs
+        self.notes.append(
+            f"Time starts again after {counted(restarts, 'break')} in the rows, so a new run "
+            "begins there."
+        )
+        return blocks
+
+    def _restarts(self, index: int, values: Array) -> bool:
+        """A clock or a counter that starts again shows runs, even where `dt` gives the times."""
+        name = self.table.columns[index].name
+        named = time_rank(name) == 0 or is_step_name(name) or (name and is_index_name(name))
+        return bool(named) and 0.7 < one_way(known_steps(values)) < 1
+
+    def _unnamed_clock(self, runs: Runs) -> Clock:
+        table, notes = self.table, self.notes
+        if self.request.dt is not None:
+            return clocks.counted_time(table, runs, self.request.dt, notes)
+        if stated := clocks.stated_time(table, self.free, runs, notes):
+            self.free = [j for j in self.free if j != stated[0]]
+            return stated[1]
+        spare = bool(self.wanted) or len(self.free) > 1
+        self.time = clocks.monotone_time(table, self.free, runs, spare)
+        if time_rank(name := table.columns[self.time].name) == NOT_TIME:
+            notes.append(f"Took {table.label(self.time)} for time, since it is monotone.")
+        if is_step_name(name):
+            notes.append(f"Time is a count of steps. For its true unit, give {option('dt')}.")
+        return self._clock_in(self.time)
+
+    def _wide(self, runs: Runs, clock: Clock, states: list[int]) -> Series:
+        table = self.table
+        names = distinct([table.columns[j].name or f"x{j}" for j in states])
+        columns = dict(zip(names, states, strict=True))
+        values = {name: state_values(table, j, self.notes) for name, j in columns.items()}
+        stretches = runs.rows
+        if self.group.quantities:
+            # A group that is shorter than the others is padded with empty cells.
+            filled = np.sum(~np.isnan(list(values.values())), axis=0) > 0
+            stretches = [rows[filled[rows]] for rows in stretches]
+        parts = [
+            Part(
+                label, clock[rows], table.rows[rows], {name: x[rows] for name, x in values.items()}
+            )
+            for label, rows in zip(runs.labels, stretches, strict=True)
+        ]
+        quantities = {name: self.group.quantities.get(j) or name for name, j in columns.items()}
+        return self._series(parts, quantities, dict(zip(self.wanted, names, strict=False)))
+
+    def _long(
+        self, runs: Runs, labels: list[tuple[str, ...]], clock: Clock, key: int, states: list[int]
+    ) -> Series:
+        table = self.table
+        sources = states if self.wanted else value_columns(table, states)[:1] or states
+        values = {j: state_values(table, j, self.notes) for j in sources}
+        prefix = "" if table.columns[key].values is None else table.columns[key].name or "x"
+        variables = [f"{prefix} {label[runs.columns.index(key)]}".strip() for label in runs.labels]
+        known, chosen = list(dict.fromkeys(variables)), {}
+        for place, item in self.unknown.items():
+            if (found := find_name(known, item)) is None:
+                raise no_such_column(known, item, "columns")
+            chosen[place] = known[found]
+
+        def states_of(variable: str, rows: np.ndarray) -> dict[str, Array]:
+            ends = [f" {table.columns[j].name or j}" if sources[1:] else "" for j in sources]
+            return {variable + end: x[rows] for end, x in zip(ends, values.values(), strict=True)}
+
+        parts = [
+            Part(label, clock[rows], table.rows[rows], states_of(variable, rows), is_long=True)
+            for variable, label, rows in zip(variables, labels, runs.rows, strict=True)
+            if not chosen or variable in chosen.values()
+        ]
+        unused = [quoted(table.columns[j].name or j) for j in self.free if j not in sources]
+        self.notes.append(
+            f"The table is long: {table.label(key)} names the variables, and their values are in "
+            f"{listed(map(table.label, sources))}."
+            + (f" Set aside {listed(unused)}." if unused else "")
+        )
+        names = {name: name for part in parts for name in part.states}
+        return self._series(parts, names, dict.fromkeys(self.wanted, "") | chosen)
+
+    def _series(
+        self, parts: list[Part], quantities: dict[str, str], chosen: dict[int, str]
+    ) -> Series:
+        name = "" if self.time is None else self.table.columns[self.time].name
+        return Series(name or "t", parts, quantities, chosen, self.group.run)

@@ -1,0 +1,103 @@
+"""Which columns are states, with a note on each that is set aside."""
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.data.phrases import counted, option
+from sanode.tables.names import NOT_TIME, is_index_name, is_step_name, time_rank
+from sanode.tables.numerals import is_missing
+from sanode.tables.roles.columns import is_counter, numbers_in
+from sanode.tables.roles.runs import Runs
+from sanode.tables.steps import are_whole, known_steps
+from sanode.tables.table import Table
+
+_PLACEHOLDERS = (-999, -999.9, -999.25, -999.99, -9999, -9999.9, -99999, 9.9e37, -9.9e37, 9.91e37)
+
+
+def default_states(
+    table: Table, free: list[int], runs: Runs, t: Array, notes: list[str]
+) -> list[int]:
+    known = {j: ~np.isnan(v) for j in free if (v := table.columns[j].values) is not None}
+    reasons = {j: _counts_or_times(table, j, runs, t) for j in known if len(free) > 1}
+    fullest = max(
+        (known[j] for j in known if not reasons.get(j)), key=np.sum, default=np.isfinite(t)
+    )
+    chosen = []
+    for j in free:
+        column, reason = table.columns[j], reasons.get(j, "")
+        if column.values is None:
+            reason = _why_no_numbers(table, j, int(fullest.sum()))
+        elif not (count := int(known[j].sum())):
+            reason = "is empty"
+        # A channel that is sampled in turn with the others has rows of its own.
+        elif 2 * count < fullest.sum() and 2 * np.sum(known[j] & fullest) > count:
+            reason = f"has only {counted(count, 'value')}; ask for it with {option('columns')}"
+        if reason:
+            notes.append(f"Set aside {table.label(j)}, which {reason}.")
+        else:
+            chosen.append(j)
+    return chosen
+
+
+def _why_no_numbers(table: Table, index: int, fullest: int) -> str:
+    """'' for numbers with a fault, which are to be reported."""
+    column = table.columns[index]
+    if not column.fault:
+        return "holds times" if column.holds_stamps else "is text"
+    filled = [not is_missing(cell) for cell in column.cells()]
+    left = table.columns[index - 1]
+    if index and left.values is None and not filled[-1]:
+        named = [not is_missing(cell) for cell in left.cells()]
+        if not named[-1] and all(a or not b for a, b in zip(named, filled, strict=False)):
+            return "holds settings"
+    return "is mostly empty, and not all numbers" if 2 * sum(filled) < fullest else ""
+
+
+def _counts_or_times(table: Table, index: int, runs: Runs, t: Array) -> str:
+    if _numbers_the_rows(table, index, runs):
+        return "numbers the rows"
+    name, values = table.columns[index].name, numbers_in(table, index)
+    return "is another measure of time" if _is_second_clock(name, values, t, runs) else ""
+
+
+def _numbers_the_rows(table: Table, index: int, runs: Runs) -> bool:
+    name, values = table.columns[index].name, numbers_in(table, index)
+    if not (are_whole(values[:100]) and are_whole(values)):
+        return False
+    named = is_index_name(name) or is_step_name(name)
+    for steps in (runs.steps(values), known_steps(values)):
+        if is_counter(table, index, steps) and (named or index == 0):
+            return True
+        # A counter may start anywhere, skip a number, or go round.
+        if len(steps) >= 9 and np.mean(steps == 1) > 0.9:
+            return True
+    return False
+
+
+def _is_second_clock(name: str, values: Array, t: Array, runs: Runs) -> bool:
+    if not name:
+        return np.array_equal(values, t, equal_nan=True)
+    rank = time_rank(name)
+    if not is_step_name(name) and (rank == NOT_TIME or (name.startswith("T") and rank == 2)):
+        return False
+    rows = max(runs.rows, key=len)
+    rows = rows[np.isfinite(values[rows]) & np.isfinite(t[rows])]
+    if len(rows) < 3 or np.ptp(values[rows]) == 0 or np.ptp(t[rows]) == 0:
+        return False
+    both = np.array([(part - part[0]) / np.ptp(part) for part in (values[rows], t[rows])])
+    return bool(np.abs(both[0] - both[1]).max() < 0.02)
+
+
+def state_values(table: Table, index: int, notes: list[str]) -> Array:
+    values = numbers_in(table, index)
+    if note := table.columns[index].note:
+        notes.append(f"In {table.label(index)}, {note}.")
+    marked = np.isin(values, _PLACEHOLDERS)
+    rest = values[~marked & np.isfinite(values)]
+    if marked.any() and rest.size > marked.sum():
+        # Far from every other value, such a number is an instrument's way to say "none".
+        far = marked & (np.abs(values - np.median(rest)) > 3 * np.ptp(rest))
+        if far.any():
+            notes.append(f"In {table.label(index)}, {values[far][0]:g} was read as missing.")
+            return np.where(far, np.nan, values)
+    return values

@@ -1,0 +1,31 @@
+"""What the steps between successive values show."""
+
+import numpy as np
+
+from sanode.checks import Array
+
+
+def known_steps(values: Array) -> Array:
+    return np.diff(values[np.isfinite(values)])
+
+
+def is_even(steps: Array) -> bool:
+    """Whether most steps are the same, as those of a clock are."""
+    usual = np.median(steps) if steps.size else 0
+    return bool(usual and np.mean(np.abs(steps - usual) <= 0.02 * abs(usual)) > 0.75)
+
+
+def one_way(steps: Array) -> float:
+    """The share of the changes that go the commoner way."""
+    up, down = int(np.sum(steps > 0)), int(np.sum(steps < 0))
+    return max(up, down) / max(up + down, 1)
+
+
+def is_ordered(steps: Array) -> bool:
+    """Whether the steps go one way and seldom rest, as time does within a run."""
+    return one_way(steps) == 1 and bool(np.mean(steps != 0) > 0.9)
+
+
+def are_whole(values: Array) -> bool:
+    known = values[~np.isnan(values)]
+    return bool(known.size and np.all(known == np.round(known)) and np.isfinite(known).all())

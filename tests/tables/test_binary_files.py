@@ -1,0 +1,151 @@
+import bz2
+import gzip
+import io
+import lzma
+import sys
+import zipfile
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import savemat
+
+from sanode.errors import InputError
+from sanode.tables.reading import read
+
+T = np.arange(12) / 4
+X = np.column_stack([np.cos(T), np.sin(T)])
+FRAME = pd.DataFrame({"t": T, "a": X[:, 0], "b": X[:, 1]})
+TEXT = FRAME.to_csv(index=False).encode()
+
+
+def parse(content, **options):
+    return read(io.BytesIO(content), **options)
+
+
+def matlab(variables, **options):
+    savemat(file := io.BytesIO(), variables, **options)
+    return file.getvalue()
+
+
+def hdf5(arrays, **attributes):
+    with h5py.File(file := io.BytesIO(), "w") as root:
+        root.attrs.update(attributes)
+        for path, array in arrays.items():
+            root[path] = array
+    return file.getvalue()
+
+
+def matlab_73(variables):
+    """HDF5 after a header of 512 bytes, with each array's axes reversed."""
+    with h5py.File(file := io.BytesIO(), "w", userblock_size=512) as root:
+        for path, array in variables.items():
+            root[path] = np.atleast_2d(array).T
+            root[path].attrs["MATLAB_class"] = np.bytes_("double")
+    return b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + file.getvalue()[128:]
+
+
+def zipped(content):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("table.csv", content)
+    return file.getvalue()
+
+
+FILES = {
+    "gzip": (gzip.compress(TEXT), "a b"),
+    "bzip2": (bz2.compress(TEXT), "a b"),
+    "xz": (lzma.compress(TEXT), "a b"),
+    "zip": (zipped(TEXT), "a b"),
+    "parquet": (FRAME.to_parquet(), "a b"),
+    "parquet index": (FRAME.set_index("t").assign(remark="ok").to_parquet(), "a b"),
+    "parquet lists": (pd.DataFrame({"t": T, "q": X.tolist()}).to_parquet(), "q_0 q_1"),
+    "mat 4": (matlab({"t": T, "x": X, "mu": 2.0}, format="4"), "x0 x1"),
+    "mat 4 names": (matlab({"names": ["time", "a", "b"], "data": FRAME.values}, format="4"), "a b"),
+    "mat 5": (matlab({"t": T, "x": X.T, "title": "trial"}), "x0 x1"),
+    "mat 7": (matlab({"out": {"time": T, "signals": {"y": X}}}, do_compression=True), "y0 y1"),
+    "mat rate": (matlab({"fs": 4, "x": X}), "x0 x1"),
+    "mat turned": (matlab({"data": FRAME.values.T}), "x1 x2"),
+    "mat gzip": (gzip.compress(matlab({"t": T, "x": X})), "x0 x1"),
+    "mat 7.3": (matlab_73({"t": T, "x": X, "mu": 2.0}), "x0 x1"),
+    "hdf5": (hdf5({"t": T, "fields/a": X[:, 0], "fields/b": X[:, 1]}), "a b"),
+    "hdf5 table": (hdf5({"log": FRAME.to_records(index=False)}), "a b"),
+    "hdf5 rate": (hdf5({"x": X, "y": 3}, sampling_rate=4), "x0 x1"),
+    "hdf5 channels": (hdf5({"p/t": T, "p/a": X[:, 0], "q/t": T, "q/b": X[:, 1]}), "a b"),
+}
+
+
+@pytest.mark.parametrize("form", FILES)
+def test_every_form_gives_the_same_samples(form):
+    content, names = FILES[form]
+    data = parse(content)
+    assert (len(data), data.names) == (1, tuple(names.split()))
+    assert np.array_equal(data.t[0], T) and np.array_equal(data.x[0], X)
+
+
+@pytest.mark.parametrize("form", ["gzip", "xz", "parquet", "mat 4", "mat 7", "hdf5"])
+def test_a_file_that_is_cut_short_is_refused(form):
+    with pytest.raises(InputError, match="damaged or cut short"):
+        parse(FILES[form][0][:-20])
+
+
+def test_groups_structures_and_cells_are_runs():
+    cells = np.empty((2, 2), dtype=object)
+    cells[0], cells[1] = [T, T[:5]], [X, X[:5]]
+    groups = hdf5({"run2/t": T, "run2/x": X, "run10/t": T[:5], "run10/x": X[:5]})
+    structures = matlab({"a": {"t": T, "x": X}, "b": {"t": T[:5], "x": X[:5]}})
+    for content in (groups, structures, matlab({"t": cells[0], "x": cells[1]})):
+        assert [x.tolist() for x in parse(content).x] == [X.tolist(), X[:5].tolist()]
+    assert [len(t) for t in parse(groups, sheet="run10").t] == [5]
+
+
+def test_arrays_that_do_not_fit_are_chosen_among():
+    content = matlab({"first": FRAME.values, "second": np.ones((9, 4))})
+    with pytest.raises(InputError, match="--sheet"):
+        parse(content)
+    assert np.array_equal(parse(content, sheet="first").x[0], X)
+
+
+def test_a_modelica_result_gives_each_column_its_name_and_sign():
+    names = np.array([list(name.ljust(4)) for name in ("Time", "g", "a", "b", "a2")])
+    variables = {
+        "Aclass": ["Atrajectory", "1.1", "", "binTrans"],
+        "name": ["".join(letters) for letters in names.T],
+        "dataInfo": np.array([[0, 1], [1, 2], [2, 2], [2, -3], [2, 2]]).T,
+        "data_1": np.array([[0, 3], [9.8, 9.8]]),
+        "data_2": (FRAME.values * [1, 1, -1]).T,
+    }
+    data = parse(matlab(variables, format="4"))
+    assert data.names == ("a", "b") and np.array_equal(data.x[0], X)
+
+
+@pytest.mark.parametrize(
+    ("form", "module", "extra"),
+    [("mat 7.3", "h5py", "hdf5"), ("parquet", "pyarrow.parquet", "parquet")],
+)
+def test_a_missing_extra_is_named(form, module, extra, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=rf"pip install 'sanode\[{extra}\]'"):
+        parse(FILES[form][0])
+
+
+def test_nothing_unpacks_beyond_the_limit():
+    zeros = np.zeros(2**22 + 1)
+    with h5py.File(sparse := io.BytesIO(), "w") as root:
+        root.create_dataset("x", (10**6, 10**6), float, chunks=(10, 10))
+    for content in (
+        gzip.compress(zeros.tobytes(), 1),
+        matlab({"s": {"x": zeros}}, do_compression=True),
+        pd.DataFrame({"x": zeros}).to_parquet(),
+        sparse.getvalue(),
+    ):
+        with pytest.raises(InputError, match=r"would unpack|the limit"):
+            parse(content)
+
+
+def test_hdf5_reads_no_other_file(tmp_path):
+    (tmp_path / "other").write_bytes(T.tobytes())
+    with h5py.File(file := io.BytesIO(), "w") as root:
+        root.create_dataset("x", T.shape, float, external=str(tmp_path / "other"))
+    with pytest.raises(InputError, match="another file"):
+        parse(file.getvalue(), dt=1)
