@@ -26,7 +26,7 @@ _STEP = re.compile(
 # What the labels in a column tell apart, by the last word of its name that says anything.
 _ROLES = {
     "subject": r"subject|patient|participant|animal|mouse|rat|individual|flask|well|dish|tank|batch"
-    r"|condition|treatment|group|strain|case|scenario|site|station|city|country|region|sweep|shot"
+    r"|cond(ition)?|treatment|group|strain|case|scenario|site|station|city|country|region|sweep|shot"
     r"|test|specimen|run|trial|replicate|experiment",
     "variable": r"variable|var|observable|quantity|parameter|param|analyte|metric|measure|species"
     r"|channel|signal|compartment|component|field|key|tag",

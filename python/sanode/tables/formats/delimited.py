@@ -111,11 +111,8 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
     """The separator that leaves the most digits inside cells that are numbers or dates."""
     numeric = [line for line in lines if re.search(r"\d", line)]
     sample = [_LATE_COMMENT.sub("", line)[:2000] for line in numeric[len(numeric) // 3 :][-60:]]
-    # Lines of text between the samples say nothing about their separator.
-    wordless = [line for line in sample if not re.search(r"[^\W\d]{3}", line)]
-    sample = wordless if 2 * len(wordless) > len(sample) else sample
 
-    def score(separator: str) -> float:
+    def score(separator: str, sample: list[str]) -> float:
         rows = [_split(line, separator) for line in sample]
         cells = [cell.strip() for row in rows for cell in row if re.search(r"\d", cell)]
         good = sum(len(cell) for cell in cells if is_value(cell) and cell[-1] != ",")
@@ -125,7 +122,13 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
         return good / max(sum(map(len, cells)), 1) + bonus
 
     unquoted_commas = decimal == "," and not any('"' in line for line in sample)
-    separator = max((s for s in _SEPARATORS if not (s == "," and unquoted_commas)), key=score)
+    allowed = [s for s in _SEPARATORS if not (s == "," and unquoted_commas)]
+    separator = max(allowed, key=lambda s: score(s, sample))
+    # Lines of text between the samples say nothing about their separator.
+    wordless = [line for line in sample if not re.search(r"[^\W\d]{3}", line)]
+    if len(sample) > len(wordless) > len(sample) / 2:
+        best = max(allowed, key=lambda s: score(s, wordless))
+        separator = best if all(len(_split(line, best)) > 1 for line in wordless) else separator
     if separator == "," and decimal is None and _is_one_column(lines):
         return ";"
     return separator

@@ -63,6 +63,11 @@ def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> l
         notes += _unmatched_names(above, head[start:], shape.width, spelling)
     elif _numbers_the_columns(names, first[1]):
         names = [] if names[0] else ["index"]
+    elif filled_width(names) <= shape.valued[-1]:
+        notes.append(
+            f"The names at {spelling.word} {line} are fewer than the columns, and were matched "
+            "to them from the left."
+        )
     if skipped := [row for row in above if row[0] != line]:
         notes.append(f"Skipped text above the data ({_rows_of(skipped, spelling)}).")
 

@@ -81,7 +81,10 @@ def names_in(row: Row, width: int, spelling: Spelling, sample: str = "") -> list
     line = spelling.lines.get(number) or spelling.separator.join(cells)
     if spaced:
         return matched_names(line, width, spelling, sample)
-    if filled_width(cells) == 1 or (filled_width(cells) > width and '"' not in line):
+    if filled_width(cells) == 1:
+        names = matched_names(line, width, spelling, sample)
+        return names if names and _names_time(names) else cells
+    if filled_width(cells) > width > 1 and spelling.separator == "," and '"' not in line:
         return matched_names(line, width, spelling, sample) or cells
     return cells
 
@@ -112,18 +115,27 @@ def _readings(line: str, separator: str, sample: str) -> Iterator[list[str]]:
             yield _split_outside_brackets(text, rf"{re.escape(separator)}(?! )")
         if (separator != "\t" and separator in text) or text.count("\t") > 1:
             return
+    for cells in _spaced_readings(line, sample):
+        # Over other separators, a title of as many words as there are columns is likelier.
+        if separator in " \t" or _names_time(cells):
+            yield cells
+
+
+def _spaced_readings(line: str, sample: str) -> Iterator[list[str]]:
+    text = line.strip()
     for names in dict.fromkeys([re.sub(r"^\w+ ?[:=] ", "", text), text]):
         for gap in ("\t+", r"\s{2,}|\t", "[,;|]"):
             yield _split_outside_brackets(names, gap)
-        # A unit in brackets belongs to the name before it.
         words = _split_outside_brackets(names, r"\s+")
         if all(word.startswith(("(", "[")) for word in words):
             yield words
+        # A unit in brackets belongs to the name before it.
         yield _split_outside_brackets(names, r"\s+(?![\s(\[])")
         if "(" in sample:
             yield words
             yield re.sub(r"[()]", " ", names).split()
-    yield from _aligned(line.expandtabs(), sample.expandtabs())
+    if "  " in sample:
+        yield from _aligned(line.expandtabs(), sample.expandtabs())
 
 
 def _split_outside_brackets(text: str, gap: str) -> list[str]:
@@ -133,8 +145,6 @@ def _split_outside_brackets(text: str, gap: str) -> list[str]:
 
 def _aligned(line: str, sample: str) -> Iterator[list[str]]:
     """Names that end where their numbers end, start where they start, or stand over them."""
-    if "  " not in sample:
-        return
     cells = [found.span() for found in re.finditer(r"\S+", sample)]
     spaces = [found.span() for found in re.finditer(r"\s+", line.rstrip())]
     gaps = [(left[1], right[0]) for left, right in pairwise(cells)]
@@ -152,7 +162,9 @@ def _aligned(line: str, sample: str) -> Iterator[list[str]]:
         if all(len(options) == 1 for options in found):
             cuts = [0, *(options[0][1] for options in found), len(line)]
             names = [line[a:b] for a, b in pairwise(cuts)]
-            if all(name.strip() for name in names[1:]):
+            # A title may line up by chance, but hardly over all of a table's width.
+            spans = len(line.rstrip()) > cells[-1][0] and len(names) > 2
+            if all(name.strip() for name in names[1:]) and (spans or _names_time(names)):
                 yield names
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError
-from sanode.tables.names import SECONDS, time_rank, unit_of, words_of
+from sanode.tables.names import NOT_TIME, SECONDS, time_rank, unit_of, words_of
 from sanode.tables.numerals import is_missing
 from sanode.tables.stamps import stamp_parts
 from sanode.tables.steps import are_whole, known_steps, one_way
@@ -189,10 +189,12 @@ def _joined_fraction(table: Table, time: int, free: list[int]) -> tuple[Column, 
         unit = SECONDS.get(unit_of(rest.name) or "".join(words_of(rest.name)[-1:]), 1)
         if seconds.values is None or rest.values is None or unit >= 1:
             continue
+        if time_rank(seconds.name) == NOT_TIME and unit_of(seconds.name) not in SECONDS:
+            continue
         fraction = rest.values * unit
         goes_round = np.any(known_steps(fraction) < 0) and np.nanmax(fraction) < 1
         t = seconds.values + fraction
-        if goes_round and are_whole(seconds.values) and one_way(known_steps(t)) == 1:
+        if goes_round and are_whole(seconds.values) and np.all(known_steps(t) >= 0):
             return Column(seconds.name, t, note=f"{quoted(rest.name)} was added"), [j, j + 1]
     return None
 
@@ -212,9 +214,9 @@ def _unpacked(table: Table, index: int) -> Column | None:
     called_a_date = digits > 4 and re.search("date|datum", column.name, re.IGNORECASE)
     # No other clock counts from such numbers as 20240131.
     sure = [p for p in readings if p in ("Ymd", "YmdHM", "YmdHMS") and str(values.min()) > "17"]
-    sure = sure or [
-        p for p in readings if _carries_evenly(values, readings[p], strictly=digits < 5)
-    ]
+    # Numbers that start with the day or the month do not rise, so their steps show nothing.
+    rising = [p for p in readings if p[0] in "HyY"]
+    sure = sure or [p for p in rising if _carries_evenly(values, readings[p], strictly=digits < 5)]
     if len(sure) == 1 and digits > 4:
         note = f"the numbers were read as {_spelled(sure[0])}"
         return _as_stamps(column.name, readings[sure[0]], known, sure[0], note)
@@ -260,10 +262,12 @@ def _carries_evenly(values: Array, seconds: Array, strictly: bool) -> bool:
     leaps = ratios < 0.85 * ratios.max()
     if not leaps.any():
         return False
-    if strictly:
-        # A last step from 50 to 100 is as likely a late sample.
-        return bool(steps.max() < 1.5 * steps.min() and (values.min() >= 100 or leaps[:-1].any()))
     before, after = (np.abs(np.log(part / np.median(part))).sum() for part in (raw, steps))
+    # A last step from 50 to 100 is as likely a late sample.
+    if strictly and (
+        steps.max() > 1.3 * steps.min() or not (values.min() >= 100 or leaps[:-1].any())
+    ):
+        return False
     ordinary = np.mean(steps[leaps] <= 2 * np.quantile(steps[~leaps], 0.9)) > 0.7
     return bool(ordinary and after < before - 0.15 * leaps.sum())
 

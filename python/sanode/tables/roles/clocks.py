@@ -60,8 +60,9 @@ def _is_index(table: Table, index: int) -> bool:
     return is_index_name(table.columns[index].name) and any(c.name for c in table.columns)
 
 
-def monotone_time(table: Table, free: list[int], runs: Runs, spare: bool) -> int:
-    """The column that is time by its values alone, if the table has one to `spare`."""
+def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> int:
+    """The column that is time by its values alone, if one is to spare or states are `wanted`."""
+    spare = wanted or len(free) > 1
     steps = {j: runs.steps(v) for j in free if (v := table.columns[j].values) is not None}
     longest = max(map(len, steps.values()), default=0)
     monotone = [
@@ -71,10 +72,15 @@ def monotone_time(table: Table, free: list[int], runs: Runs, spare: bool) -> int
     ]
     counters = [j for j in monotone if is_counter(table, j, steps[j])]
     even = [j for j in monotone if j not in counters and is_even(steps[j])]
-    # Every tenth step of a solver may stand before its time.
-    leading = [j for j in even[:2] if not table.columns[j].name and j <= even[0] + 1]
-    if [are_whole(numbers_in(table, j)) for j in leading] == [True, False] and len(steps) > 2:
+    if len(even) == 2 < len(steps) and _is_step_before_time(table, *even):
         counters.append(even.pop(0))
+    for j in [j for j in counters if is_step_name(table.columns[j].name)][:1]:
+        # A solver's time keeps pace with its steps. The last column left is needed as the state.
+        paced = [k for k in even if _keeps_pace(steps[k], steps[j])]
+        if paced and (wanted or len(steps) > 2):
+            return paced[0]
+        if spare and (not even or len(steps[j]) < 9 or (len(steps) == 2 and not wanted)):
+            return j
     has_header = any(column.name for column in table.columns)
     indices = [j for j in counters if _is_index(table, j)]
     choices = even or [j for j in monotone if j not in indices]
@@ -105,6 +111,22 @@ def monotone_time(table: Table, free: list[int], runs: Runs, spare: bool) -> int
         f"No column of time was found. Give the sampling step with {option('dt')}, "
         f"or name the time column with {option('time')}."
     )
+
+
+def _keeps_pace(steps: Array, counts: Array) -> bool:
+    if not 1 < len(steps) == len(counts):
+        return False
+    rates = steps / counts
+    return bool(rates[0] > 0 and np.ptp(rates) < 1e-3 * rates[0])
+
+
+def _is_step_before_time(table: Table, first: int, second: int) -> bool:
+    """Whether two unnamed columns are, say, every tenth step of a solver and then its time."""
+    counts, t = numbers_in(table, first), numbers_in(table, second)
+    if table.columns[first].name or second != first + 1 or len(t) < 3 or t[-1] <= t[0]:
+        return False
+    exact = np.allclose(t * counts[-1], counts * t[-1], rtol=1e-6, atol=0)
+    return are_whole(counts) and not are_whole(t) and (exact or len(t) > 9)
 
 
 def stated_time(

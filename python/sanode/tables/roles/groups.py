@@ -9,7 +9,16 @@ import numpy as np
 
 from sanode.data.phrases import listed, option
 from sanode.errors import InputError
-from sanode.tables.names import SECONDS, is_step_name, split_run_tag, time_rank, unit_of, words_of
+from sanode.tables.names import (
+    SECONDS,
+    is_index_name,
+    is_step_name,
+    label_role,
+    split_run_tag,
+    time_rank,
+    unit_of,
+    words_of,
+)
 from sanode.tables.roles.columns import is_blank, is_counter, look_up, numbers_in
 from sanode.tables.steps import is_even, known_steps, one_way
 from sanode.tables.table import Request, Table
@@ -124,6 +133,21 @@ def _rises(table: Table, index: int) -> bool:
     return one_way(steps) >= 0.7 and bool(np.sign(steps).sum() > 0)
 
 
+def _is_like(table: Table, index: int, first: int) -> bool:
+    column, model = table.columns[index], table.columns[first]
+    if column.holds_stamps != model.holds_stamps or not _rises(table, index):
+        return False
+    if _stem(model.name) != "t" or re.sub(r"\.\d+$", "", column.name) == model.name:
+        return True
+    # T1 and t2 are as often temperatures, so they must follow one pattern and never fall.
+    spellings = [
+        (c.name[0], bool(set(_words(c.name)) - {"t", *_words(unit_of(c.name))}))
+        for c in (column, model)
+    ]
+    steady = column.values is None or one_way(known_steps(column.values)) == 1
+    return spellings[0] == spellings[1] and steady
+
+
 def _like_clocks(table: Table, request: Request) -> list[int]:
     """The table's first clock, and the columns that are like it in name and in kind."""
     columns = table.columns
@@ -131,18 +155,9 @@ def _like_clocks(table: Table, request: Request) -> list[int]:
     uses = Counter(stem for stem, column in zip(stems, columns, strict=True) if column.name)
     filled = [j for j, column in enumerate(columns) if column.holds_stamps or _is_numeric(table, j)]
     timed = [j for j in filled if time_rank(stems[j]) == 0 and not is_step_name(columns[j].name)]
-    for first in sorted(timed, key=lambda j: columns[j].holds_stamps) + filled[:1]:
+    for first in sorted(timed, key=lambda j: columns[j].holds_stamps)[:1] + filled[:1]:
         if uses[stems[first]] > 1 and _rises(table, first):
-            return [
-                j
-                for j in filled
-                if stems[j] == stems[first]
-                and columns[j].holds_stamps == columns[first].holds_stamps
-                # A capital T with a number is a temperature.
-                if columns[j].name.startswith("T") == columns[first].name.startswith("T")
-                or stems[j] != "t"
-                if _rises(table, j)
-            ]
+            return [j for j in filled if stems[j] == stems[first] and _is_like(table, j, first)]
     forced = request.layout in ("runs", "channels")
     if any(column.name for column in columns) and not forced:
         return []
@@ -189,13 +204,24 @@ def _by_clock(table: Table, clocks: list[int]) -> list[Group] | None:
     scales = [_scale(table, j, clocks[0]) for j in clocks]
     if not any(tags) and (None in scales or _are_one_clock(table, clocks, scales[1] or 1)):
         return None
-    labels = [j for j in others if j < starts[0] and j not in numeric]
+    labels = [j for j in others if j < starts[0]]
+    if (
+        any(j in numeric and not _labels_rows(table, j) for j in labels)
+        and _stem(table.columns[clocks[0]].name) == "t"
+    ):
+        return None
+    labels = [j for j in labels if j not in numeric or _labels_rows(table, j)]
     groups = []
     for k, clock in enumerate(clocks):
         members = [j for j in others if owners[j] == k or j in labels]
         quantities = {j: _without(table.columns[j].name, tags[k]) for j in members}
         groups.append(Group(members, clock, quantities, runs[k], scales[k] or 1.0))
     return groups
+
+
+def _labels_rows(table: Table, index: int) -> bool:
+    name = table.columns[index].name
+    return is_index_name(name) or is_step_name(name) or label_role(name) in ("run", "subject")
 
 
 def _are_one_clock(table: Table, clocks: list[int], scale: float) -> bool:

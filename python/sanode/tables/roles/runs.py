@@ -11,7 +11,7 @@ from sanode.data.phrases import listed, option, quoted
 from sanode.data.ticks import Ticks
 from sanode.errors import InputError
 from sanode.tables.names import NOT_TIME, is_run_name, label_role, time_rank
-from sanode.tables.roles.columns import is_blank, is_counter
+from sanode.tables.roles.columns import is_blank, is_counter, numbers_in
 from sanode.tables.steps import are_whole, is_ordered, known_steps, one_way
 from sanode.tables.table import Table
 
@@ -99,7 +99,9 @@ def _named_keys(
     for j in (j for j, role in roles.items() if role == "variable"):
         ordered = any(is_ordered(known_steps(t)) for t in clocks.values())
         if table.columns[j].values is not None:
-            found = has_values and not ordered and _are_codes(table, j)
+            found = (
+                has_values and not ordered and any(_are_codes(table, j, t) for t in clocks.values())
+            )
         elif ordered:
             # A status holds for a stretch of time, but variables take turns.
             found = has_values and _change_often(_first_cells(table, j))
@@ -128,7 +130,9 @@ def _sorted_out(
             finer, [k for k, j in enumerate(keys) if roles.get(j) == "variable"], len(keys)
         ):
             continue
-        named = all(table.columns[j].values is None or roles[j] in _NAMES_RUNS for j in added)
+        named = len(clocks) == 1 and all(
+            table.columns[j].values is None or roles[j] in _NAMES_RUNS for j in added
+        )
         for j, t in clocks.items():
             if j in added or not _puts_in_order(finer, series, t, named):
                 continue
@@ -153,9 +157,12 @@ def _change_often(labels: np.ndarray) -> bool:
     return bool(np.count_nonzero(labels[1:] != labels[:-1]) > 0.2 * len(labels))
 
 
-def _are_codes(table: Table, index: int) -> bool:
-    values = table.columns[index].values
-    return values is not None and are_whole(values) and 2 * _size(table, index) <= len(values)
+def _are_codes(table: Table, index: int, t: Array) -> bool:
+    """Whether numbers under a name such as 'channel' are labels: each comes at nearly all times."""
+    values = numbers_in(table, index)
+    if not are_whole(values) or 2 * (size := _size(table, index)) > len(values):
+        return False
+    return len(np.unique(t + 1j * values)) >= 0.9 * size * len(np.unique(t))
 
 
 def _look_like_labels(table: Table, index: int) -> bool:
@@ -224,7 +231,7 @@ def _take_turns(labels: np.ndarray, states: list[Array]) -> bool:
     """Whether labels alternate, and some state moves far less within each than between them."""
     order = np.argsort(labels, kind="stable")
     same = labels[order][1:] == labels[order][:-1]
-    if not _change_often(labels) or same.sum() < max(4, len(labels) / 2):
+    if not _change_often(labels) or same.sum() < max(12, len(labels) / 2):
         return False
     starts = [values[: len(labels)] for values in states]
     # A label that follows from a state, such as high or low, changes only as the state does.
@@ -282,7 +289,9 @@ def variable_column(
     ):
         return key
     names = list(dict.fromkeys(label[series.columns.index(key)] for label in series.labels))
-    unnamed = not any(table.columns[j].name for j in values)
+    # With no names at all, labels that hold for a stretch of rows are taken for runs.
+    alternate = any(np.any(np.diff(rows) > 1) for rows in series.rows)
+    unnamed = alternate and not any(table.columns[j].name for j in values)
     open_role = role not in _NAMES_RUNS or table.columns[key].name.casefold() == "series"
     doubtful = single and (role == "kind" or (open_role and (plain or unnamed)))
     if (role == "variable" or doubtful) and len(names) > 1 and not _are_serial(names):

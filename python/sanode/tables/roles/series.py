@@ -102,6 +102,12 @@ class SeriesReader:
         if keys := [table.label(j) for j in runs.columns if j not in (variable, self.run)]:
             told = counted(len(set(labels)), "run")
             self.notes.append(f"The {' with '.join(keys)} tells {told} apart.")
+            if (
+                variable is None
+                and len(states) == 1
+                and table.columns[runs.columns[0]].values is None
+            ):
+                self.notes[-1] += f" If it names variables, give {option('layout')} as 'long'."
         if variable is not None and states:
             return self._long(runs, labels, clock, variable, states)
         if self.request.columns and not self.wanted:
@@ -145,16 +151,14 @@ class SeriesReader:
         times = [t for j, t in possible.items() if j == self.time]
         if clock is None:
             # With no name to go by, time is the first column that is no index.
-            times = [
-                t
-                for j, t in possible.items()
-                if j in self.free and not is_counter(table, j, known_steps(t))
-            ]
+            indices = [j for j in possible if is_index_name(table.columns[j].name)]
+            indices = [j for j in indices if is_counter(table, j, known_steps(possible[j]))]
+            times = [t for j, t in possible.items() if j in self.free and j not in indices]
             if any(is_ordered(steps) and is_even(steps) for steps in map(runs.steps, times)):
                 return runs
         blocks = split_at_restarts(table, runs, times[0]) if times else runs
         restarts = len(blocks.rows) - len(runs.rows)
-        if not restarts or (clock is None and one_way(blocks.steps(times[0])) < 1):
+        if not restarts or (clock is None and np.any(blocks.steps(times[0]) < 0)):
             return runs
         self.notes.append(
             f"Time starts again after {counted(restarts, 'break')} in the rows, so a new run "
@@ -175,8 +179,7 @@ class SeriesReader:
         if stated := clocks.stated_time(table, self.free, runs, notes):
             self.free = [j for j in self.free if j != stated[0]]
             return stated[1]
-        spare = bool(self.wanted) or len(self.free) > 1
-        self.time = clocks.monotone_time(table, self.free, runs, spare)
+        self.time = clocks.monotone_time(table, self.free, runs, bool(self.wanted))
         if time_rank(name := table.columns[self.time].name) == NOT_TIME:
             notes.append(f"Took {table.label(self.time)} for time, since it is monotone.")
         if is_step_name(name):
