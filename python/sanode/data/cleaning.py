@@ -47,9 +47,12 @@ class Run:
 
 
 def clean_run(
-    t: Array, x: Array, names: Sequence[str], rows: Rows, in_seconds: bool = False
+    t: Array, x: Array, names: Sequence[str], rows: Rows, resolutions: Sequence[float] = ()
 ) -> Run:
-    """The usable samples of one run, and a note on each change. `names` has time's name first."""
+    """The usable samples of one run, and a note on each change.
+
+    `names` has time's name first. `resolutions` are the steps to which such a clock is rounded.
+    """
     notes: list[str] = []
     if not (np.isfinite(t).all() and np.isfinite(x).all()):
         _refuse_infinities(np.column_stack([t, x]), names, rows)
@@ -60,7 +63,7 @@ def clean_run(
         notes.append("Time runs backwards, so the rows were reversed.")
         t, x, rows = t[::-1], x[::-1], rows[::-1]
     if (np.diff(t) == 0).any():
-        t, x, rows = _with_distinct_times(t, x, rows, in_seconds, notes)
+        t, x, rows = _with_distinct_times(t, x, rows, resolutions, notes)
     return Run(*_completed(t, x, names, rows, notes), (t, x), notes)
 
 
@@ -147,7 +150,7 @@ def _completed(
 
 
 def _with_distinct_times(
-    t: Array, x: Array, rows: Rows, in_seconds: bool, notes: list[str]
+    t: Array, x: Array, rows: Rows, resolutions: Sequence[float], notes: list[str]
 ) -> tuple[Array, Array, Rows]:
     """Rows that share a stamp are successive samples, replicates, or parts of one sample."""
     ticks = Ticks(t)
@@ -167,7 +170,7 @@ def _with_distinct_times(
                 f"leave it out with {option('columns')} and give the step with {option('dt')}."
             )
         # Nobody takes replicates second after second.
-        ticking = (in_seconds and ticks.fill_every_unit()) or ticks.are_cut_at_the_ends()
+        ticking = ticks.fill_each(resolutions) or ticks.are_cut_at_the_ends()
         coarse = "samples" in verdicts or ("open" in verdicts and ticking)
         if (
             coarse

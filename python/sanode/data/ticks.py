@@ -1,5 +1,6 @@
 """Rows that share a time stamp: replicates, separate runs, or samples under a coarse clock."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -35,13 +36,10 @@ class Ticks:
             return "runs"
         return "replicates" if share < 0.5 and 1 - share > _SURE * error else "open"
 
-    def fill_every_unit(self) -> bool:
-        """Whether the stamps are one apart, and each has several rows."""
-        return (
-            len(self.sizes) > 1
-            and np.median(np.diff(self.stamps)) == 1
-            and np.median(self.sizes) >= 2
-        )
+    def fill_each(self, resolutions: Sequence[float]) -> bool:
+        """Whether the stamps are as close as their clock allows, and each has several rows."""
+        steps = np.diff(self.stamps)
+        return bool(steps.size and np.median(steps) in resolutions and np.median(self.sizes) >= 2)
 
     def are_cut_at_the_ends(self) -> bool:
         """Whether the record starts within a tick of a steady clock, as replicates do not."""
@@ -88,6 +86,8 @@ class Ticks:
 
 def _carries_on(changes: Array, within: np.ndarray) -> bool:
     """Whether the motion within a stamp goes on across the next, however fast it is."""
+    if len(changes) > 5 and changes[1:] @ changes[:-1] > 0.7 * (changes @ changes):
+        return True
     edges = within[1:] != within[:-1]
     before, after = changes[:-1][edges], changes[1:][edges]
     inside, across = np.where(within[1:][edges], [after, before], [before, after])

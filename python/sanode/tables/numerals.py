@@ -20,6 +20,11 @@ _SPELLED = re.compile(
     r"(?:(?:[eEdD]| ?[x×*·] ?10\^?)(?P<exponent>[-+]?\d{1,4}))?"
     r"(?P<minus>-?) ?(?P<unit>[%‰$€£¥]|[°^]?[^\W\d_]{1,8}(?:/[^\W\d_]{1,5})?|°)?"
 )
+# 5-Jan is a date without its year, and no number with a unit.
+_MONTH = re.compile(
+    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sept?|(oct|nov|dec)(.*ber)?",
+    re.IGNORECASE,
+)
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
 _OTHER_MARK = {".": ",", ",": "."}
 _DASHES = str.maketrans("−–‐‑‒", "-----")
@@ -85,6 +90,8 @@ def spelled_number(cell: str, mark: str) -> tuple[float, str] | None:
     if grouping in whole and _GROUPED[grouping].fullmatch(whole):
         whole = whole.replace(grouping, "")
     if len(sign) > 1 or not (whole + fraction).isdecimal() or unit in ("e", "E"):
+        return None
+    if _MONTH.fullmatch(unit):
         return None
     exponent = int(parts["exponent"] or 0) + _SCALES.get(unit, 0)
     return float(f"{sign}{whole}.{fraction}e{exponent}"), unit

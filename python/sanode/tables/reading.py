@@ -172,8 +172,10 @@ def _cleaned(parts: list[Part], origin: int, time_name: str, names: list[str]) -
     t, x, rows = merged(parts, times, names, time_name)
     unit = SECONDS.get((unit_of(time_name) or time_name).lower())
     # Numbers beyond a billion are seconds since 1970.
-    in_seconds = isinstance(clocks[0], Stamps) or unit == 1 or bool(np.any(t[:1] > 1e9))
-    return clean_run(t, x, [time_name, *names], rows, in_seconds)
+    resolutions = [1.0] if unit == 1 or np.any(t[:1] > 1e9) else []
+    if isinstance(clocks[0], Stamps):
+        resolutions = [1.0, 60.0]
+    return clean_run(t, x, [time_name, *names], rows, resolutions)
 
 
 def _matched_names(layouts: list[Layout], titles: list[str], notes: list[str]) -> list[str]:

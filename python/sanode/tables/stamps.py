@@ -74,7 +74,8 @@ def parse_stamps(cells: list[str], name: str, rows: Rows, day_first: bool | None
     def unreadable(i: int) -> InputError:
         return InputError(
             f"Cannot read {quoted(cells[i])} at {rows.at(i)} as a time like the others in column "
-            f"{quoted(name)}. Mend it; 2024-01-31 14:05:00 is always understood."
+            f"{quoted(name)}. Mend it, or give {option('time_format')}. "
+            "2024-01-31 14:05:00 is always understood."
         )
 
     for i, cell in enumerate(cells):
@@ -121,7 +122,10 @@ def _clock_times(seconds: np.ndarray, fractions: Array, two_fields: list[int], n
         # Only seconds have fractions, and only a count of minutes goes on to h:mm:ss.
         minutes = len(two_fields) < known.sum() and seconds[two_fields].max() < 60 * 3600
         minutes = minutes and two_fields[-1] - two_fields[0] < len(two_fields)
-        if fractions[two_fields].any() or (minutes and len(two_fields) > 1):
+        # Hours go round at 24, but minutes at 60.
+        short = seconds[two_fields]
+        wraps = short.max() < 60 * 3600 and np.diff(short).min(initial=0) < -50 * 3600
+        if wraps or fractions[two_fields].any() or (minutes and len(two_fields) > 1):
             seconds[two_fields] //= 60
             turn = 3600
         unit = "minutes:seconds" if turn == 3600 else "hours:minutes"

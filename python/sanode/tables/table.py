@@ -27,7 +27,7 @@ from sanode.tables.stamps import stamp_parts
 MAX_COLUMNS = 16_384
 _SAMPLE_CHARACTERS = 20_000
 _NEARLY_A_NUMBER = re.compile(
-    r"\s*([<>~≈≤≥]=? ?[-+]?\.?\d|[-+(]?\d*[.,]\d+(?![.\d])|\d+ ?(±|\+/-))"
+    r"\s*([<>~≈≤≥]=? ?[-+]?\.?\d|[-+(]?\d*[.,]\d+(?![.\d]|.*[a-z]{3})|\d+ ?(±|\+/-))"
 )
 
 Row = tuple[int, list[str]]

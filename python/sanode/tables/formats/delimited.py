@@ -66,7 +66,7 @@ def _rows(text: str, spelling: Spelling, skip: int) -> Iterator[Row]:
     lines, separator = _lines(text), spelling.separator
     if spelling.sizes:
         lines = ((number, vectors.flattened(line, separator)) for number, line in lines)
-    blank = f" \t\xa0{separator}"
+    blank = f" \t\f\xa0{separator}"
     splitter = None if separator == " " else separator
     for number, line in lines:
         content = line.strip(blank)

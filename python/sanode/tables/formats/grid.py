@@ -54,9 +54,12 @@ def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> l
     shape = _shape_of(head)
     start = _body_start(head, shape)
     above, first = head[:start], head[start]
-    if spelling.separator != " " and len(head[-1][1]) >= filled_width(first[1]):
-        # A column may end before the others do.
-        shape = replace(shape, width=max(shape.width, filled_width(first[1])))
+    widest = shape.width
+    if spelling.separator != " " and len(head[-1][1]) >= (filled := filled_width(first[1])):
+        # Columns of samples, or of settings, may end before the others do.
+        widest = max(widest, filled)
+        if not any(map(_is_word, first[1][shape.width :])):
+            shape = replace(shape, width=widest)
 
     line, names = find_header(above, first, shape.width, spelling) or (0, [])
     if not line:
@@ -68,10 +71,11 @@ def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> l
             f"The names at {spelling.word} {line} are fewer than the columns, and were matched "
             "to them from the left."
         )
+    earlier, above = _earlier_block(above, names, line)
     if skipped := [row for row in above if row[0] != line]:
         notes.append(f"Skipped text above the data ({_rows_of(skipped, spelling)}).")
 
-    body = _Body(max(shape.width, filled_width(names)), shape, spelling)
+    body = _Body(max(widest, filled_width(names)), shape, spelling)
     body.gather(chain(head[start:], rows), [cells for _, cells in above[-4:]])
     names = (names + [""] * body.width)[: body.width]
     numbers = Rows(np.concatenate(body.numbers), spelling.word)
@@ -81,7 +85,23 @@ def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> l
     around = [cells for _, cells in head[: start + _MOST_SETTINGS]]
     settings = settings_in(around, start, remarks, shape.valued)
     table = Table(columns, numbers, notes + body.notes(), settings)
-    return _by_header(table, body.texts, shape.width, spelling)
+    tables = build_tables(iter(earlier), request, spelling) if earlier else []
+    return tables + _by_header(table, body.texts, shape.width, spelling)
+
+
+def _earlier_block(above: list[Row], names: list[str], line: int) -> tuple[list[Row], list[Row]]:
+    """Samples of another width under the same name for time, and the other rows above."""
+    clocks = {name for name in names if time_rank(name) < 2}
+    numeric = [all(map(is_value, cells[: filled_width(cells)])) for _, cells in above]
+    for i, (number, cells) in enumerate(above[:-2]):
+        if (
+            number < line
+            and clocks.intersection(map(unguarded, cells))
+            and all(numeric[i + 1 : i + 3])
+        ):
+            end = len(numeric) - numeric[::-1].index(True)
+            return above[:end], above[end:]
+    return [], above
 
 
 def _rows_of(rows: list[Row], spelling: Spelling) -> Rows:

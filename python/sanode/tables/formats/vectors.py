@@ -33,7 +33,7 @@ def flattened(line: str, separator: str) -> str:
 
 def component_names(names: list[str], sizes: list[int]) -> list[str] | None:
     """A name for each number, from a name for each cell: U, or force(pressure viscous)."""
-    if len(names) != len(sizes):
+    if len(names) != len(sizes) or any(map(is_number, names)):
         return None
     result = []
     for name, size in zip(names, sizes, strict=True):

@@ -187,15 +187,26 @@ def _joined_fraction(table: Table, time: int, free: list[int]) -> tuple[Column, 
             continue
         seconds, rest = table.columns[j : j + 2]
         unit = SECONDS.get(unit_of(rest.name) or "".join(words_of(rest.name)[-1:]), 1)
-        if seconds.values is None or rest.values is None or unit >= 1:
+        if rest.values is None or unit >= 1:
             continue
-        if time_rank(seconds.name) == NOT_TIME and unit_of(seconds.name) not in SECONDS:
+        fraction, note = rest.values * unit, f"{quoted(rest.name)} was added"
+        if not (
+            np.any(known_steps(fraction) < 0)
+            and 0 <= np.nanmin(fraction) <= np.nanmax(fraction) < 1
+        ):
             continue
-        fraction = rest.values * unit
-        goes_round = np.any(known_steps(fraction) < 0) and np.nanmax(fraction) < 1
-        t = seconds.values + fraction
-        if goes_round and are_whole(seconds.values) and np.all(known_steps(t) >= 0):
-            return Column(seconds.name, t, note=f"{quoted(rest.name)} was added"), [j, j + 1]
+        if seconds.holds_stamps and np.isfinite(fraction).all():
+            cells = [cell.strip() for cell in seconds.cells()]
+            if all(re.search(r"\d:\d\d:\d\d$", cell) for cell in cells):
+                text = "\n".join(
+                    cell + f"{part:.9f}"[1:] for cell, part in zip(cells, fraction, strict=True)
+                )
+                return replace(seconds, text=text, note=note), [j, j + 1]
+        named = time_rank(seconds.name) < NOT_TIME or unit_of(seconds.name) in SECONDS
+        if named and seconds.values is not None and are_whole(seconds.values):
+            t = seconds.values + fraction
+            if np.all(known_steps(t) >= 0):
+                return Column(seconds.name, t, note=note), [j, j + 1]
     return None
 
 

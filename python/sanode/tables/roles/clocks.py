@@ -7,7 +7,15 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError
-from sanode.tables.names import NOT_TIME, is_index_name, is_step_name, time_rank
+from sanode.tables.names import (
+    NOT_TIME,
+    SECONDS,
+    is_index_name,
+    is_step_name,
+    time_rank,
+    unit_of,
+    words_of,
+)
 from sanode.tables.roles.columns import is_counter, numbers_in
 from sanode.tables.roles.runs import Runs
 from sanode.tables.settings import Sampling
@@ -77,6 +85,7 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
     for j in [j for j in counters if is_step_name(table.columns[j].name)][:1]:
         # A solver's time keeps pace with its steps. The last column left is needed as the state.
         paced = [k for k in even if _keeps_pace(steps[k], steps[j])]
+        paced += [k for k in monotone if k != j and _hints_at_time(table.columns[k].name)]
         if paced and (wanted or len(steps) > 2):
             return paced[0]
         if spare and (not even or len(steps[j]) < 9 or (len(steps) == 2 and not wanted)):
@@ -91,6 +100,14 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
         rising = [j for j in choices if steps[j].sum() > 0]
         first_counts = len(rising) == 1 or (has_header and rising[:1] == counters[:1])
         choices = rising[:1] if first_counts and rising else choices
+    for j in free if not even else ():
+        column = table.columns[j]
+        unread = column.values is None and not column.fault and time_rank(column.name) <= 2
+        if unread and not set(choices) & set(counters) and re.search(r"\d", column.text[:50]):
+            raise InputError(
+                f"Cannot read {quoted(column.cells()[0])} in {table.label(j)} as a time. Give "
+                f"{option('time_format')}, such as '%d-%b', or the step with {option('dt')}."
+            )
     if len(choices) == 1 and spare:
         return choices[0]
     if len(choices) > 1:
@@ -113,11 +130,16 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
     )
 
 
+def _hints_at_time(name: str) -> bool:
+    ending = "".join(words_of(name)[-1:])
+    return unit_of(name) in SECONDS or ending in ("t", "tau") or ending.endswith(("time", "zeit"))
+
+
 def _keeps_pace(steps: Array, counts: Array) -> bool:
     if not 1 < len(steps) == len(counts):
         return False
     rates = steps / counts
-    return bool(rates[0] > 0 and np.ptp(rates) < 1e-3 * rates[0])
+    return bool(rates[0] > 0 and np.ptp(rates) < (1e-3 if len(rates) > 3 else 1e-6) * rates[0])
 
 
 def _is_step_before_time(table: Table, first: int, second: int) -> bool:

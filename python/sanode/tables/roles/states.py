@@ -69,7 +69,7 @@ def _numbers_the_rows(table: Table, index: int, runs: Runs) -> bool:
         if is_counter(table, index, steps) and (named or index == 0):
             return True
         # A counter may start anywhere, skip a number, or go round.
-        if len(steps) >= 9 and np.mean(steps == 1) > 0.9:
+        if len(steps) >= 9 and np.mean(steps == 1) > (0.45 if is_step_name(name) else 0.9):
             return True
     return False
 
