@@ -104,6 +104,13 @@ def test_reading_options_settle_an_ambiguous_table(run, fit_calls, order, days):
     np.testing.assert_array_equal(data.x[0], [[1.25, 3], [2.5, 5]])
 
 
+def test_layout_and_time_format_reach_the_reader(run, fit_calls):
+    Path("a.csv").write_text("t,what,value\n1055,p,9\n1055,q,2\n1100,p,7\n1100,q,4\n")
+    assert run("fit", "a.csv", "--layout", "long", "--time-format", "%H%M").status == 0
+    data = fit_calls[0][0]
+    assert (data.names, data.t[0].tolist()) == (("p", "q"), [39300, 39600])
+
+
 @pytest.mark.parametrize("output", ["missing/m", ".", "-", "", "table.csv", "./link", "held.csv"])
 def test_a_bad_output_is_refused_before_training(run, fit_calls, decay_table, output):
     shutil.copy(decay_table, "table.csv")

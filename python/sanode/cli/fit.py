@@ -36,6 +36,8 @@ def fit(
     day_first: options.DayFirst = None,
     encoding: options.Encoding = None,
     sheet: options.Sheet = None,
+    layout: options.Layout = None,
+    time_format: options.TimeFormat = None,
     seed: Annotated[int | None, option("N", "The random seed. By default 0.", "--seed")] = None,
     width: Annotated[int | None, option("N", "Units for each state.", "--width")] = None,
     activation: Annotated[
@@ -91,6 +93,7 @@ def fit(
 
     reading = given(time=time, columns=values.column_list(columns), run=run, dt=dt)
     reading |= given(decimal=decimal, day_first=day_first, encoding=encoding, sheet=sheet)
+    reading |= given(layout=layout, time_format=time_format)
     data = sanode.read(files, **reading)
     context.obj.say(data)
 

@@ -33,7 +33,13 @@ DayFirst = Annotated[
     typer.Option("--day-first/--month-first", help="How to read 01/02/2024.", show_default=False),
 ]
 Encoding = Annotated[str | None, option("NAME", "The text encoding, such as cp1252.", "--encoding")]
-Sheet = Annotated[str | None, option("NAME", "The sheet of a workbook.", "--sheet")]
+Sheet = Annotated[str | None, option("NAME", "The sheet, array or group to read.", "--sheet")]
+Layout = Annotated[
+    str | None, option("NAME", "wide, long, transposed, runs or channels, if in doubt.", "--layout")
+]
+TimeFormat = Annotated[
+    str | None, option("FORMAT", "How times are written: %H%M%S, say, or number.", "--time-format")
+]
 
 # Systems and their orbits
 SubjectWords = Annotated[

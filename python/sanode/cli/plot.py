@@ -28,6 +28,8 @@ def plot(
     day_first: options.DayFirst = None,
     encoding: options.Encoding = None,
     sheet: options.Sheet = None,
+    layout: options.Layout = None,
+    time_format: options.TimeFormat = None,
 ) -> Result:
     """Draw a page on whether to trust a model.
 
@@ -39,6 +41,7 @@ def plot(
     check_figure_path(output)
     reading = given(time=time, columns=values.column_list(columns), run=run, dt=dt)
     reading |= given(decimal=decimal, day_first=day_first, encoding=encoding, sheet=sheet)
+    reading |= given(layout=layout, time_format=time_format)
     if reading and not files:
         raise InputError("There is no table for these options to describe. Give DATA too.")
     proof = None if certificate is None else sanode.Certificate.load(certificate)
