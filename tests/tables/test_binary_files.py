@@ -99,6 +99,27 @@ def test_groups_structures_and_cells_are_runs():
     assert [len(t) for t in parse(groups, sheet="run10").t] == [5]
 
 
+def test_arrays_of_two_lengths_keep_their_own_times():
+    data = parse(matlab({"t_a": T, "a": X[:, 0], "t_b": T[::2], "b": X[::2, 1]}))
+    assert data.names == ("a", "b") and np.array_equal(data.x[0], X[::2])
+    assert np.array_equal(data.measured[0][1][:, 0], X[:, 0])
+
+
+def test_groups_of_plain_values_may_be_runs_or_states():
+    content = hdf5({"flow/t": T, "flow/value": X[:, 0], "level/t": T, "level/value": X[:, 1]})
+    with pytest.raises(InputError, match="--layout"):
+        parse(content)
+    assert np.array_equal(parse(content, layout="channels").x[0], X)
+    assert len(parse(content, layout="runs")) == 2
+
+
+def test_scaled_numbers_and_their_gaps_are_read_as_meant():
+    with h5py.File(file := io.BytesIO(), "w") as root:
+        root["t"], root["x"] = T[:4], np.array([2, 6, -32767, 4], "i2")
+        root["x"].attrs.update(scale_factor=0.5, add_offset=10.0, _FillValue=-32767)
+    assert parse(file.getvalue()).x[0].tolist() == [[11], [13], [12]]
+
+
 def test_arrays_that_do_not_fit_are_chosen_among():
     content = matlab({"first": FRAME.values, "second": np.ones((9, 4))})
     with pytest.raises(InputError, match="--sheet"):

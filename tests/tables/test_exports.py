@@ -41,6 +41,9 @@ ONE_RUN = [[[0, 9, 2], [1, 7, 4], [2, 8, 3]]]
         "time_a,a,time_b,b",
         "t1,a,t2,b",
         "Time,a,Time.1,b",
+        "t,a,t2,b",
+        "ta,a,tb,b",
+        "day a,a,day b,b",
     ],
 )
 def test_channels_side_by_side_keep_their_own_times(header):
@@ -81,6 +84,16 @@ def test_one_quantity_in_several_groups_is_several_runs(header):
     check(f"{header} / 0,2,0,1 / 2,5,1,3 / ,,2,2", "pos", TWO_RUNS[::-1])
 
 
+def test_a_shorter_group_may_be_padded_with_zeros():
+    check("t,x,t,x / 0,1,0,2 / 1,3,2,5 / 2,2,0,0", "x", TWO_RUNS)
+
+
+def test_titles_over_repeated_names_may_number_runs():
+    rows = "0,9,2,1,1 / 1,7,4,2,3 / 2,8,3,1,2"
+    second = [[0, 1, 1], [1, 2, 3], [2, 1, 2]]
+    check(f",Trial 1,,Trial 2, / t,a,b,a,b / {rows}", "a|b", [*ONE_RUN, second])
+
+
 def test_runs_on_one_clock_and_groups_chosen_by_their_columns():
     check("t,x run 1,x run 2 / 0,1,2 / 1,3, / 2,2,5", "x", TWO_RUNS)
     check(
@@ -107,6 +120,8 @@ def test_a_second_measure_of_one_time_makes_no_groups(header):
         ("# dt = 0.01, x0 = 3 / step,CH1 / 0,1 / 10,5 / 20,2", 0, 0.1),
         ("# dt = 0.01 / t,CH1 / 0,1 / 1,5 / 2,2", 0, 1),
         ("Time Step,CH1,flow-time / 1,1,0.5 / 2,5,1 / 3,2,1.5", 0.5, 0.5),
+        ("t,time_s,CH1 / 0,0.5,1 / 1,1,5 / 2,1.5,2", 0.5, 0.5),
+        ("Time interval:,2.00uS / index,CH1 / 1,1 / 2,5 / 3,2", 2e-6, 2e-6),
         ("timestep,tau,CH1 / 100,0.5,1 / 200,1,5 / 300,1.5,2", 0.5, 0.5),
         ("Samples\t3\t / X0\t2,0E+0\t / Delta_X\t2,5E-1\t / ***End_of_Header***\t\t"
          " / X_Value\tCH1\tComment / \t1,0 / \t5,0 / \t2,0", 2, 0.25),
@@ -115,6 +130,11 @@ def test_a_second_measure_of_one_time_makes_no_groups(header):
 )  # fmt: skip
 def test_physical_time_beats_a_counter(text, start, step):
     check(text, "CH1", [[[round(start + k * step, 12), x] for k, x in enumerate([1, 5, 2])]])
+
+
+def test_a_solvers_uneven_time_beats_its_counter_and_its_step():
+    data = parse("cycle,dt,sim_t,E / 0,0.1,0,9 / 1,0.2,0.1,7 / 2,0.3,0.3,8 / 3,0.4,0.6,5")
+    assert (data.time_name, data.names) == ("sim_t", ("dt", "E"))
 
 
 @pytest.mark.parametrize(
@@ -135,6 +155,8 @@ def test_physical_time_beats_a_counter(text, start, step):
         ("t,v(a,b),m[1,2] / 0,9,2 / 1,7,4 / 2,8,3", "v(a,b)|m[1,2]"),
         ("t,T, K,p, Pa / 0,9,2 / 1,7,4 / 2,8,3", "T, K|p, Pa"),
         ("t a b / (s) (m) (m) / 0 9 2 / 1 7 4 / 2 8 3", "a|b"),
+        ("#! FIELDS time a b / #! SET max_a pi / 0 9 2 / 1 7 4 / 2 8 3", "a|b"),
+        ("# 1:time 2:x pos 3:y pos / 0 9 2 / 1 7 4 / 2 8 3", "2:x pos|3:y pos"),
         ("t,340nm,2nd / 0,9,2 / 1,7,4 / 2,8,3", "340nm|2nd"),
     ],
 )  # fmt: skip
@@ -186,12 +208,21 @@ def test_labels_of_subjects_are_still_runs():
         ("t,0,1,2 / a,9,7,8 / b,2,4,3", {}),
         ("Trial 4 / a;9,0;7;8 / Time (s);0;1;2 / b;2;4;3", {}),
         ("Year,unit,0,1,2 / a,kg,9,7,8 / b,kg,2,4,3", {}),
+        ("species,Day 0,Day 1,Day 2 / a,9,7,8 / b,2,4,3", {}),
+        ("gene,0h,1h,2h / a,9,7,8 / b,2,4,3", {}),
         ("a 9 7 8 / b 2 4 3", {"dt": 1}),
         (",0,1,2 / a,9,7,8 / b,2,4,3", {"layout": "transposed"}),
     ],
 )
 def test_a_transposed_table_is_turned_with_a_note(text, options):
     assert "transposed" in check(text, "a|b", ONE_RUN, **options).notes[0]
+
+
+def test_a_transposed_table_may_have_more_variables_than_times():
+    x = np.random.default_rng(1).normal(size=(8, 5))
+    rows = (",".join([f"g{k}", *map(repr, row)]) for k, row in enumerate(x.tolist()))
+    data = parse(" / ".join(["gene,0,2,4,8,12", *rows]))
+    assert data.t[0].tolist() == [0, 2, 4, 8, 12] and np.array_equal(data.x[0], x.T)
 
 
 @pytest.mark.parametrize("count", [6, 300, 20_000])
@@ -217,6 +248,14 @@ def test_numbers_with_one_variable_a_row(count):
         ("date,time", "20240131,235955 20240201,0 20240201,5", [5, 5]),
         ("year,month,day", "2024,2,28 2024,2,29 2024,3,1", [86400, 86400]),
         ("YY,MM,DD,hh,mm", "23,12,31,23,50 24,1,1,0,0 24,1,1,0,10", [600, 600]),
+        ("Year,Day,HHMM", "2020,100,2330 2020,100,2400 2020,101,30", [1800, 1800]),
+        ("YYYYMMDD,HH", "20200131,23 20200131,24 20200201,2", [3600, 7200]),
+        ("date,hour", "2020-01-31,20 2020-01-31,23 2020-02-01,1", [10800, 7200]),
+        ("date,time", "2020-01-31,2300 2020-01-31,2345 2020-02-01,0015", [2700, 1800]),
+        ("Year,Month", "2023,Nov 2023,Dec 2024,Jan", [30 * 86400, 31 * 86400]),
+        ("time (hhmm)", "0950 1000 1005", [600, 300]),
+        ("time (mm:ss)", "0:00 0:30 1:00", [30, 30]),
+        ("time", "20240101105959750 20240101110000000 20240101110000250", [0.25, 0.25]),
         ("h,min,s", "10,59,58 10,59,59.5 11,0,1", [1.5, 1.5]),
         ("sec,nanosec", "7,500000000 7,750000000 8,0", [0.25, 0.25]),
         ("time", "105900 105950 106000 106050", [50, 50, 50]),
@@ -238,6 +277,12 @@ def test_packed_and_split_times(header, cells, steps):
         ("1050 1055 1100 1105", "%M%S", 5),
         ("23-12-30 23-12-31 24-01-01", "%y-%m-%d", 86400),
         ("130124 140124 150124", "%d%m%y", 86400),
+        ("080000 090000 100000", "%H%M%S", 3600),
+        ("95959500 95959750 100000000 100000250", "%H%M%S%f", 0.25),
+        ("0130 0131 0201 0202", "%m%d", 86400),
+        ("1.40 1.50 2.00 2.10", "%M.%S", 10),
+        ("2023.12 2024.01 2024.02", "%Y.%m", 31 * 86400),
+        ("59:00 59:30 60:00", "%M:%S", 30),
     ],
 )
 def test_a_time_in_doubt_is_refused_until_its_format_is_given(cells, time_format, step):
@@ -245,6 +290,10 @@ def test_a_time_in_doubt_is_refused_until_its_format_is_given(cells, time_format
     with pytest.raises(InputError, match="--time-format"):
         parse(text)
     assert set(np.diff(parse(text, time_format=time_format).t[0])) == {step}
+
+
+def test_unnamed_year_month_and_day_are_one_time():
+    check("2024 2 28 1 / 2024 2 29 3 / 2024 3 1 2", "x3", [[[0, 1], [86400, 3], [172800, 2]]])
 
 
 def test_a_format_can_also_say_that_times_are_numbers_or_minutes():
@@ -265,7 +314,7 @@ def test_counters_are_no_states():
     assert parse(f"t,pkt,x / {rows}").names == ("x",)
 
 
-@pytest.mark.parametrize("header", [",t,x / ", ""])
+@pytest.mark.parametrize("header", [",t,x / ", "Unnamed: 0,t,x / ", ""])
 @pytest.mark.parametrize("restart", [True, False])
 def test_an_unnamed_column_that_numbers_trials_gives_runs(header, restart):
     rows = [(1 + i // 3, (i % 3 if restart else i) / 2, i * i % 7) for i in range(6)]
@@ -309,6 +358,32 @@ def test_time_that_starts_again_after_a_break_begins_a_run(between, separator):
         check(body.replace("0", "0.0"), "x1", TWO_RUNS)
 
 
+def test_settings_may_stand_above_each_block():
+    top = "Samples,3, / X0,0, / Delta_X,1, / X_Value,x,Comment"
+    check(f"{top} / 0,1 / 1,3 / 2,2 / {top} / 0,2 / 2,5", "x", TWO_RUNS)
+    with pytest.raises(InputError, match=r"steps of 0\.1 .* and 0\.05"):
+        parse("fs,10 / n,x / 0,1 / 1,3 / 2,2 / fs,20 / n,x / 0,2 / 1,5 / 2,3")
+
+
+def test_blocks_without_time_are_runs_on_request():
+    runs = [TWO_RUNS[0], [[0, 2], [1, 5]]]
+    check("x / 1 / 3 / 2 / x / 2 / 5", "x", runs, dt=1, layout="runs")
+
+
+def test_numbers_among_settings_beside_a_short_record_are_no_state():
+    check("Setting,Value,t,a,b / gain,10,0,9,2 / offset,0.5,1,7,4 / ,,2,8,3", "a|b", ONE_RUN)
+
+
+def test_a_slow_channel_is_a_state_but_a_few_marks_are_not():
+    rows = (f"{i},{i % 3},{i * i if i % 5 == 0 else ''},{i if i < 3 else ''}" for i in range(21))
+    data = parse(" / ".join(["t,fast,slow,mark", *rows]))
+    slow = data.measured[0][1][:, -1]
+    assert (data.names, slow[~np.isnan(slow)].tolist()) == (
+        ("fast", "slow"),
+        [0, 25, 100, 225, 400],
+    )
+
+
 def test_a_later_header_may_order_its_columns_otherwise():
     check("t,x / 0,1 / 1,3 / 2,2 / x,t / 2,0 / 5,2", "x", TWO_RUNS)
 
@@ -335,6 +410,14 @@ def test_channels_sampled_in_turn():
         ("t1,x1,t2,x2 / 0,1,0,2 / 1,3,2,5", "--layout", {"layout": "runs"}, [(2, 1)] * 2),
         ("0,1,0,2 / 1,3,2,5 / 2,2,,", "--layout", {"layout": "channels"}, [(2, 2)]),
         ("sim time,a,wall time,b / 0,1,0,2 / 1,3,2,5", "--layout", {"layout": "wide"}, [(2, 3)]),
+        (
+            "flow,,level, / X,Y,X,Y / 0,1,0,2 / 1,3,2,5 / 3,2,3,1",
+            "--layout",
+            {"layout": "channels"},
+            [(2, 2)],
+        ),
+        ("mouse,0,1,2,3 / m1,9,7,8,5 / m2,2,4,3,1", "--layout", {"layout": "runs"}, [(4, 1)] * 2),
+        ("t,x / 0,1 / 1,3 / 2,2 / 0,2 / 2,5", "--layout", {"layout": "runs"}, [(3, 1), (2, 1)]),
         ("# dt = 0.1 / 0,1 / 1,3 / 2,2", "--time.*--dt", {"time": 0}, [(3, 1)]),
         ("Rate,2 / fs,10 / Interval,1 / x / 1 / 3 / 2", "--dt", {"dt": 1}, [(3, 1)]),
         (

@@ -76,7 +76,8 @@ def runs_backwards(t: Array, name: str, rows: Rows) -> bool:
         i = turns[0]
         raise InputError(
             f"Time {quoted(name)} turns back from {t[i]:.12g} at {rows.at(i)} to "
-            f"{t[i + 1]:.12g} at {rows.at(i + 1)}. {_SEVERAL_RUNS} Otherwise sort the rows by time."
+            f"{t[i + 1]:.12g} at {rows.at(i + 1)}. {_SEVERAL_RUNS} In a table, "
+            f"{option('layout')} 'runs' begins one at each turn. Otherwise sort the rows by time."
         )
     return bool(backward)
 

@@ -11,7 +11,7 @@ _TIME_WORDS = (
 )
 _CALENDAR_WORDS = (
     r"date|datum|fecha|epoch|clock|uhrzeit|(?:year|month|week|day|hour|minute|second|sec)s?"
-    r"|millis|micros|jahr|tag|ms|us|ns|mjd|jd"
+    r"|millis|micros|jahr|tag|ms|us|ns|mjd|jd|(yy)?yymm(dd)?(hh(mm(ss)?)?)?|hhmm(ss)?"
 )
 _RUN = re.compile(
     r"(run|trajectory|traj|trial|experiment|replicate|rep|series|episode|realization|realisation)"
@@ -29,11 +29,12 @@ _ROLES = {
     r"|cond(ition)?|treatment|group|strain|case|scenario|site|station|city|country|region|sweep|shot"
     r"|test|specimen|run|trial|replicate|experiment",
     "variable": r"variable|var|observable|quantity|parameter|param|analyte|metric|measure|species"
-    r"|channel|signal|compartment|component|field|key|tag",
-    "kind": r"name|type|kind|sensor|state|gene|compound|metabolite|item|population",
+    r"|channel|signal|compartment|component|field|key|tag|cmt|dvid|messgrösse|kanal",
+    "kind": r"name|type|kind|sensor|state|gene|compound|metabolite|item|population"
+    r"|substance|molecule|protein|chemical|taxon|organism|entity|indicator|feature|topic",
     "remark": r"comment|remark|note|label|sample|status|code|file|event|marker|description|serial",
     "value": r"value|val|measurement|reading|result|data|count|abundance|amount|level"
-    r"|conc|concentration|dv",
+    r"|conc|concentration|dv|(mess)?wert|valeur|valore?",
 }
 _RUN_TAG = re.compile(
     r"[\s_:,-]*[(\[]?(?<![a-z])(run|trial|rep(licate)?|experiment|sweep|data ?set)[\s_#.]*(\d+)"
@@ -94,6 +95,11 @@ def is_run_name(name: str) -> bool:
     return _RUN.fullmatch(name) is not None
 
 
+def is_unnamed(name: str) -> bool:
+    """Whether a name is empty, or is what pandas writes for an empty one."""
+    return re.fullmatch(r"(Unnamed: ?\d+)?", name) is not None
+
+
 def is_index_name(name: str) -> bool:
     return _INDEX.fullmatch(name) is not None
 
@@ -115,10 +121,25 @@ def label_role(name: str) -> str:
     return next((role for role, known in _ROLES.items() if re.fullmatch(known, last)), "")
 
 
+def names_no_quantity(name: str) -> bool:
+    """Whether a name, such as 'Value', 'Y' or 'mV', leaves it to a title what was measured."""
+    if "value" in words_of(name) or label_role(name) == "value" or re.fullmatch(r"\W*Y", name):
+        return True
+    return len(name) > 1 and is_unit(name)
+
+
+def are_serial(labels: list[str]) -> bool:
+    """Whether labels only count, as 7, 9 and A, B and mouse1, mouse2 do, but not x1, x2."""
+    stems = {re.sub(r"[-+]?[\d.]+", "", label).casefold() for label in labels}
+    letters = sorted({re.sub(r"\d", "", label).casefold() for label in labels})
+    alphabet = [chr(ord("a") + k) for k in range(len(letters))]
+    return (len(stems) == 1 and not stems & {"x", "y", "u", "ch"}) or letters == alphabet
+
+
 def split_run_tag(name: str) -> tuple[str, str]:
     """'Force (N) Run #2' as 'Force (N)' and '2'. A name with no such tag gives ''."""
     found = _RUN_TAG.search(name)
-    return (_RUN_TAG.sub("", name).strip(" _:-"), found[3]) if found else (name, "")
+    return (_RUN_TAG.sub("", name).strip(" _:-/"), found[3]) if found else (name, "")
 
 
 def is_unit(cell: str) -> bool:

@@ -8,12 +8,14 @@ from itertools import pairwise
 from sanode.tables.names import SECONDS, unit_of
 from sanode.tables.numerals import marks_shown, spelled_number
 
+# The longest stretch of rows that may be settings.
+MOST_SETTINGS = 60
 # Each name of a step, with the names that the first time has beside it. Alone, x0 is a state.
 _STEPS = {
     r"(time|x)?incr(ement)?": r"start|x(origin|zero|start)",
     r"deltax": r"x0",
     r"dt|deltat|timestep|stepsize": r"t0|tstart|starttime",
-    r"(sampl(e|ing)|time|scan|log(ging)?)?interval|sampl(e|ing)(period|time)|tinc": r"t0",
+    r"(sampl(e|ing)|time|t|scan|log(ging)?)?interval|sampl(e|ing)(period|time)|tinc": r"t0|tstart",
 }
 _RATE = r"(sampl(e|ing)|scan|acquisition|frame)(rate|freq(uency)?)|fs|srate|fps"
 _HERTZ = re.compile(r"([kMG]?)(?:Hz|hz|HZ|Sa?/s|sps|SPS|fps|samples/s(?:ec)?)")

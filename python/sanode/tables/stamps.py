@@ -56,6 +56,10 @@ def spelled_moment(seconds: int) -> str:
     return str(_EPOCH + timedelta(seconds=seconds))
 
 
+def month_number(word: str) -> int | None:
+    return _WORDS.month(word.strip())
+
+
 def stamp_parts(cell: str) -> tuple[bool, bool]:
     """Whether `cell` holds a date, and whether it holds a clock time."""
     parts = _STAMP.fullmatch(cell.strip()) if len(cell) < 80 else None
@@ -125,9 +129,15 @@ def _clock_times(seconds: np.ndarray, fractions: Array, two_fields: list[int], n
         # Hours go round at 24, but minutes at 60.
         short = seconds[two_fields]
         wraps = short.max() < 60 * 3600 and np.diff(short).min(initial=0) < -50 * 3600
-        if wraps or fractions[two_fields].any() or (minutes and len(two_fields) > 1):
+        stated = re.search(r"(?<![:a-z])m(m|in)?:s(s|ec)?\b", name, re.IGNORECASE)
+        if stated or wraps or fractions[two_fields].any() or (minutes and len(two_fields) > 1):
             seconds[two_fields] //= 60
             turn = 3600
+        elif short.min() >= _DAY:
+            raise InputError(
+                f"The times in {quoted(name)} may be hours or minutes. Give "
+                f"{option('time_format')} as '%H:%M' or '%M:%S'."
+            )
         unit = "minutes:seconds" if turn == 3600 else "hours:minutes"
         notes.append(
             f"Times with two fields in {quoted(name)} were read as {unit}. "

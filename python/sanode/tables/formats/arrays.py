@@ -15,7 +15,7 @@ from sanode.data.cleaning import Rows
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError, suggestion
 from sanode.tables.formats.turning import TURNED, lies_on_its_side
-from sanode.tables.names import time_rank
+from sanode.tables.names import are_serial, names_no_quantity, time_rank
 from sanode.tables.settings import stated_steps
 from sanode.tables.table import Column, Request, Table, array_column, check_width, text_columns
 
@@ -59,7 +59,19 @@ def read_arrays(arrays: dict[str, np.ndarray], request: Request) -> list[Table]:
         folder = max((folder for folder in clocks if path.startswith(folder)), key=len, default="")
         folders.setdefault(folder if len(clocks) > 1 else "", {})[path] = arrays[path]
     unused = [*folders.pop("", ())] if len(clocks) > 1 and "" not in clocks else []
-    tables = [_join(_by_last_names(members), request) for members in folders.values() or [{}]]
+    # Groups such as flow/value and level/value say what was measured only by their own names.
+    states = [
+        path for members in folders.values() for path in members if time_rank(places[path][2])
+    ]
+    vague = 1 < len(folders) == len(states) and all(names_no_quantity(places[p][2]) for p in states)
+    vague = vague and not are_serial(list(folders))
+    if vague and request.layout is None:
+        raise InputError(
+            f"The groups {listed(map(quoted, folders), 3)} may be runs, or states of one run. "
+            f"Give {option('layout')} as 'runs' or 'channels'."
+        )
+    named = [members if vague else _by_last_names(members) for members in folders.values()]
+    tables = [_join(_padded(members, request.layout), request) for members in named or [{}]]
     if unused:
         tables[0].notes.append(f"Set aside arrays with no time: {listed(map(quoted, unused))}.")
     return [replace(table, settings=settings) for table in tables]
@@ -94,6 +106,28 @@ def _by_last_names(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     uses = Counter(path.rpartition("/")[2] for path in arrays)
     lasts = {path: path.rpartition("/")[2] for path in arrays}
     return {path if uses[last] > 1 else last: arrays[path] for path, last in lasts.items()}
+
+
+def _padded(arrays: dict[str, np.ndarray], layout: str | None) -> dict[str, np.ndarray]:
+    """Arrays of several lengths, each length with its own time, as groups side by side."""
+    numeric = {name: a for name, a in arrays.items() if a.ndim and a.dtype.kind in "fiu"}
+    groups: dict[int, list[str]] = {}
+    for name, array in numeric.items():
+        if array.ndim == 1 and len(array) > 2 and time_rank(name.rstrip("0123456789")) < 2:
+            groups.setdefault(len(array), [name])
+    for name, array in numeric.items():
+        flat = array.ndim == 1 or (array.ndim == 2 and layout in ("runs", "channels"))
+        if flat and name not in groups.get(len(array), [name]):
+            groups[len(array)].append(name)
+    groups = {length: names for length, names in groups.items() if len(names) > 1}
+    if len(groups) < 2 or layout == "wide":
+        return arrays
+    padded = {}
+    for length, names in groups.items():
+        for name in names:
+            padded[name] = np.full((max(groups), *arrays[name].shape[1:]), np.nan)
+            padded[name][:length] = arrays[name]
+    return padded | {name: array for name, array in arrays.items() if name not in padded}
 
 
 def read_frame(frame: Any, decimal: str | None) -> Table:

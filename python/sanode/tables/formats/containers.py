@@ -54,13 +54,26 @@ def hdf5_arrays(raw: bytes, packed: int) -> Arrays:
         elif "MATLAB_object_decode" in node.attrs or "MATLAB_empty" in node.attrs:
             arrays[path] = np.empty(0)
         elif not node.dtype.hasobject:
-            array = np.asarray(node[()])
+            array = _as_meant(np.asarray(node[()]), node.attrs)
             arrays[path] = array if kind is None else array.T.squeeze()
 
     with _blaming_the_file(), h5py.File(io.BytesIO(raw), "r") as file:
         take("", file)
         file.visititems(lambda path, node: None if path.startswith("#") else take(path, node))
     return arrays
+
+
+def _as_meant(array: np.ndarray, attributes: Any) -> np.ndarray:
+    """Stored numbers, with the marks for gaps and the scaling that NetCDF's conventions define."""
+    if array.dtype.kind not in "fiu":
+        return array
+    for name in ("_FillValue", "missing_value"):
+        if name in attributes and (gaps := np.isin(array, attributes[name])).any():
+            array = np.where(gaps, np.nan, array)
+    if "scale_factor" in attributes or "add_offset" in attributes:
+        scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+        array = array.astype(np.float64) * np.ravel(scale)[0] + np.ravel(offset)[0]
+    return array
 
 
 def parquet_columns(raw: bytes, packed: int) -> list[tuple[str, np.ndarray]]:

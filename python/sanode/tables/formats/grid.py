@@ -15,7 +15,7 @@ from sanode.tables.formats.header import Spelling, find_header, matched_names, n
 from sanode.tables.formats.turning import TURNED, turned_rows
 from sanode.tables.names import time_rank, unguarded
 from sanode.tables.numerals import is_bare_number, is_missing, spelled_number
-from sanode.tables.settings import settings_in
+from sanode.tables.settings import MOST_SETTINGS, settings_in
 from sanode.tables.stamps import stamp_parts
 from sanode.tables.table import (
     Request,
@@ -30,7 +30,6 @@ from sanode.tables.table import (
 HEAD_ROWS = 2000
 _CELLS_AT_ONCE = 200_000
 _CELLS_EXAMINED = 20_000
-_MOST_SETTINGS = 60
 _MOST_NAMED_BLOCKS = 1000
 _NOT_PLAIN = re.compile(r"\n(?![ \t]*[-+]?\.?\d[\d.,:eE+\-/TZ ]*\n)")
 
@@ -82,8 +81,14 @@ def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> l
     texts = ["\n".join(body.pieces.pop(0)) for _ in names]
     columns = text_columns(names, texts, numbers, request.decimal, spelling.separator)
     remarks = [[text] for number, text in spelling.comments.items() if number < first[0]]
-    around = [cells for _, cells in head[: start + _MOST_SETTINGS]]
+    around = [cells for _, cells in head[: start + MOST_SETTINGS]]
     settings = settings_in(around, start, remarks, shape.valued)
+    if settings:
+        # A later block may state another step.
+        later = [cells for _, cells in body.texts[:HEAD_ROWS]]
+        remarks = [[text] for text in islice(spelling.comments.values(), HEAD_ROWS)]
+        stated = settings_in(later, len(later), remarks, shape.valued)
+        settings += [replace(setting, start=0.0) for setting in stated]
     table = Table(columns, numbers, notes + body.notes(), settings)
     tables = build_tables(iter(earlier), request, spelling) if earlier else []
     return tables + _by_header(table, body.texts, shape.width, spelling)
@@ -196,9 +201,9 @@ def _is_header(cells: list[str], above: list[list[str]]) -> bool:
 
 def _are_settings(rows: list[list[str]], start: int, shape: _Shape) -> bool:
     """Whether the numbers from `start` on end at text, with the samples still to come."""
-    block = list(takewhile(shape.fits, rows[start : start + _MOST_SETTINGS]))
-    later = rows[start + len(block) :][:_MOST_SETTINGS]
-    if len(block) == _MOST_SETTINGS or not any(map(shape.fits, later)):
+    block = list(takewhile(shape.fits, rows[start : start + MOST_SETTINGS]))
+    later = rows[start + len(block) :][:MOST_SETTINGS]
+    if len(block) == MOST_SETTINGS or not any(map(shape.fits, later)):
         return False
     keys = {cells[0] for cells in block if _is_word(cells[0])}
     return len(keys) == len(block) or (len(block) <= 2 and _is_header(later[0], rows[:start]))
@@ -290,12 +295,12 @@ class _Body:
 
     def gather(self, rows: Iterator[Row], above: list[list[str]]) -> None:
         self._above = above
-        size = max(_CELLS_AT_ONCE // self.width, 2 * _MOST_SETTINGS)
+        size = max(_CELLS_AT_ONCE // self.width, 2 * MOST_SETTINGS)
         held: list[Row] = []
         while batch := list(islice(rows, size)):
             # The last rows wait, since what they are depends on the rows after them.
-            self._store(held[:-_MOST_SETTINGS])
-            held = self._samples(held[-_MOST_SETTINGS:] + batch)
+            self._store(held[:-MOST_SETTINGS])
+            held = self._samples(held[-MOST_SETTINGS:] + batch)
         while len(held) > 1 and self._is_text(held[-1][1]):
             self.texts.append(held.pop())
         number, cells = held[-1]
@@ -355,7 +360,9 @@ class _Body:
             return words and re.search(r"[^\W\d]{3}", last) is not None and not is_missing(last)
         if re.fullmatch(r"[-=*_`&>]{3,}|[&>]", key):
             return not any(map(is_value, cells))
-        return not is_missing(key) and re.search(r"[^\W\d]{2}|^[^\W\d]$|[=*_`]{3}", key) is not None
+        return (
+            not is_missing(key) and re.search(r"[^\W\d]{2}|^[^\W\d]\d?$|[=*_`]{3}", key) is not None
+        )
 
     def _is_damaged(self, rows: list[Row], i: int, texts: set[int]) -> bool:
         """Whether a row is a sample with a bad first cell, to be reported and not skipped."""

@@ -1,12 +1,12 @@
 """Which line holds the names, and which name belongs to which column."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from sanode.tables.formats.vectors import component_names
-from sanode.tables.names import is_unit, time_rank, unguarded
+from sanode.tables.names import is_unit, names_no_quantity, split_run_tag, time_rank, unguarded
 from sanode.tables.numerals import is_bare_number
 from sanode.tables.table import Row, filled_width, is_value
 
@@ -43,11 +43,12 @@ def find_header(
         elif fitting or (_named(cells)[1:] and not all(map(is_unit, _named(cells)))):
             break
 
-    def merit(row: Row) -> tuple[bool, bool, bool]:
+    def merit(row: Row) -> tuple[bool, bool, bool, bool]:
         named = _named(row[1])
         units = 2 * sum(map(is_unit, named)) > len(named)
         settings = any(map(is_bare_number, row[1][width:]))
-        return not settings, not units, _names_time(named)
+        stated = len(named) > 1 and all(map(is_value, named[1:]))
+        return not settings, not units, not stated, _names_time(named)
 
     # Of equals take the nearest, unless all look like units: those stand below the names.
     nearest = fitting[:_LINES_TRIED]
@@ -58,7 +59,8 @@ def find_header(
         # R leaves its column of row names out of the header.
         if len(names) == width - 1 and first[1][0].strip() == "1":
             names = ["", *names]
-        return number, [unguarded(name) for name in names]
+        titles = [cells for line, cells in above if line == number - 1]
+        return number, _titled([unguarded(name) for name in names], *titles)
 
     # Comments, and lines further up, must show more to be taken for names.
     found = []
@@ -70,6 +72,28 @@ def find_header(
         if distance < 2 or _names_time(names):
             found.append((number, [unguarded(name) for name in names]))
     return max(found, key=merit, default=None)
+
+
+def _titled(names: list[str], above: Sequence[str] = ()) -> list[str]:
+    """Names that repeat in groups, each after its group's title from the row `above`."""
+    titles: list[str] = []
+    for cell in [*above, *[""] * len(names)][: len(names)]:
+        # A title stands over the first column of its group.
+        titles.append(unguarded(cell) or "".join(titles[-1:]))
+    groups = [
+        [name for _, name in pairs if name]
+        for title, pairs in groupby(zip(titles, names, strict=True), lambda pair: pair[0])
+        if title
+    ]
+    if len(groups) < 2 or any(group != groups[0] for group in groups) or any(map(is_value, titles)):
+        return names
+    # A title is needed where it numbers a run, or says what the names do not.
+    vague = len(groups[0]) == 2 and groups[0][0] == names[0] and names_no_quantity(groups[0][1])
+    if not vague and not all(split_run_tag(title)[1] for title in titles if title):
+        return names
+    return [
+        f"{title} {name}".strip() if name else "" for title, name in zip(titles, names, strict=True)
+    ]
 
 
 def names_in(row: Row, width: int, spelling: Spelling, sample: str = "") -> list[str] | None:
@@ -123,8 +147,8 @@ def _readings(line: str, separator: str, sample: str) -> Iterator[list[str]]:
 
 def _spaced_readings(line: str, sample: str) -> Iterator[list[str]]:
     text = line.strip()
-    for names in dict.fromkeys([re.sub(r"^\w+ ?[:=] ", "", text), text]):
-        for gap in ("\t+", r"\s{2,}|\t", "[,;|]"):
+    for names in dict.fromkeys([re.sub(r"^\w+ ?[:=] |^FIELDS ", "", text), text]):
+        for gap in ("\t+", r"\s{2,}|\t", "[,;|]", r"\s+(?=\d+:)"):
             yield _split_outside_brackets(names, gap)
         words = _split_outside_brackets(names, r"\s+")
         if all(word.startswith(("(", "[")) for word in words):

@@ -1,16 +1,17 @@
 """Tables with one variable a row."""
 
+import re
 from itertools import zip_longest
 
 import numpy as np
 
 from sanode.checks import Array
-from sanode.data.phrases import option
+from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
-from sanode.tables.names import time_rank
+from sanode.tables.names import SECONDS, label_role, time_rank
 from sanode.tables.numerals import is_missing, spelled_number
 from sanode.tables.stamps import stamp_parts
-from sanode.tables.steps import is_even
+from sanode.tables.steps import is_even, is_ordered
 from sanode.tables.table import Row, filled_width, is_value
 
 TURNED = "The table has one variable a row, so it was transposed."
@@ -37,22 +38,44 @@ def lies_on_its_side(values: Array, width: int) -> bool:
 
 def turned_rows(rows: list[Row], layout: str | None) -> list[Row] | None:
     """The columns of a short table as rows, if its rows are variables."""
-    if layout not in (None, "transposed"):
+    if layout in ("wide", "long"):
         return None
     # Titles and settings above are far shorter than a variable's row.
     width = max(filled_width(cells) for _, cells in rows)
     start = next(i for i, (_, cells) in enumerate(rows) if 2 * filled_width(cells) > width)
     block = [cells for _, cells in rows[start:] if filled_width(cells) > 1 or width == 1]
-    lead = max(map(_count_of_labels, block[:3]))
-    if layout is None and not _are_variables(block, lead, width):
+    lead = max(map(_count_of_labels, block[1:3] or block))
+    headings = block[0]
+    if lead and (axis := _spelled_axis(block[0][lead:width])):
+        block[0] = [axis[0]] * lead + axis[1:]
+    lead = max(lead, _count_of_labels(block[0]))
+    if layout != "transposed" and not _are_variables(block, lead, width):
         return None
     columns = [list(cells) for cells in zip_longest(*block, fillvalue="")][:width]
     if lead:
         # Of several columns of labels, such as a code and a unit, one tells the rows apart.
-        names = max(columns[:lead], key=lambda labels: len(set(labels)))
+        place = max(range(lead), key=lambda j: len(set(columns[j])))
+        names, heading = columns[place], "".join(headings[place : place + 1]).strip()
+        if layout is None and label_role(heading) in ("run", "subject") and len(block) > 2:
+            raise InputError(
+                f"Time runs along the rows, and each {quoted(heading)} may be a run or a variable. "
+                f"Give {option('layout')} as 'runs', or as 'transposed' for variables."
+            )
         # Over labelled rows, a row without a label is the axis.
         columns[:lead] = [[names[0].strip() or "t", *names[1:]]]
     return [row for row in enumerate(columns, max(lead, 1)) if filled_width(row[1])]
+
+
+def _spelled_axis(cells: list[str]) -> list[str]:
+    """A name and numbers, from headings such as 'Day 0', 'Day 2' or '0h', '2h'."""
+    found = [re.fullmatch(r"([^\W\d_]*)[ _=]*(\d[\d.,]*) ?([^\W\d]*)", c.strip()) for c in cells]
+    parts = [match for match in found if match]
+    if len(parts) < max(len(cells), 3) or len({(match[1], match[3]) for match in parts}) > 1:
+        return []
+    word, unit = parts[0][1], parts[0][3]
+    if unit.lower() in SECONDS or (time_rank(word) <= 2 and word != "T" and not unit):
+        return [f"t ({unit})" if unit else word, *(match[2] for match in parts)]
+    return []
 
 
 def _count_of_labels(cells: list[str]) -> int:
@@ -81,7 +104,12 @@ def _are_variables(block: list[list[str]], lead: int, width: int) -> bool:
             return True
     down = np.diff(values, axis=0)
     clock_down = len(block) > 3 and any(map(is_even, down.T[:2]))
-    return width - lead > max(len(block), 2) and not clock_down
+    if width - lead > max(len(block), 2):
+        return not clock_down
+    # With more rows than columns, the first must be the only kind of clock in sight.
+    rising = [bool(np.all(np.diff(row) > 0)) for row in values]
+    unordered = size > 3 and rising[0] and np.mean(rising[1:]) < 0.5
+    return bool(unordered and not any(map(is_ordered, down.T)))
 
 
 def _number(cell: str) -> float:

@@ -56,6 +56,11 @@ def named_time(table: Table, free: list[int]) -> int | None:
         steps = known_steps(values)
         # A falling or uneven T is a temperature, unless nothing else is monotone.
         return index if is_even(steps) and steps[0] > 0 else None
+    if values is not None and ranked[1:] and not unit_of(table.columns[index].name):
+        # A time that only counts gives way to a steady one that has a unit.
+        physical = [j for _, j in sorted(ranked) if unit_of(table.columns[j].name) in SECONDS]
+        if physical and is_counter(table, index, known_steps(values)):
+            return physical[0] if _is_steady(table, physical[0]) else index
     return index
 
 
@@ -77,15 +82,20 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
         j
         for j, step in steps.items()
         if len(step) > longest / 2 and one_way(step) == 1 and np.mean(step != 0) > 0.1
+        if table.columns[j].name != "dt" or j == min(steps)
     ]
     counters = [j for j in monotone if is_counter(table, j, steps[j])]
+    if counters and (wanted or len(steps) > 2):
+        for j in monotone:
+            if j not in counters and steps[j].sum() > 0 and _hints_at_time(table.columns[j].name):
+                return j
     even = [j for j in monotone if j not in counters and is_even(steps[j])]
     if len(even) == 2 < len(steps) and _is_step_before_time(table, *even):
         counters.append(even.pop(0))
     for j in [j for j in counters if is_step_name(table.columns[j].name)][:1]:
         # A solver's time keeps pace with its steps. The last column left is needed as the state.
         paced = [k for k in even if _keeps_pace(steps[k], steps[j])]
-        paced += [k for k in monotone if k != j and _hints_at_time(table.columns[k].name)]
+        paced += [k for k in counters if k != j and _hints_at_time(table.columns[k].name)]
         if paced and (wanted or len(steps) > 2):
             return paced[0]
         if spare and (not even or len(steps[j]) < 9 or (len(steps) == 2 and not wanted)):
@@ -126,13 +136,16 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
             raise InputError(f"In {table.label(j)}, {table.columns[j].fault}")
     raise InputError(
         f"No column of time was found. Give the sampling step with {option('dt')}, "
-        f"or name the time column with {option('time')}."
+        f"or name the time column with {option('time')}. If time runs along a row, give "
+        f"{option('layout')} as 'transposed'."
     )
 
 
 def _hints_at_time(name: str) -> bool:
     ending = "".join(words_of(name)[-1:])
-    return unit_of(name) in SECONDS or ending in ("t", "tau") or ending.endswith(("time", "zeit"))
+    # A capital T is often a temperature.
+    lettered = ending in ("t", "tau") and "T" not in name
+    return unit_of(name) in SECONDS or lettered or ending.endswith(("time", "zeit"))
 
 
 def _keeps_pace(steps: Array, counts: Array) -> bool:
@@ -194,7 +207,8 @@ def _only_setting(settings: list[Sampling]) -> Sampling:
         if abs(other.step / settings[0].step - 1) > 0.01:
             raise InputError(
                 f"The settings give steps of {settings[0].step:g} ({quoted(settings[0].name)}) and "
-                f"{other.step:g} ({quoted(other.name)}). Give the right one with {option('dt')}."
+                f"{other.step:g} ({quoted(other.name)}). Give the right one with {option('dt')}, "
+                "or save each block in a file of its own."
             )
     return max(settings, key=lambda setting: setting.start != 0)
 
@@ -208,7 +222,8 @@ def counted_time(table: Table, runs: Runs, dt: float, notes: list[str]) -> Array
     if 0 < len(skips) < len(numbers) - 1:
         notes.append(
             f"Rows without data, as after {table.rows.at(skips[0])}, take no time. "
-            "Write NaN for a sample that is missing."
+            f"Write NaN for a sample that is missing, or give {option('layout')} as 'runs' if a "
+            "run begins there."
         )
     return t
 

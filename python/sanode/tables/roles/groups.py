@@ -11,9 +11,11 @@ from sanode.data.phrases import listed, option
 from sanode.errors import InputError
 from sanode.tables.names import (
     SECONDS,
+    are_serial,
     is_index_name,
     is_step_name,
     label_role,
+    names_no_quantity,
     split_run_tag,
     time_rank,
     unit_of,
@@ -76,6 +78,11 @@ def _judged(
     times = [values for j in clocks if (values := table.columns[j].values) is not None]
     if odd and len({int(np.isfinite(t).sum()) for t in times}) < 2:
         return "doubt" if all(tags) else "one"
+    # 'Flow value' and 'Level value' are two states, but 'Control value' and 'Drug value' one.
+    quantities = [g.quantities[j] for g in groups for j in g.members if _is_numeric(table, j)]
+    vague = len(set(quantities)) == 1 and names_no_quantity(quantities[0])
+    if vague and all(marked) and not any(g.run for g in groups):
+        return "groups" if are_serial([" ".join(sorted(tag)) for tag in tags]) else "doubt"
     # x1 and x2 are as likely two states as one state twice.
     numbered = all(len(own) == 1 and re.fullmatch(r"[a-zA-Z]_?\d+", own[0]) for own in names)
     return "doubt" if (numbered and all(marked)) or not any(map(any, names)) else "groups"
@@ -100,7 +107,8 @@ def _stem(name: str) -> str:
     """The word that makes a name a clock's, or else the whole name."""
     if is_step_name(name):
         return name
-    return next((word for word in _words(name) if time_rank(word) == 0), name)
+    words = _words(re.sub(r"[(\[].*", "", name)) if time_rank(name) == 2 else []
+    return next((word for word in _words(name) if time_rank(word) == 0), [*words, name][0])
 
 
 def _tags(table: Table, clocks: list[int]) -> list[set[str]]:
@@ -129,7 +137,7 @@ def _rises(table: Table, index: int) -> bool:
     column = table.columns[index]
     if column.values is None:
         return column.holds_stamps
-    steps = known_steps(column.values)
+    steps = known_steps(np.trim_zeros(column.values, "b"))
     return one_way(steps) >= 0.7 and bool(np.sign(steps).sum() > 0)
 
 
@@ -144,8 +152,14 @@ def _is_like(table: Table, index: int, first: int) -> bool:
         (c.name[0], bool(set(_words(c.name)) - {"t", *_words(unit_of(c.name))}))
         for c in (column, model)
     ]
-    steady = column.values is None or one_way(known_steps(column.values)) == 1
-    return spellings[0] == spellings[1] and steady
+    if column.values is None:
+        return spellings[0] == spellings[1]
+    steps = known_steps(column.values)
+    # Beside a bare t, t2 must also tick evenly.
+    second = (
+        column.name[0] == model.name[0] and column.name[1:].strip("_").isdigit() and is_even(steps)
+    )
+    return (spellings[0] == spellings[1] or second) and one_way(steps) == 1
 
 
 def _like_clocks(table: Table, request: Request) -> list[int]:
@@ -159,21 +173,35 @@ def _like_clocks(table: Table, request: Request) -> list[int]:
         if uses[stems[first]] > 1 and _rises(table, first):
             return [j for j in filled if stems[j] == stems[first] and _is_like(table, j, first)]
     forced = request.layout in ("runs", "channels")
-    if any(column.name for column in columns) and not forced:
-        return []
-    # Without names, clocks show by starting groups of one width.
+    # Else clocks show by starting groups of one width.
     filled = [j for j in filled if columns[j].values is not None]
     for width in (w for w in range(2, len(filled) // 2 + 1) if len(filled) % w == 0):
         clocks = filled[::width]
+        if not forced and not _are_named_alike(table, clocks):
+            continue
         steps = [known_steps(numbers_in(table, j)) for j in clocks]
         if all(step.size and (step > 0).all() for step in steps):
-            if forced or len({len(step) for step in steps}) > 1:
+            if forced or columns[clocks[0]].name or len({len(step) for step in steps}) > 1:
                 return clocks
             same = all(np.array_equal(step, steps[0]) for step in steps)
             steady = all(map(is_even, steps)) and len(steps[0]) > 3
             if steady and not same and not is_counter(table, clocks[0], steps[0]):
                 return clocks
     return []
+
+
+def _are_named_alike(table: Table, clocks: list[int]) -> bool:
+    """Whether no column has a name, or each clock's differs in one way from the next column's."""
+    if not any(column.name for column in table.columns):
+        return True
+    marks = set()
+    for j in clocks:
+        name, following = (column.name for column in table.columns[j : j + 2])
+        own = frozenset(words_of(name)) - frozenset(words_of(following))
+        shared = own != frozenset(words_of(name))
+        affixed = bool(following) and following in name
+        marks.add(own if shared else frozenset([name.replace(following, "")] * affixed))
+    return len(marks) == 1 and all(marks)
 
 
 def _by_clock(table: Table, clocks: list[int]) -> list[Group] | None:

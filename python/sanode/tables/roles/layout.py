@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError
 from sanode.tables.names import distinct, split_run_tag
+from sanode.tables.roles.calendar import with_field_names
 from sanode.tables.roles.columns import no_such_column, shown_names
 from sanode.tables.roles.groups import side_by_side
 from sanode.tables.roles.series import Part, Series, SeriesReader
@@ -24,6 +25,8 @@ def lay_out(tables: list[Table], request: Request) -> Layout:
     notes = [note for table in tables for note in table.notes]
     found: list[Series] = []
     for table in tables:
+        if request.dt is None and request.time is None and not request.time_format:
+            table = with_field_names(table)
         groups = side_by_side(table, request)
         if len(groups) == 1:
             table = _with_distinct_names(table, notes)

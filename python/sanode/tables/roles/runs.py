@@ -1,6 +1,5 @@
 """Which rows belong together: runs, and the variables of a long table."""
 
-import re
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -10,7 +9,14 @@ from sanode.checks import Array
 from sanode.data.phrases import listed, option, quoted
 from sanode.data.ticks import Ticks
 from sanode.errors import InputError
-from sanode.tables.names import NOT_TIME, is_run_name, label_role, time_rank
+from sanode.tables.names import (
+    NOT_TIME,
+    are_serial,
+    is_run_name,
+    is_unnamed,
+    label_role,
+    time_rank,
+)
 from sanode.tables.roles.columns import is_blank, is_counter, numbers_in
 from sanode.tables.steps import are_whole, is_ordered, known_steps, one_way
 from sanode.tables.table import Table
@@ -219,7 +225,7 @@ def _unforced_key(table: Table, labels: list[int], free: list[int], long: bool) 
         if j not in numeric:
             if long or _take_turns(_first_cells(table, j), list(numeric.values())):
                 return j
-        elif not table.columns[j].name and len(numeric) > 2 - has_header:
+        elif is_unnamed(table.columns[j].name) and len(numeric) > 2 - has_header:
             # With no header at all, a 0 that becomes a 1 is likelier a switch.
             placed = has_header or (j <= min(numeric) + 1 and numeric[j][-1] > 1)
             if placed and _is_staircase(numeric[j]):
@@ -242,24 +248,36 @@ def _take_turns(labels: np.ndarray, states: list[Array]) -> bool:
     )
 
 
-def split_at_restarts(table: Table, runs: Runs, t: Array) -> Runs:
-    """The runs, cut where time starts again after a header, a blank row or a line of text."""
+def split_at_restarts(table: Table, runs: Runs, t: Array, anywhere: bool) -> Runs:
+    """The runs, cut where time starts again: after a break in the rows, or `anywhere`."""
     # Rows without a time do not count, so they too leave a gap in the numbers.
-    numbers = table.rows.numbers
     known = np.isfinite(t)
-    if not (gaps := np.diff(numbers[known]) > 1).any() or (gaps.all() and len(gaps) > 1):
+    gaps = np.diff(table.rows.numbers[known]) > 1
+    if not anywhere and (not gaps.any() or (gaps.all() and len(gaps) > 1)):
         return runs
     blocks = np.zeros(len(t), int)
-    blocks[known] = np.r_[0, np.cumsum(gaps)]
+    blocks[known] = np.r_[0, np.cumsum(gaps | anywhere)]
     direction = np.sign(np.sign(np.diff(t[known]))[~gaps].sum()) or 1
-    rows, labels = [], []
-    for run, label in zip(runs.rows, runs.labels, strict=True):
+    starts = []
+    for run in runs.rows:
         timed = run[known[run]]
         turns = direction * np.diff(t[timed]) < 0
-        starts = timed[1:][turns & (np.diff(blocks[timed]) > 0)]
-        pieces = np.split(run, np.searchsorted(run, starts))
+        starts.append(timed[1:][turns & (np.diff(blocks[timed]) > 0)])
+    return _cut(runs, starts)
+
+
+def split_at_breaks(table: Table, runs: Runs) -> Runs:
+    """The runs, cut at each header, blank row or line of text."""
+    gaps = np.r_[False, np.diff(table.rows.numbers) > 1]
+    return _cut(runs, [run[1:][gaps[run[1:]]] for run in runs.rows])
+
+
+def _cut(runs: Runs, starts: list[np.ndarray]) -> Runs:
+    rows, labels = [], []
+    for run, label, cuts in zip(runs.rows, runs.labels, starts, strict=True):
+        pieces = np.split(run, np.searchsorted(run, cuts))
         rows += pieces
-        labels += [(*label, str(k + 1)) for k in range(len(pieces))] if len(starts) else [label]
+        labels += [(*label, str(k + 1)) for k in range(len(pieces))] if len(cuts) else [label]
     return Runs(rows, runs.columns, labels)
 
 
@@ -294,7 +312,7 @@ def variable_column(
     unnamed = alternate and not any(table.columns[j].name for j in values)
     open_role = role not in _NAMES_RUNS or table.columns[key].name.casefold() == "series"
     doubtful = single and (role == "kind" or (open_role and (plain or unnamed)))
-    if (role == "variable" or doubtful) and len(names) > 1 and not _are_serial(names):
+    if (role == "variable" or doubtful) and len(names) > 1 and not are_serial(names):
         raise InputError(
             f"The labels {listed(map(quoted, names), 3)} in {table.label(key)} may be variables or "
             f"runs. Give {option('layout')} as 'long' for variables, or name the column with "
@@ -305,13 +323,3 @@ def variable_column(
 
 def value_columns(table: Table, columns: list[int]) -> list[int]:
     return [j for j in columns if label_role(table.columns[j].name) == "value"]
-
-
-def _are_serial(labels: list[str]) -> bool:
-    """Whether labels only count, as 7, 9 and A, B and mouse1, mouse2 do, but not x1, x2."""
-    stems = {re.sub(r"[-+]?[\d.]+", "", label).casefold() for label in labels}
-    letters = sorted(re.sub(r"\d", "", label).casefold() for label in labels)
-    alphabet = [chr(ord("a") + k) for k in range(len(set(letters)))]
-    return (len(stems) == 1 and not stems & {"x", "y", "u", "ch"}) or sorted(
-        set(letters)
-    ) == alphabet

@@ -23,6 +23,7 @@ from sanode.tables.roles.groups import Group
 from sanode.tables.roles.runs import (
     Runs,
     find_series,
+    split_at_breaks,
     split_at_restarts,
     value_columns,
     variable_column,
@@ -132,9 +133,7 @@ class SeriesReader:
 
     def _clock_in(self, time: int) -> Clock:
         request = self.request
-        self.table, used = calendar.with_whole_time(
-            self.table, time, self.free, request.time_format
-        )
+        self.table, used = calendar.with_whole_time(self.table, time, self.free, request)
         self.free = [j for j in self.free if j not in used]
         return clocks.times_in(self.table, time, request.day_first, self.notes)
 
@@ -156,13 +155,15 @@ class SeriesReader:
             times = [t for j, t in possible.items() if j in self.free and j not in indices]
             if any(is_ordered(steps) and is_even(steps) for steps in map(runs.steps, times)):
                 return runs
-        blocks = split_at_restarts(table, runs, times[0]) if times else runs
+        asked = self.request.layout == "runs"
+        if not times:
+            return split_at_breaks(table, runs) if asked else runs
+        blocks = split_at_restarts(table, runs, times[0], anywhere=asked)
         restarts = len(blocks.rows) - len(runs.rows)
         if not restarts or (clock is None and np.any(blocks.steps(times[0]) < 0)):
             return runs
         self.notes.append(
-            f"Time starts again after {counted(restarts, 'break')} in the rows, so a new run "
-            "begins there."
+            f"Time starts again at {counted(restarts, 'place')}, so a new run begins there."
         )
         return blocks
 
@@ -193,8 +194,13 @@ class SeriesReader:
         values = {name: state_values(table, j, self.notes) for name, j in columns.items()}
         stretches = runs.rows
         if self.group.quantities:
-            # A group that is shorter than the others is padded with empty cells.
-            filled = np.sum(~np.isnan(list(values.values())), axis=0) > 0
+            # A group that is shorter than the others is padded with empty cells, or with zeros.
+            cells = np.array(list(values.values()))
+            filled = ~np.isnan(cells).all(axis=0)
+            t = approximate(clock)
+            if (t > 0).any():
+                end = np.flatnonzero(t > 0)[-1] + 1
+                filled[end:] &= (t[end:] != 0) | cells[:, end:].any(axis=0)
             stretches = [rows[filled[rows]] for rows in stretches]
         parts = [
             Part(

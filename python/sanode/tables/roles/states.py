@@ -8,6 +8,7 @@ from sanode.tables.names import NOT_TIME, is_index_name, is_step_name, time_rank
 from sanode.tables.numerals import is_missing
 from sanode.tables.roles.columns import is_counter, numbers_in
 from sanode.tables.roles.runs import Runs
+from sanode.tables.settings import MOST_SETTINGS
 from sanode.tables.steps import are_whole, known_steps
 from sanode.tables.table import Table
 
@@ -25,12 +26,13 @@ def default_states(
     chosen = []
     for j in free:
         column, reason = table.columns[j], reasons.get(j, "")
-        if column.values is None:
+        if (column.values is not None or column.fault) and _holds_settings(table, j):
+            reason = "holds settings"
+        elif column.values is None:
             reason = _why_no_numbers(table, j, int(fullest.sum()))
         elif not (count := int(known[j].sum())):
             reason = "is empty"
-        # A channel that is sampled in turn with the others has rows of its own.
-        elif 2 * count < fullest.sum() and 2 * np.sum(known[j] & fullest) > count:
+        elif not _is_sampled(known[j], fullest):
             reason = f"has only {counted(count, 'value')}; ask for it with {option('columns')}"
         if reason:
             notes.append(f"Set aside {table.label(j)}, which {reason}.")
@@ -39,18 +41,37 @@ def default_states(
     return chosen
 
 
+def _is_sampled(known: np.ndarray, fullest: np.ndarray) -> bool:
+    """Whether a column's values are samples, and not a few marks or results beside them."""
+    count = known.sum()
+    # A channel that is sampled in turn with the others has rows of its own.
+    if 2 * count >= fullest.sum() or 2 * np.sum(known & fullest) <= count:
+        return True
+    # A slow one is measured throughout the record.
+    return bool(
+        count >= max(3, fullest.sum() / 50) and 2 * np.ptp(np.flatnonzero(known)) >= len(known)
+    )
+
+
 def _why_no_numbers(table: Table, index: int, fullest: int) -> str:
     """'' for numbers with a fault, which are to be reported."""
     column = table.columns[index]
     if not column.fault:
         return "holds times" if column.holds_stamps else "is text"
-    filled = [not is_missing(cell) for cell in column.cells()]
-    left = table.columns[index - 1]
-    if index and left.values is None and not filled[-1]:
-        named = [not is_missing(cell) for cell in left.cells()]
-        if not named[-1] and all(a or not b for a, b in zip(named, filled, strict=False)):
-            return "holds settings"
-    return "is mostly empty, and not all numbers" if 2 * sum(filled) < fullest else ""
+    filled = sum(not is_missing(cell) for cell in column.cells())
+    return "is mostly empty, and not all numbers" if column.text and 2 * filled < fullest else ""
+
+
+def _holds_settings(table: Table, index: int) -> bool:
+    """Whether each value has a name of its own to its left, and both end before the samples do."""
+    column, left = table.columns[index], table.columns[index - 1]
+    if not index or left.values is not None or left.holds_stamps or not (column.text and left.text):
+        return False
+    if not all(is_missing(c.text.rpartition("\n")[2]) for c in (left, column)):
+        return False
+    pairs = zip(left.cells(), column.cells(), strict=True)
+    names = [name.strip() for name, cell in pairs if not is_missing(cell)]
+    return 0 < len(names) <= MOST_SETTINGS and all(names) and 2 * len(set(names)) > len(names)
 
 
 def _counts_or_times(table: Table, index: int, runs: Runs, t: Array) -> str:
