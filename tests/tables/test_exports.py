@@ -195,6 +195,12 @@ def test_a_long_table_may_hold_runs(column):
     check(f"{column},time,variable,value / {rows}", "prey|predator", ONE_RUN * 2)
 
 
+def test_a_variable_that_is_spelled_in_two_ways_is_refused():
+    with pytest.raises(InputError, match="'Prey' and 'prey' may be one variable"):
+        parse(f"t,variable,value / {LONG.replace('prey', 'Prey', 1)}")
+    check(f"t,variable,value / {LONG.replace('predator', 'PREY')}", "prey|PREY", ONE_RUN)
+
+
 def test_labels_of_subjects_are_still_runs():
     runs = [[[0, 9], [1, 7], [2, 8]], [[0, 2], [1, 4], [2, 3]]]
     check(f"t,mouse,value / {LONG}", "value", runs)
@@ -216,6 +222,10 @@ def test_labels_of_subjects_are_still_runs():
 )
 def test_a_transposed_table_is_turned_with_a_note(text, options):
     assert "transposed" in check(text, "a|b", ONE_RUN, **options).notes[0]
+
+
+def test_a_gap_in_a_transposed_tables_first_sample_costs_no_other_value():
+    check("t,0,1,2 / a,,7,8 / b,2,4,3", "a|b", [[[0, _, 2], *ONE_RUN[0][1:]]])
 
 
 def test_a_transposed_table_may_have_more_variables_than_times():
@@ -386,6 +396,7 @@ def test_a_slow_channel_is_a_state_but_a_few_marks_are_not():
 
 def test_a_later_header_may_order_its_columns_otherwise():
     check("t,x / 0,1 / 1,3 / 2,2 / x,t / 2,0 / 5,2", "x", TWO_RUNS)
+    check("t,x / 0,1 / 1,3 / 2,2 / T,X / 0,2 / 2,5", "x", TWO_RUNS)
 
 
 def test_stray_zero_bytes_and_labels_that_begin_with_digits():

@@ -20,7 +20,7 @@ _RUN = re.compile(
 )
 _INDEX = re.compile(r"unnamed: ?\d+|index|idx|row|rownames?|#|id|n[or]\.?|", re.IGNORECASE)
 _STEP = re.compile(
-    r"(time ?)?(step|frame|iter(ation)?|sample|tick|rec(ord)?|scan|seq(uence)?|point|packet|line)s?"
+    r"(time ?)?(step|frame|iter(ation)?|sample|tick|rec(ord)?|scan|seq(uence)?|point|packet)s?"
     r"( ?(id|no|nr|num(ber)?|index|count(er)?))?|counter"
 )
 # What the labels in a column tell apart, by the last word of its name that says anything.

@@ -254,6 +254,9 @@ def _by_header(table: Table, texts: list[Row], width: int, spelling: Spelling) -
     for number, cells in sorted(found, key=lambda row: row[0]):
         names = [unguarded(cell) for cell in cells or []][: len(current)]
         names += [""] * (len(current) - len(names))
+        folded = [name.casefold() for name in current]
+        if [name.casefold() for name in names] == folded and len(set(folded)) == len(set(current)):
+            names = current
         renames = filled_width(names) == filled_width(current) and not any(map(is_value, names))
         timed = set(names) & set(current) - {""} or min(map(time_rank, names)) < 2
         start = int(np.searchsorted(numbers, number))

@@ -16,6 +16,7 @@ from sanode.tables.table import Row, filled_width, is_value
 
 TURNED = "The table has one variable a row, so it was transposed."
 _CELLS_EXAMINED = 60
+_ROWS_EXAMINED = 8
 
 
 def lies_on_its_side(values: Array, width: int) -> bool:
@@ -44,11 +45,10 @@ def turned_rows(rows: list[Row], layout: str | None) -> list[Row] | None:
     width = max(filled_width(cells) for _, cells in rows)
     start = next(i for i, (_, cells) in enumerate(rows) if 2 * filled_width(cells) > width)
     block = [cells for _, cells in rows[start:] if filled_width(cells) > 1 or width == 1]
-    lead = max(map(_count_of_labels, block[1:3] or block))
+    lead = _count_of_labels(block[:_ROWS_EXAMINED])
     headings = block[0]
     if lead and (axis := _spelled_axis(block[0][lead:width])):
         block[0] = [axis[0]] * lead + axis[1:]
-    lead = max(lead, _count_of_labels(block[0]))
     if layout != "transposed" and not _are_variables(block, lead, width):
         return None
     columns = [list(cells) for cells in zip_longest(*block, fillvalue="")][:width]
@@ -78,8 +78,15 @@ def _spelled_axis(cells: list[str]) -> list[str]:
     return []
 
 
-def _count_of_labels(cells: list[str]) -> int:
-    return next((j for j, cell in enumerate(cells[:_CELLS_EXAMINED]) if is_value(cell)), 0)
+def _count_of_labels(block: list[list[str]]) -> int:
+    """How many columns stand before the first that is mostly values."""
+    if block[0][0].strip() and all(is_value(cells[0]) or is_missing(cells[0]) for cells in block):
+        return 0
+    for j in range(1, _CELLS_EXAMINED):
+        values = [is_value(c[j]) for c in block if j < len(c) and not is_missing(c[j])]
+        if any(values) and 2 * sum(values) >= len(values):
+            return j
+    return 0
 
 
 def _are_variables(block: list[list[str]], lead: int, width: int) -> bool:

@@ -402,7 +402,7 @@ def _carries_evenly(values: Array, seconds: Array, strictly: bool) -> bool:
     # Months differ in length by a tenth, which is no leap.
     ratios = steps / raw
     leaps = ratios < 0.85 * ratios.max()
-    if not leaps.any():
+    if not leaps.any() or (strictly and raw.min() >= 60):
         return False
     before, after = (np.abs(np.log(part / np.median(part))).sum() for part in (raw, steps))
     # A last step from 50 to 100 is as likely a late sample.

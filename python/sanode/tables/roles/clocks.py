@@ -40,7 +40,9 @@ def named_time(table: Table, free: list[int]) -> int | None:
             steps = known_steps(column.values)
             if is_step_name(column.name) and are_whole(column.values):
                 continue
-            if one_way(steps) >= (0.7 if rank < 2 else 0.9):
+            # What falls by fits and starts is a state, such as the length of the day.
+            sags = rank == 2 and steps.sum() < 0 and np.mean(steps == 0) > 0.1
+            if one_way(steps) >= (0.7 if rank < 2 else 0.9) and not sags:
                 ranked.append((rank, j))
             elif rank == 0 and steps.any():
                 unordered.append(j)
@@ -90,6 +92,7 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
             if j not in counters and steps[j].sum() > 0 and _hints_at_time(table.columns[j].name):
                 return j
     even = [j for j in monotone if j not in counters and is_even(steps[j])]
+    even = [j for j in even if steps[j].all()] or even
     if len(even) == 2 < len(steps) and _is_step_before_time(table, *even):
         counters.append(even.pop(0))
     for j in [j for j in counters if is_step_name(table.columns[j].name)][:1]:

@@ -1,5 +1,6 @@
 """One group of columns, as its times and its states in each run."""
 
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -220,6 +221,8 @@ class SeriesReader:
         prefix = "" if table.columns[key].values is None else table.columns[key].name or "x"
         variables = [f"{prefix} {label[runs.columns.index(key)]}".strip() for label in runs.labels]
         known, chosen = list(dict.fromkeys(variables)), {}
+        if not self.unknown:
+            _refuse_respellings(variables, runs, approximate(clock))
         for place, item in self.unknown.items():
             if (found := find_name(known, item)) is None:
                 raise no_such_column(known, item, "columns")
@@ -248,3 +251,16 @@ class SeriesReader:
     ) -> Series:
         name = "" if self.time is None else self.table.columns[self.time].name
         return Series(name or "t", parts, quantities, chosen, self.group.run)
+
+
+def _refuse_respellings(variables: list[str], runs: Runs, t: Array) -> None:
+    """R and r may be two variables, but hardly if they never share a time."""
+    firsts: dict[str, tuple[str, np.ndarray]] = {}
+    for name, rows in dict(zip(variables[::-1], runs.rows[::-1], strict=True)).items():
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        other, others = firsts.setdefault(key, (name, rows))
+        if other != name and not np.isin(t[rows], t[others]).any():
+            raise InputError(
+                f"The labels {quoted(name)} and {quoted(other)} may be one variable. Spell them "
+                f"alike, or choose the variables with {option('columns')}."
+            )
