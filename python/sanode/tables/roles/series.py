@@ -10,7 +10,7 @@ from sanode.data.cleaning import Rows
 from sanode.data.phrases import counted, listed, option, quoted
 from sanode.errors import InputError
 from sanode.tables.names import NOT_TIME, distinct, is_index_name, is_step_name, time_rank
-from sanode.tables.roles import calendar, clocks
+from sanode.tables.roles import calendar, clocks, packed
 from sanode.tables.roles.clocks import Clock, approximate
 from sanode.tables.roles.columns import (
     find_column,
@@ -121,7 +121,7 @@ class SeriesReader:
         table, time_format = self.table, self.request.time_format
         time = None
         if time_format and time_format != "number":
-            time = calendar.matching_column(table, self.free, time_format)
+            time = packed.matching_column(table, self.free, time_format)
         if time is None:
             time = clocks.named_time(table, self.free)
         if time is None and (j := clocks.named_time(table, [*self.wanted.values()])) is not None:
