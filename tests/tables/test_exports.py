@@ -318,6 +318,11 @@ def test_every_row_under_a_clock_of_whole_seconds_is_kept(name, stamp):
     assert (data.t[0].tolist(), data.x[0][:, 0].tolist()) == ([i / 4 for i in range(24)], x)
 
 
+def test_a_given_step_replaces_a_coarse_clock():
+    data = parse(" / ".join(["time,x", *(f"{i // 4},{i * i % 7}" for i in range(24))]), dt=0.25)
+    assert (data.names, data.t[0].tolist()) == (("x",), [i / 4 for i in range(24)])
+
+
 def test_counters_are_no_states():
     check("t,RECORD,a,b / 0,10,9,2 / 1,11,7,4 / 2,13,8,3", "a|b", ONE_RUN)
     rows = " / ".join(f"{i / 2},{(240 + i) % 256},{i % 3}" for i in range(40))

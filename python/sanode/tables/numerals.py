@@ -14,6 +14,7 @@ MISSING = re.compile(
     re.IGNORECASE,
 )
 _INFINITE = re.compile(r"([-+]?)(inf|infinity|∞|1\.#inf0*)", re.IGNORECASE)
+_PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,4})?")
 _SPELLED = re.compile(
     r"(?P<sign>[-+]?) ?[$€£¥]? ?(?P<late_sign>[-+]?)"
     r"(?P<digits>\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*[.,]?|[.,]\d+(?: \d{1,3})*)"
@@ -70,6 +71,8 @@ def spelled_number(cell: str, mark: str) -> tuple[float, str] | None:
     """The value of `cell` and the unit after it, or None if it is not a number."""
     if len(cell) > _LONGEST:
         return None
+    if mark == "." and _PLAIN.fullmatch(cell):
+        return float(cell), ""
     if not cell.isascii():
         # This folds wide digits and narrow spaces, but it would also turn 10² into 102.
         cell = re.sub("[⁻⁺]?[⁰¹²³⁴-⁹]+", r"^\g<0>", cell)

@@ -106,7 +106,8 @@ def _are_variables(block: list[list[str]], lead: int, width: int) -> bool:
         return False
     for cells, start, row in zip(block, starts, values, strict=True):
         steps = np.diff(row[~np.isnan(row)])
-        ordered = all(any(stamp_parts(cell)) for cell in start) or np.mean(steps > 0) > 0.7
+        rises = np.sum(steps > 0) > 0.7 * len(steps)
+        ordered = rises or all(any(stamp_parts(cell)) for cell in start)
         if ordered and any(time_rank(label) <= 2 for label in cells[:lead]):
             return True
     down = np.diff(values, axis=0)

@@ -143,7 +143,7 @@ def _refuse_leaps(table: Table, index: int, values: Array) -> None:
     """Refuse numbers whose leaps suit a packing that is too rare to be taken on trust."""
     whole = are_whole(values[:100])
     for scale, packing, formats in _RARE_PACKINGS:
-        if whole == (scale > 1) or (scale < 1 and values.max() < 1e7):
+        if whole == (scale > 1) or not (1e7 if scale < 1 else 0) < values.max() < 1e9:
             continue
         packed = np.round(scale * values, 6)
         seconds = _seconds_packed(packed, packing)

@@ -106,7 +106,10 @@ def _is_second_clock(name: str, values: Array, t: Array, runs: Runs) -> bool:
     if len(rows) < 3 or np.ptp(values[rows]) == 0 or np.ptp(t[rows]) == 0:
         return False
     both = np.array([(part - part[0]) / np.ptp(part) for part in (values[rows], t[rows])])
-    return bool(np.abs(both[0] - both[1]).max() < 0.02)
+    # A coarse clock lags by up to one of its ticks.
+    ticks = np.diff(both[0])
+    lag = ticks.max() if rank == 0 and ticks.min() == 0 else 0
+    return bool(np.abs(both[0] - both[1]).max() < 0.02 + lag)
 
 
 def state_values(table: Table, index: int, notes: list[str]) -> Array:
