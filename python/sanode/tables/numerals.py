@@ -14,11 +14,17 @@ MISSING = re.compile(
     re.IGNORECASE,
 )
 _INFINITE = re.compile(r"([-+]?)(inf|infinity|∞|1\.#inf0*)", re.IGNORECASE)
+_PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,4})?")
 _SPELLED = re.compile(
     r"(?P<sign>[-+]?) ?[$€£¥]? ?(?P<late_sign>[-+]?)"
     r"(?P<digits>\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*[.,]?|[.,]\d+(?: \d{1,3})*)"
     r"(?:(?:[eEdD]| ?[x×*·] ?10\^?)(?P<exponent>[-+]?\d{1,4}))?"
     r"(?P<minus>-?) ?(?P<unit>[%‰$€£¥]|[°^]?[^\W\d_]{1,8}(?:/[^\W\d_]{1,5})?|°)?"
+)
+# 5-Jan is a date without its year, and no number with a unit.
+_MONTH = re.compile(
+    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sept?|(oct|nov|dec)(.*ber)?",
+    re.IGNORECASE,
 )
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
 _OTHER_MARK = {".": ",", ",": "."}
@@ -56,10 +62,17 @@ def is_number(cell: str) -> bool:
     return any(spelled_number(cell, mark) is not None for mark in ".,")
 
 
+def is_bare_number(cell: str) -> bool:
+    """Whether `cell` is a number with no letters after it, which 2nd and 340nm are not."""
+    return is_number(cell) and not cell.rstrip()[-1].isalpha()
+
+
 def spelled_number(cell: str, mark: str) -> tuple[float, str] | None:
     """The value of `cell` and the unit after it, or None if it is not a number."""
     if len(cell) > _LONGEST:
         return None
+    if mark == "." and _PLAIN.fullmatch(cell):
+        return float(cell), ""
     if not cell.isascii():
         # This folds wide digits and narrow spaces, but it would also turn 10² into 102.
         cell = re.sub("[⁻⁺]?[⁰¹²³⁴-⁹]+", r"^\g<0>", cell)
@@ -80,6 +93,8 @@ def spelled_number(cell: str, mark: str) -> tuple[float, str] | None:
     if grouping in whole and _GROUPED[grouping].fullmatch(whole):
         whole = whole.replace(grouping, "")
     if len(sign) > 1 or not (whole + fraction).isdecimal() or unit in ("e", "E"):
+        return None
+    if _MONTH.fullmatch(unit):
         return None
     exponent = int(parts["exponent"] or 0) + _SCALES.get(unit, 0)
     return float(f"{sign}{whole}.{fraction}e{exponent}"), unit
