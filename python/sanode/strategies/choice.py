@@ -20,8 +20,8 @@ from sanode.network.threads import single_threaded_blas
 from sanode.progress import Reporter, reporting
 from sanode.strategies import data_checks, holdout
 from sanode.strategies.clock import runs_share_a_clock
-from sanode.strategies.field import schedule
 from sanode.strategies.field.fit import FieldFit, fit_field
+from sanode.strategies.field.free_schedule import measured_state, simple_fields
 from sanode.strategies.floquet.fit import fit_floquet
 from sanode.strategies.mpc.fit import fit_mpc
 from sanode.strategies.survey import Surveyed
@@ -188,7 +188,7 @@ class _Choice:
         """The cycle and the reason for it, or else None and the reason against it."""
         if self.split is not None:
             with self.limit.keeping(0.7):
-                field.explore(schedule.simple_fields)
+                field.explore(simple_fields)
             if field.tally.interrupted:
                 return None, reason
             if field.best.adequate and _dies_away(field.trial()[0]):
@@ -216,7 +216,7 @@ class _Choice:
         data = self.data
         if len(data) > 2:
             with self.limit.keeping(0.5):
-                field.explore(schedule.measured_state)
+                field.explore(measured_state)
             best = field.best
             inexact = not (best.adequate or best.hidden or field.tally.stop)
             if inexact and runs_share_a_clock(data, field.trial()[0]):

@@ -9,15 +9,15 @@ from scipy.optimize import minimize_scalar
 from sanode.checks import Array
 from sanode.data.progression import filled
 from sanode.fitting.frame import Run
-from sanode.network.drive import Drive
+from sanode.network.drive import Drive, Timing
 from sanode.strategies.field.layout import LONGEST_DEAD_TIME
 from sanode.strategies.field.training import Trained, Trainer
 
 # In the frame's unit of time.
 _FINEST_SPACING = 0.15
 _LAGS = 3
-# A later input is believed if it lowers the regression's error by this factor.
-_CLEAR = 0.9
+# A later input is believed if the regression's log-likelihood gains this much by it.
+_CLEAR = 15.0
 
 
 def regression_spacing(trainer: Trainer) -> float:
@@ -41,7 +41,7 @@ def rough_dead_times(runs: list[Run], drive: Drive, spacing: float) -> tuple[flo
 
     def error(m: int, late: float) -> float:
         tried = np.where(np.arange(len(lates)) == m, late, lates)
-        delayed = replace(drive, timing=replace(drive.timing, dead_times=tuple(tried)))
+        delayed = replace(drive, timing=Timing("linear", tuple(tried)))
         inputs = [delayed.at(t - lag * spacing) for lag in range(_LAGS + 1)]
         features = np.hstack([past, *inputs, np.ones((len(t), 1))])
         weights = np.linalg.lstsq(features.T @ features, features.T @ present, rcond=1e-13)[0]
@@ -51,7 +51,7 @@ def rough_dead_times(runs: list[Run], drive: Drive, spacing: float) -> tuple[flo
     tried: Array = np.arange(0, longest, spacing)
     for m in range(len(lates) if len(tried) else 0):
         errors = np.array([error(m, late) for late in tried])
-        if errors.min() < _CLEAR * errors[0]:
+        if errors.min() < math.exp(-_CLEAR / len(t)) * errors[0]:
             # Earlier ones do as well, as long as the lags still reach the true one.
             lates[m] = tried[errors < errors.min() + 0.1 * (errors[0] - errors.min())][-1]
     return tuple(lates.tolist())

@@ -19,8 +19,10 @@ from sanode.network.expansion import linear_units
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Progress, reporting
 from sanode.strategies import data_checks, holdout
-from sanode.strategies.field import schedule
 from sanode.strategies.field.assembly import Assembly, filtered_paths
+from sanode.strategies.field.averaging import averaged
+from sanode.strategies.field.driven_schedule import driven_motion
+from sanode.strategies.field.free_schedule import free_motion
 from sanode.strategies.field.judging import Judge
 from sanode.strategies.field.layout import LONGEST_DEAD_TIME, Layout
 from sanode.strategies.field.search import CLEAR, SLIGHT, Candidate, Search
@@ -32,7 +34,7 @@ _MOST_HIDDEN = 64
 # Measured values that the search works on, and the most that the chosen field is finished on.
 _SEARCHED, _FINISHED = 6000, 100_000
 # In the trainer's measure of work, of which two cores do about 1e10 in a second.
-_SEARCH_WORK, _FINISHING_STEP_WORK = 3e11, 4e9
+_SEARCH_WORK, _FINISHING_STEP_WORK, _AVERAGING_WORK = 1e11, 1e9, 1e10
 
 
 def fit_field(
@@ -139,9 +141,9 @@ class FieldFit:
                 if part is not None:
                     part(self.search)
                 elif self.layout.varying:
-                    schedule.driven_motion(self.search, self.hidden, *self._free_timing)
+                    driven_motion(self.search, self.hidden, *self._free_timing)
                 else:
-                    schedule.free_motion(self.search, self.hidden)
+                    free_motion(self.search, self.hidden)
         except KeyboardInterrupt as stop:
             if self.search.trainer.latest is None:
                 raise
@@ -195,6 +197,8 @@ class FieldFit:
             if trainer.misfit(start) > 3 * start.misfit:
                 trained = trainer.shoot(start, search.first_length(start.field.dim), 20, SLIGHT)
             trained = trainer.shoot(trained, start.length, 40, SLIGHT / 10)
+            if trained.parent and trained.field.width and search.width is None:
+                trained = averaged(search, trainer, trained, _AVERAGING_WORK)
         except TimeUp as stop:
             self.tally.stop, trained = stop, trainer.latest or start
         if not math.isfinite(trained.misfit):

@@ -1,7 +1,6 @@
 """A first guess at the states that were not measured."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from sanode.data.curve import Curve
 from sanode.data.progression import filled
 from sanode.fitting.frame import Run
 from sanode.network.drive import Drive
-from sanode.strategies.field.training import Trained
 
 _MOST_LAGS = 10
 
@@ -97,33 +95,6 @@ def _driven_paths(
     guesses /= np.maximum(guesses[inside].std(axis=0), 1e-12)
     guesses = np.clip(guesses, guesses[inside].min(axis=0), guesses[inside].max(axis=0))
     return np.split(np.hstack([now[:, :-1], guesses]), np.cumsum([len(x) for x in present])[:-1])
-
-
-def whitened(trained: Trained, measured: int) -> Trained:
-    """The same linear model, in hidden states of unit spread that are unrelated to the others.
-
-    Training lets them drift together, and then weights of ordinary size would mean nothing.
-    """
-    field, states = trained.field, np.concatenate(trained.paths)
-    dim, size = field.dim, len(field.origin)
-    now = np.column_stack([states[:, :measured], np.ones(len(states))])
-    explained = _regression(now, states[:, measured:])
-    variances, axes = np.linalg.eigh(
-        np.atleast_2d(np.cov((states[:, measured:] - now @ explained).T))
-    )
-    axes = axes / np.sqrt(np.maximum(variances, 1e-8))
-    # The new arguments are change·(state, inputs, 1).
-    change = np.eye(size + 1)
-    change[measured:dim, measured:dim] = axes.T
-    change[measured:dim, np.r_[:measured, size]] = -(explained @ axes).T
-    back = np.linalg.inv(change)
-    field = field.with_weights((change[:dim, :dim] @ field.theta.reshape(dim, -1) @ back).ravel())
-    paths = [path @ change[:dim, :dim].T + change[:dim, size] for path in trained.paths]
-    readout = trained.readout
-    if readout is not None:
-        layer = np.vstack([back.T @ readout.inner, readout.outer])
-        readout = readout.with_weights(np.append(layer, readout.coefficients))
-    return replace(trained, field=field, paths=paths, readout=readout)
 
 
 def _regression(features: Array, targets: Array) -> Array:

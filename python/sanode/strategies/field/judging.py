@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from sanode.checks import Array
-from sanode.fitting.frame import Run
 from sanode.models.observer import Observer
 from sanode.models.score import LONGEST_LEAD, Examination, Stretch
 from sanode.network.compact import CompactRollout
@@ -17,13 +17,17 @@ from sanode.strategies.field.hidden_states import window
 from sanode.strategies.field.training import FLOOR, Trained, Trainer
 from sanode.strategies.field.working_set import thinned_to
 
+Item = TypeVar("Item")
+
 _STARTS = 24
 _MOST_RUNS, _MOST_VALUES = 12, 8000
 # In the frame's unit of time, in which a cycle takes about 2π.
-_SHORTEST_LEAD, _HISTORY = 0.5, 50.0
+_SHORTEST_LEAD, _HISTORY, _TELLING = 0.5, 50.0, 50.0
 _MOST_STEPS_A_FORECAST = 10_000
 # Forecasting the mean would do as well, so no larger error is any worse.
 _USELESS = 1.0
+# A field should bear inputs this much stronger than its own without running this many spreads off.
+_STRESS, _OVERFLOW = 1.2, 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +83,10 @@ class Judge:
         # What is held out may be an easy part. Missing the rest of the data counts too, by half.
         beside = np.interp(lead, own_lead, own)
         losses = held + np.maximum(beside - held, 0) / 2
+        if trained.drive is not None:
+            # A short stretch is a poor sample of what inputs do, so the rest has its say.
+            doubt = _TELLING / (_TELLING + sum(t[-1] - t[first] for t, _, first in self._held))
+            losses -= doubt * np.maximum(held - beside, 0) / 2
         further = own[own_lead > lead[-1]]
         loss = (losses.sum() + further.sum() / 2) / (len(losses) + len(further) / 2)
         return Verdict(float(loss), math.exp(held[0]), observer)
@@ -127,7 +135,21 @@ class Judge:
         return self._examinations[held, firsts]
 
 
-def _some(runs: list[Run]) -> list[Run]:
+def overflows(trained: Trained, trainer: Trainer) -> bool:
+    """Whether it runs away under somewhat stronger inputs, which come in another order."""
+    assert trained.drive is not None
+    runs = _some(trainer.runs)
+    times, offsets, _ = subdivided([t[[0, -1]] for t, _ in runs], trained.step, 10**5)
+    stages = trained.drive.on_steps(times, SCHEMES["rk4"][0], offsets[1:] - 1)
+    starts = np.array([path[0] for path in _some(trained.paths)])
+    for drive in (_STRESS * stages[::-1, ::-1], _STRESS * np.roll(stages, len(stages) // 2, 0)):
+        states = CompactRollout(trained.field, times, offsets, starts, drive=drive).states
+        if not np.abs(states).max() < _OVERFLOW:
+            return True
+    return False
+
+
+def _some(runs: list[Item]) -> list[Item]:
     return runs[:: -(-len(runs) // _MOST_RUNS)]
 
 

@@ -1,7 +1,6 @@
 """The fields that have been tried, and the ways of trying one more."""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,20 +10,21 @@ from sanode.fitting.placement import candidate_units, covering_odds
 from sanode.network.compact import CompactField, all_terms
 from sanode.network.drive import Drive
 from sanode.strategies.field.hidden_states import first_paths
-from sanode.strategies.field.judging import Judge, Verdict
+from sanode.strategies.field.judging import Judge, Verdict, overflows
 from sanode.strategies.field.layout import Layout
+from sanode.strategies.field.linear_models import stabilized, whitened
 from sanode.strategies.field.pruning import pruned
 from sanode.strategies.field.sensors import Sensor
-from sanode.strategies.field.training import Trained
+from sanode.strategies.field.training import Trained, Trainer
 
 # Losses are logarithms of errors, so these are factors: 1.03, 1.2, 1.5.
 SLIGHT, FAIR, CLEAR = 0.03, 0.2, 0.4
-# In spreads: a misfit that is rounding, one that is rough, and one at which a field is not worth more work.
-EXACT, _ROUGH, _HOPELESS = 1e-6, 0.05, 0.3
-_MOST_TERMS, _MOST_WEIGHTS = 500, 1500
+# Misfits, in spreads: mere rounding, a rough one, and one that is not worth more work.
+EXACT, ROUGH, _HOPELESS = 1e-6, 0.05, 0.3
+_MOST_TERMS, _MOST_WEIGHTS, _USUAL_MOST_STATES = 500, 1500, 8
 _STEEPEST = 1.5
 # Of segments, in the frame's unit of time.
-_FIRST_LENGTH, LENGTHENING, _LONGEST = 2.0, 4.0, 128.0
+_FIRST_LENGTH, _LENGTHENING, _DRIVEN_LENGTH, _LONGEST = 2.0, 4.0, 32.0, 128.0
 # In spreads. Laws are sparse about the user's zero, unless that is so far that it is a convention.
 _FARTHEST_ORIGIN = 30.0
 
@@ -41,6 +41,10 @@ class Candidate:
     @property
     def hidden(self) -> int:
         return self.trained.field.dim - len(self.verdict.observer.noise)
+
+
+def beats(one: Candidate | None, other: Candidate | None, by: float) -> bool:
+    return one is not None and (other is None or one.cost < other.cost - by)
 
 
 class Search:
@@ -60,14 +64,17 @@ class Search:
         self.noise, self.activation, self.width, self.rng = noise, activation, width, rng
         self.measured = len(noise)
         self.drive = drive
-        self.sensor: Sensor | None = None
-        """New fields get this sensor and that drive."""
+        """That of new fields."""
         self.tried: list[Candidate] = []
         self.most_work = math.inf
         """Past it, no new family of fields is begun."""
-        self._paths: dict[tuple[int, Drive | None], list[Array]] = {}
-        self._first_costs: dict[float, list[float]] = defaultdict(list)
+        self._least_first_cost = math.inf
         self._families: dict[tuple[object, ...], Candidate | None] = {}
+
+    @property
+    def most_hidden(self) -> int:
+        most = max(_USUAL_MOST_STATES - self.measured, self.measured)
+        return min(most, self.trainer.size // (10 * self.measured))
 
     def best(self, hidden: int | None = None) -> Candidate | None:
         fitting = [c for c in self.tried if hidden in (None, c.hidden)]
@@ -79,43 +86,34 @@ class Search:
         best = self.best(hidden)
         return bool(best and best.adequate) or self.trainer.work > self.most_work
 
-    def polynomials(self, hidden: int) -> None:
-        """Of rising degree. Only smooth units can stand for powers."""
-        self.polynomial(hidden, 1)
+    def polynomials(self, hidden: int, parent: Trained | None = None) -> None:
+        """Of rising degree, grown from a linear `parent` if there is one."""
+        if parent is None:
+            self.polynomial(hidden, 1)
+        # Only smooth units can stand for powers.
         if self.activation != "relu" and self.width is None:
-            for degree in (2, 3, 4) if self.layout.inputs else (2, 3):
+            for degree in (2, 3, 4) if self.layout.inputs and not hidden else (2, 3):
                 if not self.settled(hidden):
-                    self.polynomial(hidden, degree)
+                    self.polynomial(hidden, degree, parent)
 
-    def polynomial(self, hidden: int, degree: int) -> Candidate | None:
-        dim, key = self.measured + hidden, (hidden, "degree", degree, self.drive)
-        size = dim + self.layout.inputs
+    def polynomial(
+        self, hidden: int, degree: int, parent: Trained | None = None
+    ) -> Candidate | None:
+        dim, timing = self.measured + hidden, (drive := (parent or self).drive) and drive.timing
+        size, key = dim + self.layout.inputs, (hidden, "degree", degree, timing)
         affordable = dim * math.comb(size + min(degree, 3), size) <= _MOST_TERMS
         affordable = affordable and len(all_terms(dim, size, degree)) <= self.trainer.size / 2
         if key not in self._families and (degree == 1 or affordable):
             self.announce(f"degree {degree}", hidden)
-            start = self._grown(hidden, degree, 0)
-            found = self._families[key] = start and self.climb(start, 30, start.length)
+            start = self._start(hidden, degree, 0, parent)
+            found = self._families[key] = self.climb(start, 30, start.length)
             if found and affordable:
-                self.prune(found)
+                self._prune(found)
         return self._families.get(key)
 
-    def prune(self, dense: Candidate) -> None:
-        """Hidden states have no coordinates of their own, in which a law might be sparse."""
-        trained = dense.trained
-        fixed = dense.hidden or trained.readout or trained.field.width or self.width is not None
-        # Where much is left that is no noise, the law is none of these.
-        misses = trained.misfit > _ROUGH and self.trainer.persistence(trained) > 0.7
-        size = len(trained.field.origin)
-        whole = len(all_terms(trained.field.dim, size, max(trained.field.degrees.max(), 1)))
-        if len(trained.field.terms) == whole and not (fixed or misses):
-            self.announce("fewer terms", 0)
-            zero = self.layout.zero(self.measured)
-            origin = np.where(np.abs(zero) < _FARTHEST_ORIGIN, zero, 0.0)
-            if sparse := pruned(self.trainer, trained, origin):
-                self.climb(sparse, 30)
-
-    def widen(self, hidden: int, first_width: int, least_gain: float) -> None:
+    def widen(
+        self, hidden: int, first_width: int, least_gain: float, parent: Trained | None = None
+    ) -> None:
         """Double the units for as long as that gains `least_gain`."""
         each = 2 * (self.measured + hidden) + self.layout.inputs + 1
         previous, width = None, first_width if self.width is None else self.width
@@ -123,31 +121,30 @@ class Search:
             too_many = width * each > min(_MOST_WEIGHTS, self.trainer.size / 3)
             if previous and (self.width or too_many):
                 return
-            key = (hidden, "width", width, self.drive)
-            if key not in self._families:
+            if (hidden, width) not in self._families:
                 self.announce(f"{width} units", hidden)
                 if previous is None:
-                    start = self._grown(hidden, 1, width)
+                    start = self._start(hidden, 1, width, parent)
                 else:
                     start = self.with_units(previous.trained, width)
-                self._families[key] = start and self.climb(
-                    start, 60, start.length * self.layout.varying
-                )
-            current = self._families[key]
-            if current is None or (previous and current.cost > previous.cost - least_gain):
+                length = start.length if self.layout.varying else None
+                self._families[hidden, width] = self.climb(start, 60, length)
+            current = self._families[hidden, width]
+            if not beats(current, previous, least_gain):
                 return
             previous, width = current, 2 * width
 
-    def with_units(self, start: Trained, width: int) -> Trained:
-        points = self.trainer.arguments(start)
+    def with_units(self, start: Trained, width: int, trainer: Trainer | None = None) -> Trained:
+        """`trainer` is that of the paths, if it is not the search's own."""
+        points = (trainer or self.trainer).arguments(start)
         count = width - start.field.width
         units = candidate_units(points, count, _STEEPEST, covering_odds(points), self.rng)
         units *= 2 if self.activation == "sigmoid" else 1
         field = start.field.with_units(units)
         return replace(start, field=field, centre=np.hstack([start.centre, units]))
 
-    def with_sensor(self, start: Trained, sensor: Sensor | None) -> Trained:
-        readout = sensor and sensor.readout(start.field.dim, self.measured, self.layout.inputs)
+    def with_sensor(self, start: Trained, sensor: Sensor) -> Trained:
+        readout = sensor.readout(start.field.dim, self.measured, self.layout.inputs)
         return replace(start, sensor=sensor, readout=readout, readout_centre=readout)
 
     def first_length(self, dim: int) -> float:
@@ -157,41 +154,46 @@ class Search:
     def climb(self, start: Trained, steps: int, length: float | None = None) -> Candidate | None:
         """Train on ever longer segments, for as long as the forecasts improve."""
         best, length = None, length or self.first_length(start.field.dim)
+        driven = self.layout.varying
         while True:
             start = self.trainer.shoot(start, length, steps, SLIGHT)
             if not math.isfinite(start.misfit):
                 return best
-            current = self.judged(start)
-            if self.layout.varying:
-                # Inputs keep a model in step, so the longest segments are usually the best.
-                if best and current.cost > best.cost + FAIR:
+            # Inputs keep a model in step, so only long segments show what it is worth.
+            early = driven and length < min(_DRIVEN_LENGTH, self.trainer.span)
+            if driven and start.is_linear and start.field.dim > self.measured:
+                start = whitened(start, self.measured)
+            if early and start.is_linear and start.misfit > EXACT:
+                start = stabilized(start, _LENGTHENING * length)
+            else:
+                current = self.judged(start)
+                if best is None and not driven:
+                    self._least_first_cost = min(self._least_first_cost, current.cost)
+                    if current.cost > self._least_first_cost + CLEAR:
+                        return current
+                if not beats(current, best, -FAIR if early else SLIGHT / 3):
+                    return current if beats(current, best, 0) else best
+                best = current if beats(current, best, 0) else best
+                longest = min(self.trainer.span, _DRIVEN_LENGTH if driven else _LONGEST)
+                if length >= longest or not EXACT < start.misfit < _HOPELESS:
                     return best
-                current = min(current, best or current, key=lambda candidate: candidate.cost)
-            elif best is None:
-                self._first_costs[length].append(current.cost)
-                if current.cost > min(self._first_costs[length]) + CLEAR:
-                    return current
-            elif current.cost > best.cost - SLIGHT / 3:
-                return min(best, current, key=lambda candidate: candidate.cost)
-            best = current
-            if (
-                length >= min(self.trainer.span, _LONGEST)
-                or not EXACT < start.misfit < self._hopeless
-            ):
-                return best
-            length, steps = LENGTHENING * length, max(steps // 2, 15)
+            length, steps = _LENGTHENING * length, max(steps // 2, 15)
 
     def judged(self, trained: Trained) -> Candidate:
         trainer, verdict = self.trainer, self.judge.verdict(trained)
         size, hidden = trained.unknown(self.measured).theta.size, trained.field.dim - self.measured
-        price = SLIGHT * math.log(size) + size / trainer.size
-        price += CLEAR * (hidden > 0) + SLIGHT * hidden + 2 * SLIGHT * (trained.sensor is not None)
-        price += (
-            2 * SLIGHT * np.count_nonzero(trained.drive.timing.dead_times if trained.drive else 0)
-        )
-        price -= SLIGHT * math.log(min(trained.length, trainer.span)) * self.layout.varying
+        price = SLIGHT * (math.log(size) + hidden) + size / trainer.size
+        if trained.drive is not None:
+            price += 2 * SLIGHT * int(np.count_nonzero(trained.drive.timing.dead_times))
+        if trained.sensor is not None:
+            price += 2 * SLIGHT
+        # With hidden states, one sample no longer gives a start.
+        if hidden and not (self.layout.varying and self.measured == 1):
+            price += CLEAR
+        if self.layout.varying and not trained.is_linear and overflows(trained, trainer):
+            price += 2 * CLEAR * (trained.misfit > EXACT)
         # Noise alone leaves residuals that are unrelated, also over segments of some length.
-        long_enough = min(trainer.span, LENGTHENING * self.first_length(trained.field.dim))
+        long_enough = min(trainer.span, _LENGTHENING * self.first_length(trained.field.dim))
         only_noise = trainer.persistence(trained) < 2.5 / math.sqrt(len(trainer.samples))
         explained = trained.misfit < EXACT or (only_noise and trained.length >= long_enough)
         holds = verdict.nearest < 3 * trained.misfit + 10 * EXACT and trained.misfit < 0.5
@@ -201,34 +203,30 @@ class Search:
     def announce(self, kind: str, hidden: int) -> None:
         self.trainer.tally.label = f"Trying fields: {kind}" + f", {hidden} hidden" * bool(hidden)
 
-    @property
-    def _hopeless(self) -> float:
-        return _HOPELESS * (2 if self.layout.varying else 1)
+    def _prune(self, dense: Candidate) -> None:
+        """Hidden states have no coordinates of their own, in which a law might be sparse."""
+        trained = dense.trained
+        # Where much is left that is no noise, the law is none of these.
+        misses = trained.misfit > ROUGH and self.trainer.persistence(trained) > 0.7
+        if not (dense.hidden or trained.readout or self.width is not None or misses):
+            self.announce("fewer terms", 0)
+            zero = self.layout.zero(self.measured)
+            origin = np.where(np.abs(zero) < _FARTHEST_ORIGIN, zero, 0.0)
+            if sparse := pruned(self.trainer, trained, origin):
+                self.climb(sparse, 30, sparse.length if self.layout.varying else None)
 
-    def _grown(self, hidden: int, degree: int, width: int) -> Trained | None:
+    def _start(self, hidden: int, degree: int, width: int, parent: Trained | None) -> Trained:
         """A field of this family, near enough to the data for training to start from."""
         dim = self.measured + hidden
         field = CompactField.zero(dim, dim + self.layout.inputs, self.activation, degree)
-        if self.layout.varying and hidden and (degree > 1 or width):
-            # Inputs keep a linear model near the data, so its states are the best guess.
-            same = [c for c in self.tried if c.hidden == hidden and c.trained.is_linear]
-            same = [c for c in same if c.trained.sensor == self.sensor] or same
-            if not same:
-                return None
-            parent = min(same, key=lambda candidate: candidate.cost).trained
-            start = replace(
-                parent, field=parent.field.with_more_terms(field.terms), drive=self.drive
-            )
-            if start.sensor != self.sensor:
-                start = self.with_sensor(start, self.sensor)
+        if parent is not None and (hidden or parent.readout):
+            # Inputs keep a linear model near the data, so it is the best guess at what is hidden.
+            grown = parent.field.with_more_terms(field.terms)
+            start = replace(parent, field=grown, parent=parent)
             return self.with_units(start, width) if width else start
-        if (hidden, self.drive) not in self._paths:
-            found = first_paths(self.trainer.runs, hidden, float(self.noise.max()), self._signal)
-            self._paths[hidden, self.drive] = found
-        start = Trained(field, self._paths[hidden, self.drive], field.inner, self.drive)
+        drive = (parent or self).drive
+        signal = drive if self.layout.varying else None
+        paths = first_paths(self.trainer.runs, hidden, float(self.noise.max()), signal)
+        start = Trained(field, paths, field.inner, drive)
         start = self.with_units(start, width) if width else start
-        return self.with_sensor(self.trainer.follow_paths(start, 30 if width else 20), self.sensor)
-
-    @property
-    def _signal(self) -> Drive | None:
-        return self.drive if self.layout.varying else None
+        return self.trainer.follow_paths(start, 30 if width else 20)

@@ -1,7 +1,6 @@
 """Training a compact field on segments of one length."""
 
 import math
-import os
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -28,6 +27,8 @@ LONGEST_STEP = 0.3
 _CONTINUITY = 2.0
 # How far weights may stray unless the data insist: those of units, and of terms by degree.
 _UNIT_SPREAD, _TERM_SPREADS = 1.0, np.array([30.0, 30.0, 3.0, 1.0, 1.0])
+# The same for a field that grew from a linear model: its outer weights, and its terms.
+_GROWN_SPREADS = 0.7, 0.2
 # Hidden states could shrink to escape the continuity terms, so they keep about this near their past.
 _HIDDEN_SPREAD = 1.0
 _PATIENCE = 4
@@ -48,6 +49,8 @@ class Trained:
     readout: CompactField | None = None
     readout_centre: CompactField | None = None
     """The read-out as it was first guessed."""
+    parent: "Trained | None" = None
+    """The linear model that it grew from. Away from the data it should behave like that one."""
     step: float = LONGEST_STEP
     length: float = 0.0
     """Of the segments that it was last trained on."""
@@ -67,15 +70,17 @@ class Trained:
     @cached_property
     def prior(self) -> Prior:
         field = self.field
-        centre = np.concatenate(
-            [self.centre.ravel(), np.zeros(field.theta.size - self.centre.size)]
-        )
-        spreads = np.append(np.full(field.layer.size, _UNIT_SPREAD), _TERM_SPREADS[field.degrees])
+        outer, terms = _UNIT_SPREAD, np.zeros(len(field.terms))
         # About a far origin, terms that nearly cancel are large.
-        spreads *= 100 if field.origin.any() else 1
+        term_spreads = _TERM_SPREADS[field.degrees] * (100 if field.origin.any() else 1)
+        if self.parent is not None:
+            outer, terms = _GROWN_SPREADS[0], self.parent.field.with_more_terms(field.terms).theta
+            term_spreads = np.full(len(terms), _GROWN_SPREADS[1])
+        parts = [(self.centre, _UNIT_SPREAD), (0 * field.outer, outer), (terms, term_spreads)]
         if self.readout_centre is not None:
-            centre = np.append(centre, self.readout_centre.theta)
-            spreads = np.pad(spreads, (0, len(centre) - len(spreads)), constant_values=_UNIT_SPREAD)
+            parts.append((self.readout_centre.theta, _UNIT_SPREAD))
+        centre = np.concatenate([values.ravel() for values, _ in parts])
+        spreads = np.concatenate([spread * np.ones(values.size) for values, spread in parts])
         return Prior(centre, spreads / math.sqrt(self.redundancy), FLOOR)
 
     def unknown(self, measured: int) -> CompactField | ReadField:
@@ -137,9 +142,7 @@ class Trainer:
                 states[own] = found
             paths, misfit = np.split(states, self._edges[1:-1]), math.sqrt(fit.cost / problem.size)
             start = replace(start.with_unknown(fit.field), paths=paths, misfit=misfit)
-            start = replace(
-                start, redundancy=self.redundancy(start) ** float(os.environ.get("RED", 1))
-            )
+            start = replace(start, redundancy=self.redundancy(start))
             # The misfit may have fallen to the error of the steps.
             if not again or self._fine_step(start) > start.step / 2:
                 break
