@@ -93,8 +93,8 @@ MUTATIONS = [
     (
         "no neuron remainder",
         "flow/network_curvature.jl",
-        "return change ⊕ remainder",
-        "return change",
+        "by_neuron, change ⊕ remainder",
+        "by_neuron, change",
         "flow_",
     ),
     (

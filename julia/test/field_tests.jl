@@ -1,7 +1,6 @@
 module FieldTests
 
 using LinearAlgebra
-using Random
 using Sanode: Jet, NetworkField, TapeField, expand!, expand_variational!
 using Sanode: field_jacobian, field_value, is_autonomous, stated_period
 using Test
@@ -23,16 +22,16 @@ end
         "tanh",
         "sigmoid",
     ), encoding in ENCODINGS
-    rng, t, x = MersenneTwister(1), 0.4, [0.3, -0.8]
+    rng, t, x = Draws(1), 0.4, [0.3, -0.8]
     φ = Dict(
         "autonomous" => [],
         "linear" => [t],
         "periodic" => [sinpi(t), cospi(t)],
     )[encoding]
-    W, A, C, B = randn(rng, 3, 2),
-        randn(rng, 3, 2, 2),
-        randn(rng, 3, 2, length(φ)),
-        randn(rng, 3, 2)
+    W, A, C, B = normal(rng, 3, 2),
+        normal(rng, 3, 2, 2),
+        normal(rng, 3, 2, length(φ)),
+        normal(rng, 3, 2)
     σ(u) = activation == "tanh" ? tanh(u) : 1 / (1 + exp(-u))
     input(i, j) = dot([A[i, j, :]; C[i, j, :]; B[i, j]], [x; φ; 1])
     expected = [sum(W[i, j] * σ(input(i, j)) for i in 1:3) for j in 1:2]
@@ -43,7 +42,7 @@ end
 
 @testset "series solve the equation, and derivatives match finite differences" begin
     t, x, h = 0.3, [0.7, 0.9], 0.02
-    for field in sample_fields(MersenneTwister(2))
+    for field in sample_fields(Draws(2))
         jet = Jet{Float64}(field, 20)
         flow(x) = vec(sum(expand!(jet, t, x, h).x; dims = 2))
         differences(f) = hcat([
@@ -75,7 +74,7 @@ end
     @test_throws ArgumentError TapeField(["state"], [1], [-1], String[], [0], -1)
     @test_throws ArgumentError TapeField(["literal"], [0], [-1], ["exit()"], [0], -1)
     @test_throws ArgumentError TapeField(["time"], [-1], [-1], String[], [0], 0)
-    @test_throws ArgumentError random_network(MersenneTwister(3), 2, "relu", "linear")
+    @test_throws ArgumentError random_network(Draws(3), 2, "relu", "linear")
 end
 
 end

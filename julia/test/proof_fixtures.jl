@@ -1,13 +1,15 @@
-# Fields for the tests of the proofs, and a 256-bit reference flow.
+# Fields for the tests, and a 256-bit reference flow.
 module ProofFixtures
 
 using LinearAlgebra
-using Random
 using Sanode: Jet, NetworkField, TapeField, expand!, expand_variational!, field_value
 using Sanode.Proofs: Interval
 
 export ENCODINGS, equations, every_operation, fitted_network, random_network, sample_fields
-export holds, reference_flow, van_der_pol
+export Draws, normal, pick, uniform
+export GOSL_AMPLITUDE, GOSL_PERIOD, holds, reference_flow, van_der_pol
+
+include("draws.jl")
 
 const ENCODINGS = ("autonomous", "linear", "periodic")
 const OPERATORS = Dict(:+ => "add", :- => "sub", :* => "mul", :/ => "div", :^ => "pow")
@@ -36,14 +38,18 @@ end
 
 van_der_pol(mu) = equations(:y, :($mu * (1 - x^2) * y - x))
 
+# From the test suite of cpmech/gosl. mpmath's own integrator finds that they close to 7e-22.
+const GOSL_PERIOD = big"6.6632868593231301896996820305"
+const GOSL_AMPLITUDE = big"2.00861986087484313650940188"
+
 function random_network(rng, d, activation, encoding; width = 4)
     k = Dict("autonomous" => 0, "linear" => 1, "periodic" => 2)[encoding]
-    A, C = randn(rng, width, d, d), randn(rng, width, d, k)
+    A, C = normal(rng, width, d, d), normal(rng, width, d, k)
     return NetworkField(
-        randn(rng, width, d),
+        normal(rng, width, d),
         A,
         C,
-        randn(rng, width, d),
+        normal(rng, width, d),
         activation,
         encoding,
         1.7,
@@ -67,8 +73,8 @@ end
 
 """A least-squares fit of a planar `field` on [-3, 3]². Its weights are large, and cancel."""
 function fitted_network(rng, field; width = 40)
-    A, B, W = 0.3 * randn(rng, width, 2, 2), 0.5 * randn(rng, width, 2), zeros(width, 2)
-    X = 6 * rand(rng, 2, 400) .- 3
+    A, B, W = 0.3 * normal(rng, width, 2, 2), 0.5 * normal(rng, width, 2), zeros(width, 2)
+    X = 6 * uniform(rng, 2, 400) .- 3
     F = reduce(hcat, [field_value(field, 0.0, X[:, n]) for n in axes(X, 2)])
     for j in 1:2
         features = permutedims(tanh.(A[:, j, :] * X .+ B[:, j]))
@@ -77,13 +83,24 @@ function fitted_network(rng, field; width = 40)
     return NetworkField(W, A, zeros(width, 2, 0), B, "tanh", "autonomous", nothing)
 end
 
-"""The state and the flow's derivative after `duration`, by fixed Taylor steps in 256 bits."""
-function reference_flow(field, x, duration, steps)
-    jet, h = Jet{BigFloat}(field, 20), big(duration) / steps
+"""
+The state and the flow's derivative after `duration`, by Taylor steps in 256 bits. Each is halved
+until its last terms are below 1e-28, which is far inside the tightest enclosure.
+"""
+function reference_flow(field, x, duration)
+    jet, t, h = Jet{BigFloat}(field, 24), big(0.0), big(duration)
     x, V = big.(x), Matrix{BigFloat}(I, length(x), length(x))
-    for k in 0:(steps - 1)
-        expand_variational!(expand!(jet, k * h, x, h))
-        x, V = vec(sum(jet.x; dims = 2)), sum(jet.V; dims = 3)[:, :, 1] * V
+    while t < duration
+        h = min(h, duration - t)
+        expand_variational!(expand!(jet, t, x, h))
+        size(k) = max(maximum(abs, jet.x[:, k + 1]), maximum(abs, jet.V[:, :, k + 1]))
+        s = big(1.0)
+        while size(23) * s^23 + size(24) * s^24 > 1.0e-28
+            s /= 2
+        end
+        x = sum(jet.x[:, k + 1] * s^k for k in 0:24)
+        V = sum(jet.V[:, :, k + 1] * s^k for k in 0:24) * V
+        t, h = t + s * h, 2 * s * h
     end
     return x, V
 end

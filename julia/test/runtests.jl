@@ -1,6 +1,5 @@
 # Runs every `*_tests.jl` in this folder, or those whose names hold one of the arguments.
 using LinearAlgebra
-using Random
 using Sanode
 using Test
 

@@ -145,7 +145,8 @@ end
 function jacobian_change(curvature::NetworkCurvature, tube::Tube, radius::Vector{Float64})
     field, monomials, d = curvature.field, curvature.monomials, length(radius)
     reach, change = curvature.inputs ⊙ radius, zeros(d, d)
-    m, remainder = 1, neuron_remainder(curvature, reach, 1)
+    by_neuron = neuron_remainder(curvature, reach, 1)
+    m, remainder = 1, by_neuron
     while m < HIGHEST_DEGREE && binomial(d + m, m + 1) * length(field.W) <= MOST_PRODUCTS
         # Every degree gives a true bound. Stop where a higher one would gain little.
         scaled_norm(remainder, curvature.scale) >
@@ -160,5 +161,6 @@ function jacobian_change(curvature::NetworkCurvature, tube::Tube, radius::Vector
         add_degree!(change, monomials[m], tube.derivatives[m - 1], radius)
         remainder = neuron_remainder(curvature, reach, m)
     end
-    return change ⊕ remainder
+    # Where an argument moves far along the tube, the series in s is the worse of the two.
+    return map(min, by_neuron, change ⊕ remainder)
 end
