@@ -16,4 +16,6 @@ include("proofs/proofs.jl")
 include("wire/handle.jl")
 include("precompile.jl")
 
+__init__() = Proofs.check_arithmetic()
+
 end

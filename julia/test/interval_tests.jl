@@ -2,8 +2,7 @@
 module IntervalTests
 
 using LinearAlgebra
-using Random
-using Sanode: literal, square
+using Sanode: Sanode, literal, square
 using Sanode.Proofs:
     Interval,
     LOST,
@@ -39,33 +38,33 @@ const EDGES = [
 
 """Ordinary sizes, any exponent at all, and edge cases, in equal parts."""
 function any_float(rng)
-    kind = rand(rng, 1:3)
+    kind = pick(rng, 1:3)
     size = kind == 1 ?
-        30 * rand(rng)^4 :
-        kind == 2 ? ldexp(rand(rng), rand(rng, -1074:1023)) : rand(rng, EDGES)
-    return rand(rng, Bool) ? size : -size
+        30 * uniform(rng)^4 :
+        kind == 2 ? ldexp(uniform(rng), pick(rng, -1074:1023)) : pick(rng, EDGES)
+    return pick(rng, (true, false)) ? size : -size
 end
 
 function any_interval(rng)
     x = any_float(rng)
-    y = rand(rng, (x, x * (1 - rand(rng)^8), any_float(rng)))
+    y = pick(rng, (x, x * (1 - uniform(rng)^8), any_float(rng)))
     return Interval(min(x, y), max(x, y))
 end
 
 points(rng, a::Interval) = BigFloat[
     a.lo,
     a.hi,
-    clamp(a.lo + (big(a.hi) - a.lo) * rand(rng), a.lo, a.hi),
+    clamp(a.lo + (big(a.hi) - a.lo) * uniform(rng), a.lo, a.hi),
 ]
 
 @testset "rounding reaches the neighbouring floats" begin
-    rng = MersenneTwister(1)
+    rng = Draws(1)
     floats = [[any_float(rng) for _ in 1:100_000]; 2.0.^(-1074:1023); -2.0.^(-1074:1023)]
     @test all(x -> up(x) >= nextfloat(x) && down(x) <= prevfloat(x), floats)
 end
 
 @testset "$op holds the exact result" for op in (+, -, *, /)
-    rng, missed, kept = MersenneTwister(2), 0, 0
+    rng, missed, kept = Draws(2), 0, 0
     for _ in 1:10_000
         a, b = any_interval(rng), any_interval(rng)
         for (left, right) in ((a, b), (a.lo, b), (a, b.hi))
@@ -81,7 +80,7 @@ end
 end
 
 @testset "$f holds the exact result" for f in (square, exp, tanh, log, sqrt, sin, cos)
-    rng, missed, kept = MersenneTwister(3), 0, 0
+    rng, missed, kept = Draws(3), 0, 0
     for _ in 1:5000
         a = any_interval(rng)
         isfinite(f(a)) || continue
@@ -153,9 +152,9 @@ end
 end
 
 @testset "matrix bounds hold" begin
-    rng = MersenneTwister(4)
+    rng = Draws(4)
     for n in 1:6, _ in 1:10
-        A, B, K = randn(rng, n, n), randn(rng, n, n), rand(rng, n, n) / (n + 1)
+        A, B, K = normal(rng, n, n), normal(rng, n, n), uniform(rng, n, n) / (n + 1)
         @test holds(A ⋆ B, big.(A) * big.(B))
         @test all(K ⊙ K ⊕ K .>= big.(K) * big.(K) + K)
         @test holds(enclose_inverse(A), inv(big.(A)))
@@ -185,6 +184,28 @@ end
     @test all(value -> any(box -> holds(box, value), spectrum.values), values)
     @test holds(spectrum.radius, maximum(abs, big.(values)))
     @test spectrum.radius.hi - spectrum.radius.lo < width
+end
+
+"""The reply to a request for a proof, made between `set(wrong)` and `set(right)`."""
+function reply_under(set, wrong, right)
+    request = Sanode.encode_message(Sanode.Message("operation" => "certify"))
+    answer() = Sanode.decode_message(Sanode.handle(request))["error"]
+    # This also compiles it, while the arithmetic is sound.
+    @test !occursin("IEEE", answer())
+    try
+        set(wrong)
+        return answer()
+    finally
+        set(right)
+    end
+end
+
+@testset "nothing is proved with other arithmetic than IEEE 754's" begin
+    round_by(mode) = Base.Rounding.setrounding_raw(Float64, Base.Rounding.to_fenv(mode))
+    for mode in (RoundUp, RoundDown, RoundToZero)
+        @test occursin("not rounded to nearest", reply_under(round_by, mode, RoundNearest))
+    end
+    @test occursin("subnormal", reply_under(set_zero_subnormals, true, false))
 end
 
 end

@@ -128,6 +128,7 @@ function failure_of(stage)
 end
 
 function Sanode.operate(::Val{:certify}, request::Message, progress)::Message
+    check_arithmetic() # a library loaded since the start may have changed the rounding
     reply, notes = Message("verdict" => "undecided"), String[]
     deadline = time() + number(request, "time_limit")
     reason = failure_of(() -> certify!(reply, notes, request, deadline, progress))

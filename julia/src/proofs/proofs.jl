@@ -22,6 +22,7 @@ using ..Sanode: OP_ADD, OP_COS, OP_DIV, OP_LITERAL, OP_MUL, OP_NEG, OP_PI, OP_SI
 using ..Sanode: OP_STATE, OP_SUB, OP_TANH, OP_TIME
 
 include("intervals/arithmetic.jl")
+include("intervals/soundness.jl")
 include("intervals/elementary.jl")
 include("intervals/matrices.jl")
 include("intervals/polynomials.jl")
