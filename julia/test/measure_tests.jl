@@ -1,34 +1,8 @@
 using Sanode: ReturnLimits, SectionDisc, TaylorSolver, section_return, trajectory
 
-"""x' = y, y' = (1 - x²)y - x."""
-unit_van_der_pol() = Sanode.TapeField(
-    ["state", "state", "literal", "square", "sub", "mul", "sub"],
-    [0, 1, 0, 0, 2, 4, 5],
-    [-1, -1, -1, -1, 3, 1, 0],
-    ["1"],
-    [1, 6],
-    -1,
-)
-
-# From the test suite of cpmech/gosl. mpmath's own integrator finds that they close to 7e-22.
-const GOSL_PERIOD = big"6.6632868593231301896996820305"
-const GOSL_AMPLITUDE = big"2.00861986087484313650940188"
-
-"""A solver that is the Taylor integrator but for an error in its trajectories."""
-struct BiasedSolver <: Sanode.Solver
-    bias::Float64
-end
-
-Sanode.solver_name(::BiasedSolver) = "biased"
-Sanode.trajectory(solver::BiasedSolver, problem...) = trajectory(
-    TaylorSolver(),
-    problem...,
-) .+
-    solver.bias
-Sanode.section_return(::BiasedSolver, problem...) = section_return(
-    TaylorSolver(),
-    problem...,
-)
+isdefined(Main, :ProofFixtures) ||
+    Base.include(Main, joinpath(@__DIR__, "proof_fixtures.jl"))
+using Main.ProofFixtures
 
 @testset "the integrator is as accurate as its number type" begin
     for (T, tolerance) in ((Float64, 1.0e-13), (BigFloat, 1.0e-21))
@@ -37,7 +11,7 @@ Sanode.section_return(::BiasedSolver, problem...) = section_return(
             @test maximum(abs, turned[:, 2] - [cos(T(10)), sin(T(10))]) < 20 * eps(T)
             # Adding zero rounds a constant to the working precision.
             x0, times = T[GOSL_AMPLITUDE + 0, 0], T[0, GOSL_PERIOD + 0]
-            states = trajectory(TaylorSolver(), unit_van_der_pol(), x0, times)
+            states = trajectory(TaylorSolver(), van_der_pol(1), x0, times)
             @test maximum(abs, states[:, 2] - x0) < tolerance
         end
     end
@@ -47,7 +21,7 @@ end
     solver, warning = Sanode.reference_solver()
     @test warning == ""
     x0 = [Float64(GOSL_AMPLITUDE), 0.0]
-    problem = (unit_van_der_pol(), x0, SectionDisc(x0, [0.0, -1.0], Inf))
+    problem = (van_der_pol(1), x0, SectionDisc(x0, [0.0, -1.0], Inf))
     time, state = Base.invokelatest(
         section_return,
         solver,
@@ -59,17 +33,9 @@ end
     @test section_return(TaylorSolver(), problem..., ReturnLimits(0, 6, 10^4)) === nothing
 end
 
-@testset "a solver that fails to load or disagrees gives way, with a warning" begin
-    @test Sanode.vetted(() -> nothing, BiasedSolver(0)) == (BiasedSolver(0), "")
-    solver, warning = Sanode.vetted(() -> nothing, BiasedSolver(1.0e-8))
-    @test solver == TaylorSolver() && occursin("disagrees", warning)
-    solver, warning = Sanode.vetted(() -> error("no such package"), BiasedSolver(0))
-    @test solver == TaylorSolver() && occursin("no such package", warning)
-end
-
 @testset "Newton's method closes a rough loop" begin
     nodes = [2.0 0.3 -2.0 -0.3; 0.0 -1.8 0.0 1.8]
-    pass = Sanode.periodic_orbit(unit_van_der_pol(), nodes, 6.5, [4.0, 5.0])
+    pass = Sanode.periodic_orbit(van_der_pol(1), nodes, 6.5, [4.0, 5.0])
     @test pass.period ≈ GOSL_PERIOD atol = 1.0e-13
     multipliers, _ = Sanode.floquet_multipliers(pass, true)
     @test multipliers ≈ [8.596950636e-4] rtol = 1.0e-9
@@ -78,5 +44,5 @@ end
 
 @testset "a loop that collapses onto an equilibrium is no orbit" begin
     nodes = reshape([0.01, 0.0], 2, 1)
-    @test Sanode.periodic_orbit(unit_van_der_pol(), nodes, 7.0, [1.0, 1.0]) === nothing
+    @test Sanode.periodic_orbit(van_der_pol(1), nodes, 7.0, [1.0, 1.0]) === nothing
 end

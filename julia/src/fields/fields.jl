@@ -6,5 +6,6 @@ abstract type Field end
 include("numbers.jl")
 include("jet.jl")
 include("tape.jl")
+include("peaks.jl")
 include("tape_series.jl")
 include("network.jl")

@@ -153,6 +153,7 @@ struct TapeField <: Field
     jacobian::Matrix{Int}
     value_nodes::Int # the nodes up to here give f, and the rest its Jacobian
     period::Int
+    peaks::Vector{Tuple{Int, Float64}}
 end
 
 function TapeField(ops, a, b, literals, outputs, period::Integer)
@@ -189,11 +190,11 @@ function TapeField(ops, a, b, literals, outputs, period::Integer)
     period_node > 0 && tape.varies[period_node] && throw(ArgumentError("the period varies"))
 
     components, value_nodes = Int[earlier(i) for i in outputs], length(tape.nodes)
-    jacobian = zeros(Int, d, d)
+    jacobian, peaks = zeros(Int, d, d), peak_nodes(tape)
     for m in 1:d
         jacobian[:, m] = differentiate!(tape, m, value_nodes)[components]
     end
-    return TapeField(tape, components, jacobian, value_nodes, period_node)
+    return TapeField(tape, components, jacobian, value_nodes, period_node, peaks)
 end
 
 dimension(field::TapeField) = length(field.outputs)

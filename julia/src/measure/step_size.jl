@@ -30,9 +30,9 @@ end
 """
     faithful_fraction(jet, s)
 
-Shorten `s` where small last terms prove nothing. A saturated tanh or a tiny exponential has a flat
-series, blind to the switch or pulse ahead. A root's series sails on through zero, and so follows
-another equation: that of y for √(y²), say, in place of |y|.
+Shorten `s` where small last terms prove nothing. A saturated tanh, a tiny exponential or the foot
+of a narrow peak has a flat series, blind to the switch or pulse ahead. A root's series sails on
+through zero, and so follows another equation: that of y for √(y²), say, in place of |y|.
 """
 function faithful_fraction(jet::Jet{T, TapeField}, s::T) where {T}
     tape = jet.field.tape
@@ -49,6 +49,10 @@ function faithful_fraction(jet::Jet{T, TapeField}, s::T) where {T}
             leeway = op == OP_EXP ? max(T(4), -series[1] / 2) : 9 * series[1] / 10
             s = fraction_moving_within(series, leeway, s)
         end
+    end
+    for (i, width) in jet.field.peaks
+        series = view(jet.work, 1:(jet.order), i)
+        s = fraction_moving_within(series, max(9 * abs(series[1]) / 10, T(width)), s)
     end
     return s
 end

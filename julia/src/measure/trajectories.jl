@@ -12,7 +12,7 @@ solver_name(::TaylorSolver) = "Julia $VERSION (Taylor series)"
     trajectory(solver, field, x0, times, clock = 0, max_step = Inf)
 
 The states at the increasing `times`, one a column, from `x0` at `times[1]`. The field sees the
-time `clock + t`.
+time `clock + t`. The Taylor integrator also takes a function, which it calls after each step.
 """
 function trajectory(
     ::TaylorSolver,
@@ -21,6 +21,7 @@ function trajectory(
     times::AbstractVector,
     clock = 0.0,
     max_step = Inf,
+    observe = identity,
 ) where {T}
     stepper = TaylorStepper(
         field,
@@ -34,7 +35,7 @@ function trajectory(
     states[:, 1] = x0
     for i in 2:length(times)
         while stepper.t < times[i]
-            take_step!(stepper)
+            observe(take_step!(stepper))
         end
         state_at!(view(states, :, i), stepper, times[i])
     end
@@ -77,11 +78,12 @@ function section_return(
     x0::Vector{T},
     disc::SectionDisc,
     limits::ReturnLimits,
+    observe = identity,
 ) where {T}
     stepper, x = TaylorStepper(field, x0, 0.0, limits.max_time), similar(x0)
     distance(time) = signed_distance(disc, state_at!(x, stepper, time))
     while !is_finished(stepper) && stepper.steps < limits.max_steps
-        take_step!(stepper)
+        observe(take_step!(stepper))
         time = first_rise(distance, stepper.previous, stepper.t)
         if time !== nothing && time > limits.not_before
             is_within(disc, state_at!(x, stepper, time)) && return time, x

@@ -1,7 +1,7 @@
 # Choosing the solver for reference trajectories: Vern9 where it is installed and sound.
 
-"""DifferentialEquations.jl's Vern9. Its methods come with the extension in `ext/`."""
-struct VernerSolver <: Solver end
+"""DifferentialEquations.jl's Vern9. Its `solve_on_grid` comes with the extension in `ext/`."""
+struct VernerSolver <: GuidedSolver end
 
 solver_name(::VernerSolver) = "Julia $VERSION (Vern9)"
 
@@ -9,7 +9,12 @@ const VERNER_PACKAGE = Base.PkgId(
     Base.UUID("79d7bb75-1356-48c1-b8c0-6832512096c2"),
     "OrdinaryDiffEqVerner",
 )
+# Where the juliacall host leaves word that it could not install the package.
+const VERNER_FAULT = "SANODE_VERNER_FAULT"
 const REFERENCE_SOLVER = Ref{Union{Nothing, Solver}}(nothing)
+
+is_verner_installed() = VERSION >= v"1.10" &&
+    Base.locate_package(VERNER_PACKAGE) !== nothing
 
 """
     reference_solver() -> (solver, warning)
@@ -19,24 +24,22 @@ solver's methods may be newer than the caller, so call them through `Base.invoke
 """
 function reference_solver()
     REFERENCE_SOLVER[] === nothing || return REFERENCE_SOLVER[], ""
-    is_installed = VERSION >= v"1.10" && Base.locate_package(VERNER_PACKAGE) !== nothing
-    solver, warning = is_installed ?
+    solver, warning = is_verner_installed() ?
         vetted(() -> Base.require(VERNER_PACKAGE), VernerSolver()) :
-        (TaylorSolver(), "")
+        (TaylorSolver(), get(ENV, VERNER_FAULT, ""))
     REFERENCE_SOLVER[] = solver
     return solver, warning
 end
 
 """`(solver, "")` if `load()` succeeds and `solver` then passes its check, else the fallback."""
-function vetted(load, solver::Solver)
-    fault = try
+function vetted(load, solver::GuidedSolver)
+    try
         load()
-        Base.invokelatest(agrees_with_taylor, solver) && return solver, ""
-        "it disagrees with the Taylor integrator on a known answer"
+        Base.invokelatest(check_known_answers, solver)
+        return solver, ""
     catch exception
-        "it failed with: " * sprint(showerror, exception)
+        return TaylorSolver(), refusal(solver, exception)
     end
-    return TaylorSolver(), "$(solver_name(solver)) is not used, because $fault"
 end
 
 """The rotation x' = -y, y' = x, which returns after 2π."""
@@ -49,19 +52,39 @@ rotation_field() = TapeField(
     -1,
 )
 
-function agrees_with_taylor(solver::Solver)
-    field, x0, times = rotation_field(), [1.0, 0.0], [0.0, 1.0, 2.5, 7.0]
-    difference = trajectory(solver, field, x0, times) -
-        trajectory(TaylorSolver(), field, x0, times)
-    disc = SectionDisc(x0, [0.0, 1.0], Inf)
-    time, state = section_return(
-        solver,
-        field,
-        x0,
-        disc,
-        ReturnLimits(1.0e-9, 10.0, 10_000),
-    )
-    return norm(difference) < 1.0e-10 &&
-        abs(time - 2π) < 1.0e-10 &&
-        norm(state - x0) < 1.0e-10
+"""x' = (tanh 100(t - c) - tanh 100(t - c - 1))/2, a dose that raises x by 1 at the time c."""
+dose_field(c::Real) = TapeField(
+    split("time literal literal literal sub mul tanh sub mul tanh sub literal div"),
+    [-1, 0, 1, 2, 0, 2, 5, 4, 2, 8, 6, 3, 10],
+    [-1, -1, -1, -1, 1, 4, -1, 3, 7, -1, 9, -1, 11],
+    [string(c), "100", "1", "2"],
+    [12],
+    -1,
+)
+
+"""x' = yx, y' = 1. From (1, -10), x dips to 2e-22 and is 1 again at the time 20."""
+dip_field() = TapeField(
+    ["state", "state", "mul", "literal"],
+    [0, 1, 1, 0],
+    [-1, -1, 0, -1],
+    ["1"],
+    [2, 3],
+    -1,
+)
+
+"""Throws unless `solver` follows a rotation, a brief dose and a deep dip, and finds a return."""
+function check_known_answers(solver::GuidedSolver)
+    start, limits = [1.0, 0.0], ReturnLimits(1.0e-9, 10.0, 10_000)
+    disc = SectionDisc(start, [0.0, 1.0], Inf)
+    time, state = section_return(solver, rotation_field(), start, disc, limits)
+    finish(field, x0, stop) = guided_trajectory(solver, field, x0, [0.0, stop])[1][1, 2]
+    errors = [
+        finish(rotation_field(), start, 7.0) - cos(7),
+        finish(dose_field(503), [0.0], 1000.0) - 1,
+        finish(dip_field(), [1.0, -10.0], 20.0) - 1,
+        time - 2π,
+        norm(state - start),
+    ]
+    norm(errors) < 1.0e-10 || error("it disagrees with a known answer")
+    return nothing
 end

@@ -25,29 +25,22 @@ function operate(::Val{:evaluate}, request::Message, progress)
     )
 end
 
-"""
-Run `compute(solver)` on the reference solver. What Vern9 cannot do, the Taylor integrator tries.
-"""
+"""The answer of `compute` on the reference solver, and a reply that says what gave it."""
 function on_reference_solver(compute)
-    solver, warning = reference_solver()
-    reply = try
-        Base.invokelatest(compute, solver)
-    catch exception
-        exception isa NumericalFailure && solver != TaylorSolver() || rethrow()
-        solver = TaylorSolver()
-        compute(solver)
-    end
-    reply["solver"], reply["warning"] = solver_name(solver), warning
-    return reply
+    preferred, at_start = reference_solver()
+    answer, solver, warning = best_answer(compute, preferred)
+    return answer, Message("solver" => solver_name(solver), "warning" => at_start * warning)
 end
 
 """The trajectory from "x0": "states" has one column for each of the "times"."""
 function operate(::Val{:trajectory}, request::Message, progress)
     field, x0, times = read_field(request), vector(request, "x0"), vector(request, "times")
     clock, max_step = number(request, "clock"), number(request, "max_step")
-    return on_reference_solver() do solver
-        Message("states" => trajectory(solver, field, x0, times, clock, max_step))
+    states, reply = on_reference_solver() do solver
+        trajectory(solver, field, x0, times, clock, max_step)
     end
+    reply["states"] = states
+    return reply
 end
 
 """The "time" and "state" of the first return from "x0". Both are absent if there is none."""
@@ -63,10 +56,11 @@ function operate(::Val{:section_return}, request::Message, progress)
         number(request, "max_time"),
         number(request, "max_steps"),
     )
-    return on_reference_solver() do solver
-        found = section_return(solver, field, x0, disc, limits)
-        found === nothing ? Message() : Message("time" => found[1], "state" => found[2])
+    found, reply = on_reference_solver() do solver
+        section_return(solver, field, x0, disc, limits)
     end
+    found === nothing || ((reply["time"], reply["state"]) = found)
+    return reply
 end
 
 """The periodic orbit near "nodes", one a column. "period" is absent if there is none."""
