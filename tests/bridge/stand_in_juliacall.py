@@ -18,6 +18,13 @@ def handle(request, send):
     if operation == "work":
         send(wire.encode({"progress": "halfway", "fraction": 0.5}))
         send(wire.encode({"progress": "unknown", "fraction": float("nan")}))
+    if operation == "describe":
+        message |= {
+            "version": "1.11.0",
+            "package": "",
+            "solver": os.environ.get("JULIA_LOAD_PATH", ""),
+        }
+        message["warning"] = os.environ.get("SANODE_VERNER_FAULT", "")
     return wire.encode(message | {"pid": os.getpid()})
 
 

@@ -19,6 +19,7 @@ from sanode.bridge import hosts, session
 from sanode.bridge.diagnosis import diagnose
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+PACKAGE_FOLDER = Path(sanode.__file__).parents[1]
 
 
 def group_members(group):
@@ -58,7 +59,7 @@ def juliacall_host(own_julia_session, monkeypatch, tmp_path):
 @pytest.fixture
 def stand_in(juliacall_host, tmp_path):
     shutil.copy(Path(__file__).with_name("stand_in_juliacall.py"), tmp_path / "juliacall.py")
-    (tmp_path / "juliapkg.py").write_text("def resolve(dry_run): return True")
+    (tmp_path / "juliapkg.py").write_text("resolve = lambda dry_run: True\nproject = lambda: '.'")
 
 
 @pytest.fixture
@@ -178,6 +179,45 @@ def test_set_up_shows_progress_and_gives_up_with_instructions(silent_network, mo
         session.call("describe", {}, lambda label, _: labels.append(label))
     assert any(label.startswith("Setting up Julia") and "juliapkg" in label for label in labels)
     silent_network.accept()[0].close()
+
+
+# Answers the real juliapkg. Whatever installs or precompiles Vern9 fails while "broken" exists.
+FAKE_JULIA = """#!{python}
+import pathlib, sys
+if sys.argv[1] == "--version":
+    sys.exit(print("julia version 1.11.0"))
+project = pathlib.Path(sys.argv[1].removeprefix("--project="), "Project.toml")
+if "Libdl" in sys.argv[-1]:
+    sys.exit(print("libjulia", "bin", sep=chr(0), end=""))
+project.touch()
+if "Verner" in sys.argv[-1] + project.read_text() and pathlib.Path("{broken}").exists():
+    sys.exit("ERROR: ODEProblem not defined" + "\\nStacktrace" * 50)
+"""
+
+
+def test_a_vern9_that_fails_to_install_leaves_a_julia_and_is_tried_again(
+    silent_network, monkeypatch, tmp_path
+):
+    shutil.copy(Path(__file__).with_name("stand_in_juliacall.py"), tmp_path / "juliacall.py")
+    program, broken = tmp_path / "fake-julia", tmp_path / "broken"
+    program.write_text(FAKE_JULIA.format(python=sys.executable, broken=broken))
+    program.chmod(0o755)
+    broken.touch()
+    monkeypatch.setenv("PYTHON_JULIAPKG_EXE", str(program))
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(tmp_path), str(PACKAGE_FOLDER)]))
+    monkeypatch.delenv("JULIA_LOAD_PATH", raising=False)
+    for download in (True, False):
+        with pytest.warns(SanodeWarning, match=r"(?s)tries again.*ODEProblem not defined"):
+            status = diagnose(download=download)
+        assert status.available and not status.solver
+        session.stop()
+
+    broken.unlink()
+    for download in (True, False):
+        # The stand-in gives Julia's load path as its solver.
+        default, added = diagnose(download=download).solver.split(os.pathsep)
+        assert default == "" and Path(added, "Project.toml").exists()
+        session.stop()
 
 
 def test_a_start_that_hangs_is_ended_with_all_its_descendants(

@@ -37,10 +37,11 @@ def diagnose(*, download: bool = False, progress: Progress = False) -> JuliaStat
     """Start Julia and ask it about itself. With `download`, fetch one if there is none."""
     try:
         with reporting(progress) as report:
-            host = session.start(report, download=download).host
+            process = session.set_up(report) if download else session.start(report, download=False)
             facts = session.call("describe", {"solver": ""}, report)
     except JuliaError as error:
         return JuliaStatus(False, str(hosts.julia_package()), problem=str(error))
+    host = process.host
     return JuliaStatus(
         True, facts["package"], host.kind, host.program, facts["version"], facts["solver"]
     )

@@ -47,7 +47,7 @@ def candidates(download: bool) -> list[Host]:
         return []
     if chosen not in ("", "juliacall"):
         return [_executable(os.path.expanduser(chosen))]
-    hosts = [_juliacall(download=False)]
+    hosts = [juliacall(download=False)]
     if not chosen:
         beside = shutil.which("julia", path=os.path.dirname(sys.executable))
         on_path = shutil.which("julia")
@@ -55,7 +55,7 @@ def candidates(download: bool) -> list[Host]:
             hosts.insert(0, _executable(beside))
         if on_path and on_path != beside:
             hosts.append(_executable(on_path))
-    return [*hosts, _juliacall(download=True)] if download else hosts
+    return [*hosts, juliacall(download=True)] if download else hosts
 
 
 def _executable(program: str) -> Host:
@@ -72,7 +72,7 @@ def _executable(program: str) -> Host:
     )
 
 
-def _juliacall(download: bool) -> Host:
+def juliacall(download: bool) -> Host:
     seconds = _seconds(_SET_UP_SECONDS if download else _START_SECONDS)
     script = str(Path(__file__).with_name("juliacall_host.py"))
     arguments = [

@@ -8,11 +8,19 @@ torch, holds Ctrl-C until a call returns, and does not survive a fork.
 
 import os
 import socket
+import subprocess
 import sys
+from pathlib import Path
 from typing import BinaryIO
 
 _GREETING = b"\nsanode wire 1\n"
 NOT_SET_UP = 75
+_ADD_VERNER = (
+    'import Pkg; Pkg.add(name="OrdinaryDiffEqVerner", '
+    'uuid="79d7bb75-1356-48c1-b8c0-6832512096c2", version="2"); import OrdinaryDiffEqVerner'
+)
+_FAULT_FILE = "fault.txt"
+_FAULT_LINES = 8
 
 
 def _private_streams() -> tuple[BinaryIO, BinaryIO]:
@@ -27,12 +35,62 @@ def _private_streams() -> tuple[BinaryIO, BinaryIO]:
     return requests, output
 
 
-def _is_set_up() -> bool:
+def _set_up(download: bool) -> bool:
+    """Whether juliacall can start without a download, which is first made if it is allowed."""
     if os.environ.get("PYTHON_JULIACALL_EXE"):
         return True  # juliacall then leaves juliapkg out
     import juliapkg
 
-    return bool(juliapkg.resolve(dry_run=True))
+    if not juliapkg.resolve(dry_run=not download):
+        return False
+    if download and not juliapkg.offline(None):
+        _install_verner(juliapkg.executable(), _verner_folder(juliapkg.project()))
+    os.environ.update(verner_environment(juliapkg.project()))
+    return True
+
+
+def _verner_folder(project: str) -> Path:
+    """Vern9 has its own environment: one failed package in juliapkg's leaves no Julia at all."""
+    return Path(project, "sanode-verner")
+
+
+def _install_verner(julia: str, folder: Path) -> None:
+    fault = folder / _FAULT_FILE
+    if (folder / "Project.toml").exists() and not fault.exists():
+        return
+    folder.mkdir(exist_ok=True)
+    fault.write_text("It was interrupted.", encoding="utf-8")
+    command = [julia, f"--project={folder}", "--startup-file=no", "--color=no", "-e", _ADD_VERNER]
+    lines = []
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+    ) as run:
+        for line in run.stdout or ():
+            print(line, end="", file=sys.stderr)
+            lines.append(line)
+    if run.returncode == 0:
+        fault.unlink()
+    else:
+        # The cause comes first, and a long stack trace after it.
+        cause = next((k for k, line in enumerate(lines) if "ERROR" in line), -_FAULT_LINES)
+        fault.write_text("Julia said:\n" + "".join(lines[cause:][:_FAULT_LINES]), encoding="utf-8")
+
+
+def verner_environment(project: str) -> dict[str, str]:
+    """The variables that let Julia find Vern9, or tell `reference_solver` why it cannot."""
+    folder = _verner_folder(project)
+    if (folder / _FAULT_FILE).exists():
+        warning = (
+            "Vern9 could not be installed, so the Taylor integrator is used. "
+            "`python -m sanode.bridge` tries again. "
+        )
+        return {"SANODE_VERNER_FAULT": warning + (folder / _FAULT_FILE).read_text(encoding="utf-8")}
+    # An empty entry stands for Julia's default path.
+    return {"JULIA_LOAD_PATH": f"{os.environ.get('JULIA_LOAD_PATH', '')}{os.pathsep}{folder}"}
 
 
 def main(package_folder: str, download: str, network_timeout: str) -> int:
@@ -42,7 +100,7 @@ def main(package_folder: str, download: str, network_timeout: str) -> int:
         sys.path.append(package_folder)
     socket.setdefaulttimeout(float(network_timeout))
     try:
-        if download != "download" and not _is_set_up():
+        if not _set_up(download == "download"):
             return NOT_SET_UP
         from juliacall import Main
 

@@ -65,6 +65,16 @@ def start(progress: Reporter = silent, *, download: bool) -> JuliaProcess:
         return _running(session, progress, download)
 
 
+def set_up(progress: Reporter = silent) -> JuliaProcess:
+    """`start` with a download, which also adds Vern9 to a juliacall host that is without it."""
+    with _turn() as session:
+        process = _running(session, progress, download=True)
+        if process.host.kind != "juliacall" or process.host.downloads:
+            return process
+        process.stop()
+        return _launch(session, hosts.juliacall(download=True), progress)
+
+
 def is_available(progress: Reporter = silent) -> bool:
     """Whether Julia runs or can start without a download. It warns if the chosen one is broken."""
     try:
