@@ -1,5 +1,8 @@
 """No false proof, and a reason whenever there is no proof."""
 
+import shlex
+import subprocess
+
 import numpy as np
 import pytest
 
@@ -23,6 +26,31 @@ def test_what_is_no_isolated_cycle_is_undecided(equations, cause):
     assert cause in proof.reason and "x0" in proof.reason
     assert proof.period is proof.spectral_radius is proof.basin_radius is None
     assert "proved)" not in str(proof)
+
+
+@pytest.mark.julia
+@pytest.mark.parametrize("one", ["log({})**0", "1**sqrt({})", "(1 + 0*log({}))"])
+def test_a_field_is_proved_only_if_it_is_defined_on_its_whole_orbit(one):
+    def verdict(argument):
+        system = System({"x": f"y*{one.format(argument)}", "y": "(1 - x**2)*y - x"})
+        return certify(system, [2, 0], 6.66).verdict
+
+    assert (verdict("x"), verdict("x + 3")) == ("undecided", "stable")
+
+
+@pytest.mark.julia
+def test_a_julia_with_fast_math_proves_nothing(julia, own_julia_session, monkeypatch, tmp_path):
+    if julia.host.kind != "executable":
+        pytest.skip("juliacall takes no such option")
+    fast = [julia.host.program, "--startup-file=no", "--math-mode=fast"]
+    if subprocess.check_output([*fast, "-e", "print(Base.JLOptions().fast_math)"]) != b"1":
+        pytest.skip("this Julia ignores --math-mode=fast")
+    wrapper = tmp_path / "julia"
+    wrapper.write_text(f'#!/bin/sh\nexec {shlex.join(fast)} "$@"\n')
+    wrapper.chmod(0o755)
+    monkeypatch.setenv("SANODE_JULIA", str(wrapper))
+    with pytest.raises(JuliaUnavailableError, match=r"(?s)not IEEE 754.*without --math-mode=fast"):
+        certify(systems.van_der_pol())
 
 
 @pytest.mark.julia

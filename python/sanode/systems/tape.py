@@ -11,6 +11,13 @@ import numpy as np
 
 FUNCTIONS = ("sin", "cos", "exp", "log", "sqrt", "tanh")
 LEAVES = ("state", "time", "literal", "pi")
+_PARTIAL = ("div", "log", "sqrt", "pow")  # undefined for some operands
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """NumPy takes NaN**0 and 1**NaN for 1."""
+    return np.where(np.isnan(base) | np.isnan(exponent), np.nan, np.power(base, exponent))
+
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -22,7 +29,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 }
 # The first table is fast on floats but raises outside a domain; the second gives NaN there.
 ON_FLOATS = _ARITHMETIC | {name: getattr(math, name) for name in (*FUNCTIONS, "pow")}
-ON_ARRAYS = _ARITHMETIC | {name: getattr(np, name) for name in FUNCTIONS} | {"pow": np.power}
+ON_ARRAYS = _ARITHMETIC | {name: getattr(np, name) for name in FUNCTIONS} | {"pow": _power}
 
 # Exact values serve only to recognise whole exponents, so huge ones need not be kept.
 _MAX_EXACT_BITS = 4096
@@ -80,7 +87,7 @@ class TapeBuilder:
         if exact is None or exact.denominator != 1 or abs(exact) >= 2**63:
             return self.add("pow", base, exponent)
         if exact == 0:
-            return self.literal("1")
+            return self._one_where_defined(base)
         product = base
         for bit in f"{abs(exact.numerator):b}"[1:]:
             product = self.add("square", product)
@@ -104,6 +111,13 @@ class TapeBuilder:
             moved[index] = len(nodes)
             nodes.append(node)
         return Tape(tuple(nodes), tuple(literals), tuple(moved[i] for i in outputs), moved[period])
+
+    def _one_where_defined(self, base: int) -> int:
+        """Dropping the base of log(x)**0 would give the field a domain that it does not have."""
+        one = self.literal("1")
+        if not any(self.nodes[i].op in _PARTIAL for i in ancestors(self.nodes, [base])):
+            return one
+        return self.add("add", one, self.add("mul", self.literal("0"), base))
 
     def _fold(self, node: Node, index: int) -> None:
         operands = node.operands
