@@ -1,7 +1,9 @@
 """Equations as text: what they mean, and what is refused."""
 
 import math
+import operator
 import pickle
+from copy import deepcopy
 from fractions import Fraction
 
 import numpy as np
@@ -173,6 +175,44 @@ def test_constants_reach_the_tape_exactly():
 def test_outside_its_domain_a_field_is_not_finite_and_nothing_is_raised():
     system = System({"x": "log(x)", "y": "1/y", "z": "z**0.5"})
     assert not np.isfinite(system.rhs(0.0, [-1, 0, -1])).any()
+
+
+@pytest.mark.parametrize(
+    "text", ["log(x)**0", "sqrt(x)**(1 - 1)", "(x**0.5)**0", "(1/(x + 1))**0", "1**log(x)"]
+)
+def test_a_power_that_is_one_keeps_the_domain_of_its_operands(text):
+    assert value_of(text, x=2) == 1
+    assert math.isnan(value_of(text, x=-1))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda system: operator.setitem(system.parameters, "mu", -0.5),
+        lambda system: operator.ior(system.parameters, {"mu": -0.5}),
+        lambda system: system.parameters.update(mu=-0.5),
+        lambda system: system.parameters.pop("mu"),
+        lambda system: operator.setitem(system.equations, "x", "-y"),
+        lambda system: setattr(system, "parameters", {"mu": -0.5}),
+        lambda system: setattr(system, "period", 3.0),
+        lambda system: delattr(system, "tape"),
+    ],
+)
+def test_neither_a_system_nor_its_copy_can_be_changed(change):
+    original = systems.van_der_pol(mu=0.5)
+    for system in (original, pickle.loads(pickle.dumps(original)), deepcopy(original)):
+        with pytest.raises(InputError, match="Make another"):
+            change(system)
+        assert str(system) == str(systems.van_der_pol(mu=0.5))
+    other = System(original.equations, original.parameters | {"mu": 2})
+    assert other.rhs(0.0, [0, 1]).tolist() == [1, 2]
+
+
+def test_a_parameter_is_shown_as_it_is_solved():
+    parameters = {"a": np.float32(0.1)}
+    system = System({"x": "a"}, parameters)
+    parameters["a"] = 2
+    assert float(str(system).split()[-1]) == system.rhs(0.0, [0])[0] == float(np.float32(0.1))
 
 
 def test_a_batch_gives_what_its_states_give_one_by_one():

@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from numbers import Rational, Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,21 @@ from sanode.text import Summarized, summary
 Constant = float | Fraction | str
 
 
+def _refuse_change(*_: object, **__: object) -> NoReturn:
+    raise InputError(
+        "A System cannot be changed: its equations are compiled when it is made. Make another, as "
+        'in van_der_pol(mu=2) or System(old.equations, old.parameters | {"mu": 2}).'
+    )
+
+
+class _FixedDict(dict[str, Any]):
+    __setitem__ = __delitem__ = __ior__ = _refuse_change
+    clear = pop = popitem = setdefault = update = _refuse_change
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _FixedDict, (dict(self),)
+
+
 class System(Summarized):
     """The ODE x' = f(t, x), from one expression for each state.
 
@@ -31,8 +46,11 @@ class System(Summarized):
 
     Expressions use + - * / **, sin, cos, exp, log, sqrt, tanh, `t`, `pi`, the states and the
     parameters. `period` is the period of the forcing, for equations that use `t`. `start` is the
-    state from which `find_orbit` searches when it is given none.
+    state from which `find_orbit` searches when it is given none. Nothing else can be changed later,
+    so what is shown is what is solved.
     """
+
+    _is_made = False
 
     def __init__(
         self,
@@ -44,10 +62,11 @@ class System(Summarized):
     ) -> None:
         parameters = {} if parameters is None else parameters
         _check_names(equations, parameters)
-        self.equations = {
-            name: _as_text(f"The equation for {name}", text) for name, text in equations.items()
-        }
-        self.parameters = dict(parameters)
+        self.equations: dict[str, str] = _FixedDict(
+            (name, _as_text(f"The equation for {name}", text)) for name, text in equations.items()
+        )
+        self.parameters: dict[str, Constant] = _FixedDict(parameters)
+        self._period_text = None if period is None else _as_text("The period", period)
         self.names = tuple(equations)
         self.dim = len(self.names)
         self.start = None if start is None else start_states(start, self.dim)
@@ -56,8 +75,7 @@ class System(Summarized):
 
         builder = TapeBuilder()
         constants = {"pi": builder.add("pi")}
-        for name, value in parameters.items():
-            text = _as_text(f"The parameter {name}", value)
+        for name, text in self._parameter_texts().items():
             constants[name] = parse(text, constants, builder, f"the parameter {name}")
         states = {name: builder.add("state", i) for i, name in enumerate(self.names)}
         known = states | {"t": builder.add("time")} | constants
@@ -66,13 +84,14 @@ class System(Summarized):
             for name, text in self.equations.items()
         ]
         period_node = -1
-        if period is not None:
-            period_node = parse(_as_text("The period", period), constants, builder, "the period")
+        if self._period_text is not None:
+            period_node = parse(self._period_text, constants, builder, "the period")
         self.tape = builder.finish(outputs, period_node)
         self.period = builder.constants.get(period_node)
         self.autonomous = all(node.op != "time" for node in self.tape.nodes)
         if self.period is not None:
             self._check_period(self.period)
+        self._is_made = True
 
     def rhs(self, t: float | Array, x: ArrayLike) -> Array:
         """f(t, x), for one state (d,) or for states (..., d)."""
@@ -85,14 +104,21 @@ class System(Summarized):
 
     def __str__(self) -> str:
         rows = [(f"{name}'", f"= {text}") for name, text in self.equations.items()]
-        rows += [(name, f"= {value}") for name, value in self.parameters.items()]
+        rows += [(name, f"= {text}") for name, text in self._parameter_texts().items()]
         kind = "autonomous" if self.autonomous else "time-dependent"
         if self.period is not None:
             kind = f"forced with period {self.period:.10g}"
         return summary(f"System of dimension {self.dim}, {kind}", rows)
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if self._is_made and name != "start":
+            _refuse_change()
+        super().__setattr__(name, value)
+
+    __delattr__ = _refuse_change
+
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        return {key: value for key, value in vars(self).items() if not isinstance(value, Evaluator)}
 
     @cached_property
     def _rhs(self) -> Evaluator:
@@ -101,6 +127,9 @@ class System(Summarized):
     @cached_property
     def _jacobian(self) -> Evaluator:
         return Evaluator(jacobian_tape(self.tape), self.dim)
+
+    def _parameter_texts(self) -> dict[str, str]:
+        return {name: _as_text(f"The parameter {name}", x) for name, x in self.parameters.items()}
 
     def _states(self, x: ArrayLike) -> Array:
         states = np.asarray(x, dtype=np.float64)
@@ -127,6 +156,15 @@ class System(Summarized):
                 f"The equation for {self.names[differing.argmax()]} does not repeat after the "
                 f'period {period:.10g}. Give the period exactly, as text such as "2*pi/omega".'
             )
+
+
+def as_written(system: System) -> dict[str, Any]:
+    """The arguments of `System` that make this one again, as the text that was parsed."""
+    return {
+        "equations": dict(system.equations),
+        "parameters": system._parameter_texts(),
+        "period": system._period_text,
+    }
 
 
 def _check_names(equations: object, parameters: object) -> None:
