@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from sanode import InputError, NumericalError, System, simulate, systems
+from sanode import SANODE, InputError, NumericalError, System, simulate, systems
 
 
 def test_runs_follow_the_closed_form_and_name_their_solver(backend):
@@ -46,6 +46,63 @@ def test_runs_follow_the_closed_form_and_name_their_solver(backend):
 def test_awkward_problems_keep_their_accuracy(equations, x0, span, expected, backend):
     end = simulate(System(equations), x0, span, backend).x[0][-1, 0]
     assert end == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_a_dose_is_found_wherever_it_lies(backend):
+    for c in [503, *np.random.default_rng(0).uniform(5, 990, 39)]:
+        system = System({"x": "(tanh(100*(t - c)) - tanh(100*(t - c - 1)))/2"}, {"c": c})
+        assert simulate(system, [0], [0, 1000], backend).x[0][-1, 0] == pytest.approx(1, abs=1e-10)
+
+
+@pytest.mark.parametrize("clock", ["t", "y"])
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        ("(tanh(100*s) - tanh(100*(s - 1)))/2", 1),
+        ("1/(1 + exp(-s/2)) - 1/(1 + exp(-(s - 1)/2))", 1),
+        ("exp(-(100*s)**2)", math.sqrt(math.pi) / 100),
+        ("1/(1 + (1e4*s)**2)", (math.atan(503e4) + math.atan(497e4)) / 1e4),
+        ("1/(1 + s**40)", math.pi / 20 / math.sin(math.pi / 40)),
+    ],
+    ids=["tanh", "logistic", "bell", "narrow peak", "steep power"],
+)
+def test_a_brief_event_of_any_form_is_found_on_a_clock_or_a_state(pulse, area, clock, backend):
+    system = System({"x": pulse.replace("s", f"({clock} - 503)"), "y": "1"})
+    end = simulate(system, [1, 0], [0, 1000], backend).x[0][-1, 0]
+    assert end - 1 == pytest.approx(area, rel=1e-9)
+
+
+def test_a_dose_made_of_kinks_is_found():
+    system = System({"x": "1 - sqrt((t - 503)**2) + sqrt((1 - sqrt((t - 503)**2))**2)"})
+    assert simulate(system, [0], [0, 1000], "scipy").x[0][-1, 0] == pytest.approx(2, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("activation", "outer", "shifts", "backend"),
+    [
+        ("tanh", [0.5, -0.5], [0, 1], "scipy"),
+        ("sigmoid", [1, -1], [0, 1], "scipy"),
+        ("relu", [0.01, -0.02, 0.01], [0, 1, 2], "scipy"),
+        pytest.param("tanh", [0.5, -0.5], [0, 1], "julia", marks=pytest.mark.julia),
+    ],
+)
+def test_a_dose_in_a_network_is_found(activation, outer, shifts, backend):
+    width, biases = len(outer), -100.0 * (503 + np.array(shifts))
+    weights = {
+        "W": np.reshape(outer, (width, 1)),
+        "A": np.zeros((width, 1, 1)),
+        "C": np.full((width, 1, 1), 100.0),
+        "B": biases.reshape(width, 1),
+    }
+    field = SANODE.from_weights(**weights, activation=activation, encoding="linear")
+    assert simulate(field, [0], [0, 1000], backend).x[0][-1, 0] == pytest.approx(1, rel=1e-8)
+
+
+@pytest.mark.parametrize("depth", [10, 30])
+def test_a_component_keeps_its_digits_through_a_dip(depth, backend):
+    t = np.linspace(0, 2 * depth, 21)
+    data = simulate(System({"x": "y*x", "y": "1"}), [1, -depth], t, backend)
+    assert data.x[0][:, 0] == pytest.approx(np.exp(t * (t / 2 - depth)), rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize(("rate", "when"), [("x**2", "6"), ("-sqrt(x)", "7"), ("-x**0.5", "7")])

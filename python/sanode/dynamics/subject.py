@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sanode.checks import Array, finite_array
+from sanode.dynamics.switches import Switches, switches_of_network, switches_of_tape
 from sanode.errors import InputError
-from sanode.systems.system import System
+from sanode.systems.system import System, as_written
 
 if TYPE_CHECKING:
     from sanode.network.module import SANODE
@@ -24,10 +25,12 @@ class Subject:
     autonomous: bool
     period: float | None  # of the forcing
     smooth: bool
+    switches: Switches
     description: dict[str, Any]
     start: Array | None = None
     period_guess: float | None = None
     epoch: float = 0.0  # the user's time at which the field's own clock reads zero
+    written: dict[str, Any] | None = None  # a system's text
 
     @property
     def dim(self) -> int:
@@ -52,6 +55,7 @@ class Subject:
             self,
             rhs=lambda t, x: -self.rhs(-t, x),
             jacobian=lambda t, x: -self.jacobian(-t, x),
+            switches=self.switches.reversed(),
             description={},
         )
 
@@ -108,6 +112,7 @@ def _of_system(system: System) -> Subject:
         system.autonomous,
         system.period,
         smooth=True,
+        switches=switches_of_tape(tape),
         description={
             "kind": "tape",
             "ops": " ".join(node.op for node in tape.nodes),
@@ -117,6 +122,7 @@ def _of_system(system: System) -> Subject:
             "period": tape.period,
         },
         start=system.start,
+        written=as_written(system),
     )
 
 
@@ -131,6 +137,7 @@ def _of_network(field: "SANODE") -> Subject:
         autonomous=field.encoding == "autonomous",
         period=period,
         smooth=field.activation != "relu",
+        switches=switches_of_network(arrays),
         description={
             "kind": "network",
             "activation": field.activation,

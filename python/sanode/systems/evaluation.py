@@ -10,6 +10,8 @@ from sanode.checks import Array
 from sanode.systems.tape import ON_ARRAYS, ON_FLOATS, Tape
 
 _Steps = list[tuple[Callable[..., Any], int, int]]
+# A relative change that is small enough to act linearly, and far above rounding.
+_NUDGE = 1e-9
 
 
 class Evaluator:
@@ -39,17 +41,44 @@ class Evaluator:
         """The outputs along the last axis. Outside a function's domain they are NaN."""
         if x.ndim == 1 and isinstance(t, float | int):
             try:
-                return np.array(self._run(self._on_floats, [*x.tolist(), float(t)], float))
+                values = self._run(self._on_floats, [*x.tolist(), float(t)], float)
+                return np.array([values[slot] for slot in self._outputs])
             except (ArithmeticError, ValueError):
                 pass
         with np.errstate(all="ignore"):
             inputs = [*np.moveaxis(x, -1, 0), np.asarray(t, dtype=np.float64)]
-            outputs = self._run(self._on_arrays, inputs, np.float64)
+            values = self._run(self._on_arrays, inputs, np.float64)
+        outputs = (values[slot] for slot in self._outputs)
         return np.stack(np.broadcast_arrays(x[..., 0], t, *outputs)[2:], axis=-1)
+
+    def jitter(self, t: Array, x: Array) -> Array:
+        """A running bound on each output's rounding error at the first of two points.
+
+        It is in units of float64's precision. A value that is the same at both adds nothing.
+        """
+        points = np.column_stack([x, t])
+        try:
+            return self._jitter(self._on_floats, points.tolist(), float)
+        except (ArithmeticError, ValueError):
+            with np.errstate(all="ignore"):
+                return self._jitter(self._on_arrays, points, np.float64)
+
+    def _jitter(self, steps: _Steps, points: Any, number: type) -> Array:
+        here, there = (self._run(steps, list(point), number) for point in points)
+        errors = [_NUDGE * abs(a) if a != b else 0.0 for a, b in zip(here, there, strict=True)]
+        for slot, (function, a, b) in enumerate(steps, start=len(here) - len(steps)):
+            if here[slot] == there[slot]:
+                continue
+            if b < 0:
+                errors[slot] += abs(function(here[a] + errors[a]) - here[slot])
+            else:
+                errors[slot] += abs(function(here[a] + errors[a], here[b]) - here[slot])
+                errors[slot] += abs(function(here[a], here[b] + errors[b]) - here[slot])
+        return np.array([errors[slot] for slot in self._outputs]) / _NUDGE
 
     def _run(self, steps: _Steps, values: list[Any], number: type) -> list[Any]:
         values += map(number, self._constants)
         append = values.append
         for function, a, b in steps:
             append(function(values[a]) if b < 0 else function(values[a], values[b]))
-        return [values[slot] for slot in self._outputs]
+        return values

@@ -1,0 +1,69 @@
+"""What an integrator must know of a field's insides: where it can switch, and how it rounds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import expit
+
+from sanode.checks import Array
+from sanode.systems.evaluation import Evaluator
+from sanode.systems.switches import switch_tape
+from sanode.systems.tape import Tape
+
+if TYPE_CHECKING:
+    from sanode.network.arrays import FieldArrays
+
+_ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
+    "tanh": np.tanh,
+    "sigmoid": expit,
+    "relu": lambda u: np.maximum(u, 0.0),
+}
+
+
+@dataclass(frozen=True)
+class Switches:
+    """Both functions take times (n,) and states (n, d).
+
+    `levels` is (n, m). The field can change abruptly only while one of them is within about its
+    entry of `widths` from zero.
+
+    `jitter` takes two points, and bounds the field's rounding error at the first, in units of
+    float64's precision. It leaves out whatever is the same at the second, as a saturated tanh is.
+    """
+
+    levels: Callable[[Array, Array], Array]
+    widths: Array
+    jitter: Callable[[Array, Array], Array]
+
+    def reversed(self) -> "Switches":
+        return Switches(
+            lambda t, x: self.levels(-t, x), self.widths, lambda t, x: self.jitter(-t, x)
+        )
+
+
+def switches_of_tape(tape: Tape) -> Switches:
+    dim, (levels, widths) = len(tape.outputs), switch_tape(tape)
+    return Switches(Evaluator(levels, dim), np.array(widths), Evaluator(tape, dim).jitter)
+
+
+def switches_of_network(field: "FieldArrays") -> Switches:
+    """Each unit is a switch, whose level is its argument."""
+    outer = np.abs(field.theta[:, -1])
+    inner = field.theta[:, :-1].transpose(1, 0, 2).reshape(-1, outer.size)
+    activate = _ACTIVATIONS[field.activation]
+
+    def inputs(t: Array, x: Array) -> Array:
+        return np.concatenate([x, field.time_features(t), np.ones((len(t), 1))], axis=1)
+
+    def jitter(t: Array, x: Array) -> Array:
+        given = inputs(t, x)
+        levels = given @ inner
+        here, there = activate(levels)
+        nudged = activate(levels[0] + 1e-8 * np.abs(given[0]) @ np.abs(inner))
+        errors = np.where(here == there, 0.0, np.abs(here) + 1e8 * np.abs(nudged - here))
+        return (outer * errors.reshape(outer.shape)).sum(axis=1)
+
+    width = 0.0 if field.activation == "relu" else 1.0
+    return Switches(lambda t, x: inputs(t, x) @ inner, np.full(outer.size, width), jitter)
