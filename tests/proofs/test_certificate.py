@@ -9,10 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sanode import Certificate, InputError, certify, systems
+from sanode import Certificate, InputError, System, certify
 from sanode.proofs.rounding import at_least, at_most, enclosure
 
-SAVED = Path(__file__).with_name("certificate-v1.json")
+FIRST_VERSION = Path(__file__).with_name("certificate-v1.json")
+SAVED = Path(__file__).with_name("certificate-v2.json")
 FLOATS = st.floats(-1e300, 1e300)
 
 
@@ -29,7 +30,14 @@ def test_a_rate_near_one_is_printed_below_one():
     assert "* 0.999999999" in str(proof)
 
 
-def test_a_version_1_file_loads_and_saves_unchanged(tmp_path):
+def test_a_version_1_file_loads_whole():
+    added = {"format_version": 2, "system": None, "target_system": None}
+    proof = Certificate.load(FIRST_VERSION)
+    assert proof.to_dict() == json.loads(FIRST_VERSION.read_text()) | added
+    assert "stable (proved)" in str(proof)
+
+
+def test_a_version_2_file_loads_and_saves_unchanged(tmp_path):
     proof = Certificate.load(SAVED)
     assert proof.verdict == "stable"
     assert proof.period[0] <= 6.283185307179586 < proof.period[1]
@@ -41,14 +49,30 @@ def test_a_version_1_file_loads_and_saves_unchanged(tmp_path):
 def test_a_saved_proof_can_be_repeated_from_its_settings(tmp_path):
     saved = Certificate.load(SAVED)
     proof = certify(
-        systems.stuart_landau(0.25), target=systems.stuart_landau(0.26), **saved.settings
+        System(**saved.system, start=[0.5, 0]),
+        target=System(**saved.target_system),
+        **saved.settings,
     )
-    assert (proof.digest, proof.target_digest) == (saved.digest, saved.target_digest)
+    for earlier in (saved, Certificate.load(FIRST_VERSION)):
+        assert (proof.digest, proof.target_digest) == (earlier.digest, earlier.target_digest)
     assert proof.spectral_radius == pytest.approx(saved.spectral_radius, abs=1e-10)
     assert proof.basin_radius == saved.basin_radius
     assert proof.moves is True
     proof.save(tmp_path / "proof.json")
     assert Certificate.load(tmp_path / "proof.json") == proof
+
+
+@pytest.mark.julia
+def test_a_certificate_shows_the_equations_that_were_proved():
+    forced = System({"x": "-a*x + sin(w*t)"}, {"a": Fraction(1, 3), "w": 2.5}, "2*pi/w")
+    proof = certify(forced, [0.0])
+    assert proof.system == {
+        "equations": {"x": "-a*x + sin(w*t)"},
+        "parameters": {"a": "1/3", "w": "2.5"},
+        "period": "2*pi/w",
+    }
+    assert proof.target_system is None
+    assert "x' = -a*x + sin(w*t)" in str(proof) and "a = 1/3, w = 2.5" in str(proof)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +93,10 @@ def test_the_training_threshold_needs_the_whole_enclosure_below_it(rho, proved, 
     ("change", "message"),
     [
         ({"format": "other"}, "not a certificate"),
-        ({"format_version": 2}, "Upgrade sanode"),
+        ({"format_version": 3}, "Upgrade sanode"),
+        ({"system": "x"}, "wrong type"),
+        ({"system": {"equations": {"x": "y"}}}, "all as text"),
+        ({"target_system": {"equations": {"x": 1}, "parameters": {}, "period": None}}, "as text"),
         ({"verdict": "unstable"}, "does not follow"),
         ({"period": [2, 1]}, "lower bound above"),
         ({"point": [[0, 1]]}, "shape"),

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,10 @@ from sanode.proofs.rounding import Bounds, at_least, at_most, digits_apart_from_
 from sanode.text import Summarized, summary
 
 FORMAT = "sanode-certificate"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_FILE_BYTES = 2**26
 _MOST_SHOWN = 6
+_SYSTEMS = ("system", "target_system")
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,6 +31,9 @@ class Certificate(Summarized):
     A start at distance δ ≤ `basin_radius` from `point` (on the section, if `autonomous`) is within
     `basin_constant` · `basin_rate`ᵏ · δ of the orbit throughout period k, counted from 0.
 
+    `System(**system)` is the field that `digest` stands for, and `target_system` is the target's.
+    They are None for a network.
+
     `moves` is False for a forced field's solution that is not proved to differ from an equilibrium.
 
     `measured_distance_to_data` is the one figure that is not proved.
@@ -40,10 +44,12 @@ class Certificate(Summarized):
     names: tuple[str, ...]
     autonomous: bool
     digest: str
+    system: dict[str, Any] | None = field(default=None, kw_only=True)
     settings: dict[str, Any]
     julia_version: str
     sanode_version: str = __version__
     target_digest: str | None = None
+    target_system: dict[str, Any] | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = ()
     rho: float | None = None
     point: tuple[Bounds, ...] | None = None
@@ -88,10 +94,12 @@ class Certificate(Summarized):
         saved = _read_json(Path(path))
         if not isinstance(saved, dict) or saved.get("format") != FORMAT:
             raise InputError(f"{path} is not a certificate. Give a file from Certificate.save.")
-        if saved.get("format_version") != FORMAT_VERSION:
+        if saved.get("format_version") == 1:
+            saved |= dict.fromkeys(_SYSTEMS)
+        elif saved.get("format_version") != FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {saved.get('format_version')!r}, and this sanode "
-                f"reads version {FORMAT_VERSION}. Upgrade sanode."
+                f"reads versions 1 to {FORMAT_VERSION}. Upgrade sanode."
             )
         try:
             return cls(**_checked_entries(saved))
@@ -103,7 +111,9 @@ class Certificate(Summarized):
         status = "" if self.verdict == "undecided" else " (proved)"
         if status and self.moves is False:
             status += ", but it may be an equilibrium and not a cycle"
-        rows = [("reason", self.reason), *self._orbit_rows(), *self._guarantee_rows()]
+        rows = [("reason", self.reason), *_system_rows("system", self.system)]
+        rows += [*self._orbit_rows(), *self._guarantee_rows()]
+        rows += _system_rows("target", self.target_system)
         rows += [("note", note) for note in self.notes]
         return summary(f"Certificate: {self.verdict}{status}", rows)
 
@@ -146,6 +156,16 @@ class Certificate(Summarized):
         return rows
 
 
+def _system_rows(label: str, system: dict[str, Any] | None) -> list[tuple[str, str]]:
+    if system is None:
+        return []
+    rows = _listed(label, [f"{name}' = {text}" for name, text in system["equations"].items()])
+    constants = [f"{name} = {text}" for name, text in system["parameters"].items()]
+    if system["period"] is not None:
+        constants.append(f"forcing period {system['period']}")
+    return [*rows, ("", f"with {', '.join(constants)}")] if constants else rows
+
+
 def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
     if len(lines) > _MOST_SHOWN + 1:
         lines = [*lines[:_MOST_SHOWN], f"and {len(lines) - _MOST_SHOWN} more"]
@@ -179,12 +199,15 @@ def _checked_entries(saved: dict[str, Any]) -> dict[str, Any]:
     kinds: dict[str, Any] = dict.fromkeys(texts, str)
     kinds |= {"names": list, "notes": list, "autonomous": bool, "settings": dict}
     kinds |= {"target_digest": str | None, "moves": type(None) if saved["point"] is None else bool}
+    kinds |= dict.fromkeys(_SYSTEMS, dict | None)
     entries = {name: saved[name] for name in kinds}
     for name, kind in kinds.items():
         if not isinstance(entries[name], kind):
             raise TypeError(f"'{name}' has the wrong type")
         if kind is list:
             entries[name] = tuple(map(str, entries[name]))
+        if name in _SYSTEMS and entries[name] is not None and not _is_system(entries[name]):
+            raise TypeError(f"'{name}' is not equations, parameters and a period, all as text")
 
     d = len(entries["names"])
     pairs = dict.fromkeys(("period", "spectral_radius", "phase_drift"), (2,)) | {
@@ -201,6 +224,18 @@ def _checked_entries(saved: dict[str, Any]) -> dict[str, Any]:
     if entries["verdict"] != ("stable" if upper < 1 else "unstable" if lower > 1 else "undecided"):
         raise ValueError("its verdict does not follow from its spectral radius")
     return entries
+
+
+def _is_system(entry: dict[str, Any]) -> bool:
+    tables = [entry.get("equations"), entry.get("parameters")]
+    return (
+        entry.keys() == {"equations", "parameters", "period"}
+        and isinstance(entry["period"], str | None)
+        and all(
+            isinstance(table, dict) and all(isinstance(text, str) for text in table.values())
+            for table in tables
+        )
+    )
 
 
 def _numbers(name: str, value: Any, shape: tuple[int, ...], paired: bool) -> Any:
