@@ -5,18 +5,17 @@ would be slow to wake and then have to fight for a core; a rollout is over by th
 """
 
 import ctypes
-import os
 from functools import cache
 from typing import Any
 
 import numpy as np
 import torch
 
+from sanode.network.forks import is_forked
 from sanode.network.kernels.runge_kutta import Indices
 from sanode.network.threads import in_order
 
 _ALONE = (0, 1)
-_FIRST_PROCESS = os.getpid()
 
 
 @cache
@@ -35,7 +34,7 @@ def share_out(kernel: Any, edges: Indices, arguments: tuple[Any, ...]) -> None:
     if threads == 1:
         kernel(_ALONE, counter, edges, arguments)
     # OpenMP's threads do not survive a fork, and its next region would wait for them for ever.
-    elif (address := _gomp_parallel()) and os.getpid() == _FIRST_PROCESS:
+    elif (address := _gomp_parallel()) and not is_forked():
         kernel((address, threads), counter, edges, arguments)
     else:
         list(in_order(lambda _: kernel(_ALONE, counter, edges, arguments), range(threads)))
