@@ -87,3 +87,14 @@ def test_a_stable_equilibrium_of_a_forced_field_does_not_pass_for_a_cycle(run):
 def test_doctor_names_the_julia_that_it_started(run):
     doctor = run("doctor")
     assert doctor.status == 0 and "is ready" in doctor.out and sanode.__version__ in doctor.out
+
+
+def test_doctor_says_whether_blas_can_be_held_to_one_thread(run, no_julia, monkeypatch):
+    openmp = {"user_api": "openmp", "internal_api": "openmp", "version": None}
+    openblas = {"user_api": "blas", "internal_api": "openblas", "version": "0.3.27"}
+    monkeypatch.setattr("threadpoolctl.threadpool_info", lambda: [openmp, openblas])
+    assert run("doctor", "--json").document["blas"] == ["openblas 0.3.27"]
+    assert "VECLIB" not in run("doctor").out
+    # As with Apple's Accelerate, which threadpoolctl does not see.
+    monkeypatch.setattr("threadpoolctl.threadpool_info", lambda: [openmp])
+    assert "VECLIB_MAXIMUM_THREADS=1" in run("doctor").out

@@ -137,6 +137,7 @@ def _prepare_worker(lifeline: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for library in ("OMP", "MKL", "OPENBLAS"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"  # threadpoolctl cannot reach Apple's Accelerate
     threading.Thread(target=_exit_when_cut, args=(lifeline,), daemon=True).start()
 
 

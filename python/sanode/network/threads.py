@@ -47,7 +47,8 @@ def single_threaded_blas() -> Iterator[None]:
     """While our threads each call BLAS, its own would only fight them for the cores.
 
     A limit restores what it found, and a fit that starts during another finds 1. So fits that
-    overlap all leave through the first one's limit.
+    overlap all leave through the first one's limit. Apple's Accelerate takes no limit once it is
+    loaded; `sanode doctor` says what to do about it.
     """
     with _blas_lock:
         own = threadpool_limits(1, user_api="blas")
