@@ -1,4 +1,4 @@
-# What .ci/run cannot cover: the juliacall host and Vern9, on the Julia that juliapkg downloads.
+# What .ci/run cannot cover: juliacall and Vern9 on a current Julia, and the lowest dependencies.
 name: Tests on a current Julia
 
 on:
@@ -35,3 +35,21 @@ jobs:
         if: matrix.host == 'juliacall'
         run: .venv/bin/python -m sanode.bridge | grep "(Vern9)"
       - run: make test
+
+  lowest:
+    name: lowest versions
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    env:
+      SANODE_REQUIRE_JULIA: "yes"
+      SANODE_JULIA: juliacall
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: python -m pip install packaging
+      - run: python scripts/lowest_versions.py > lowest.txt
+      - run: python -m pip install --constraint lowest.txt --editable '.[test]'
+      - run: python -m sanode.bridge
+      - run: python -m pytest

@@ -1,0 +1,25 @@
+"""Print pip constraints that hold each dependency at the lowest version that sanode declares."""
+
+import tomllib
+from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.version import Version
+
+PYPROJECT = Path(__file__).resolve().parent.parent / "pyproject.toml"
+
+
+def lowest_versions() -> dict[str, Version]:
+    project = tomllib.loads(PYPROJECT.read_text(encoding="utf-8"))["project"]
+    declared = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    lowest: dict[str, Version] = {}
+    for requirement in map(Requirement, declared):
+        if requirement.marker is None or requirement.marker.evaluate():
+            bounds = [Version(b.version) for b in requirement.specifier if b.operator == ">="]
+            lowest[requirement.name] = max([*bounds, lowest.get(requirement.name, Version("0"))])
+    return lowest
+
+
+if __name__ == "__main__":
+    for name, version in lowest_versions().items():
+        print(f"{name}=={version}")
