@@ -1,30 +1,42 @@
-# `make demo` and `make test` first set up whatever they need, all inside .venv.
+# Each target first sets up whatever it needs, and no more, all inside .venv.
 
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-python test-julia lint
+.PHONY: environment setup demo test test-python test-julia run-python-tests run-julia-tests lint
 
-setup: .venv/installed
+environment:
+	@$(PYTHON) scripts/install.py .venv
+
+.venv/has-sanode: pyproject.toml | environment
+	$(PYTHON) scripts/install.py .venv .
+	@touch $@
+
+.venv/has-tools: pyproject.toml | environment
+	$(PYTHON) scripts/install.py .venv '.[test,lint]'
+	@touch $@ .venv/has-sanode
+
+setup: .venv/has-tools
 	scripts/set-up-julia.sh .venv
 
-.venv/installed: pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	touch $@
-
-demo: setup
+demo: .venv/has-sanode
+	scripts/set-up-julia.sh .venv
 	$(BIN)/sanode demo
 
-test: test-julia test-python
+test: setup
+	@$(MAKE) --no-print-directory --keep-going -j2 run-python-tests run-julia-tests
 
-test-python: setup
+test-python test-julia: test-%: setup
+	@$(MAKE) --no-print-directory run-$*-tests
+
+run-python-tests:
 	$(BIN)/python -m pytest
 
-test-julia: setup
-	$(BIN)/python scripts/test_julia.py
+# They give way to pytest, which takes much longer.
+run-julia-tests:
+	nice $(BIN)/python scripts/test_julia.py
 
-lint: .venv/installed
+lint: .venv/has-tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
