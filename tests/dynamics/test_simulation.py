@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from sanode import SANODE, InputError, NumericalError, System, simulate, systems
+from sanode.dynamics.subject import resolve
 
 
 def test_runs_follow_the_closed_form_and_name_their_solver(backend):
@@ -72,6 +73,13 @@ def test_a_brief_event_of_any_form_is_found_on_a_clock_or_a_state(pulse, area, c
     assert end - 1 == pytest.approx(area, rel=1e-9)
 
 
+def test_each_copy_in_a_stack_finds_its_own_dose():
+    system = System({"x": "(tanh(100*y) - tanh(100*(y - 1)))/2", "y": "1"})
+    starts = np.array([[0, -503], [2, -77], [4, -2000]])
+    ends = simulate(resolve(system).stacked(3), starts.ravel(), [0, 1000], "scipy").x[0][-1]
+    assert ends[::2] == pytest.approx([1, 3, 4], abs=1e-10)
+
+
 def test_a_dose_made_of_kinks_is_found():
     system = System({"x": "1 - sqrt((t - 503)**2) + sqrt((1 - sqrt((t - 503)**2))**2)"})
     assert simulate(system, [0], [0, 1000], "scipy").x[0][-1, 0] == pytest.approx(2, rel=1e-9)
@@ -96,6 +104,8 @@ def test_a_dose_in_a_network_is_found(activation, outer, shifts, backend):
     }
     field = SANODE.from_weights(**weights, activation=activation, encoding="linear")
     assert simulate(field, [0], [0, 1000], backend).x[0][-1, 0] == pytest.approx(1, rel=1e-8)
+    pair = simulate(resolve(field).stacked(2), [0, 1], [0, 1000], "scipy")
+    assert pair.x[0][-1] == pytest.approx([1, 2], rel=1e-8)
 
 
 @pytest.mark.parametrize("depth", [10, 30])

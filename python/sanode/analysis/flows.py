@@ -1,11 +1,10 @@
 """A model or a target as the measured quantities see it: a flow, and the orbit that it has."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from sanode.analysis.curves import VERTICES, ClosedCurve
 from sanode.checks import Array
@@ -132,18 +131,11 @@ class Dynamics:
 
     def _stacked_flow(self, starts: Array, t: Array) -> Array:
         """Many starts as one system, which costs the solver little more than a single one."""
-        one, shape = self.subject, starts.shape
-        stacked = replace(
-            one,
-            rhs=lambda t, x: one.rhs(t, x.reshape(shape)).ravel(),
-            jacobian=lambda t, x: block_diag(*one.jacobian(t, x.reshape(shape))),
-            names=tuple(f"x{i}" for i in range(starts.size)),
-        )
         try:
-            x = simulate(one if len(starts) == 1 else stacked, starts.ravel(), t, "scipy").x[0]
+            x = simulate(self.subject.stacked(len(starts)), starts.ravel(), t, "scipy").x[0]
         except NumericalError:
             return np.full((len(starts), len(t), self.dim), np.nan)
-        return x.reshape(len(t), *shape).swapaxes(0, 1)
+        return x.reshape(len(t), *starts.shape).swapaxes(0, 1)
 
 
 def paired(model: object, target: object) -> tuple[Dynamics, Dynamics]:

@@ -20,6 +20,8 @@ _REVIEW_EVERY = 25
 _STALE = 30.0
 # Less than this far below a given scale, a component is only slow, as in a relaxation cycle.
 _DIP = 1e3
+# How many steps' rounding a tolerance allows for. LSODA's long memory of past steps takes more.
+_JITTER_STEPS = {False: 3, True: 30}
 # A problem is stiff when decay holds the step near its stability limit, review after review,
 # and there is far to go.
 _STIFF_STEP = 2.5
@@ -207,10 +209,9 @@ class Stepper:
         jitter = self.subject.switches.jitter(
             self.clock + np.array([t, t + ahead]), np.array([x, x + ahead * velocity])
         )
+        duration = np.minimum(_JITTER_STEPS[self.stiff] * step, 1 / self._damping)
         errors = np.zeros_like(self._atol)
-        errors[: len(x)] = (
-            EPSILON * np.minimum((30 if self.stiff else 3) * step, 1 / self._damping) * jitter
-        )
+        errors[: len(x)] = EPSILON * duration * jitter
         return np.where(np.isfinite(errors), errors, 0.0)
 
     def _linearize(self, t: float, x: Array) -> tuple[Array, np.ndarray]:

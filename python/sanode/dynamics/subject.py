@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sanode.checks import Array, finite_array
 from sanode.dynamics.switches import Switches, switches_of_network, switches_of_tape
@@ -56,6 +57,19 @@ class Subject:
             rhs=lambda t, x: -self.rhs(-t, x),
             jacobian=lambda t, x: -self.jacobian(-t, x),
             switches=self.switches.reversed(),
+            description={},
+        )
+
+    def stacked(self, count: int) -> "Subject":
+        """`count` copies of this field as one, whose state is theirs in a row. For SciPy only."""
+        if count == 1:
+            return self
+        return replace(
+            self,
+            rhs=lambda t, x: self.rhs(t, x.reshape(count, -1)).ravel(),
+            jacobian=lambda t, x: block_diag(*self.jacobian(t, x.reshape(count, -1))),
+            names=tuple(f"x{i}" for i in range(count * self.dim)),
+            switches=self.switches.stacked(count),
             description={},
         )
 

@@ -24,7 +24,7 @@ _ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
 
 @dataclass(frozen=True)
 class Switches:
-    """Both functions take times (n,) and states (n, d).
+    """Both functions take times (n,) and states (n, d), or (n, 1) and (n, copies, d).
 
     `levels` is (n, m). The field can change abruptly only while one of them is within about its
     entry of `widths` from zero.
@@ -42,6 +42,16 @@ class Switches:
             lambda t, x: self.levels(-t, x), self.widths, lambda t, x: self.jitter(-t, x)
         )
 
+    def stacked(self, count: int) -> "Switches":
+        def split(t: Array, x: Array) -> tuple[Array, Array]:
+            return t[:, None], x.reshape(len(t), count, -1)
+
+        return Switches(
+            lambda t, x: self.levels(*split(t, x)).reshape(len(t), -1),
+            np.tile(self.widths, count),
+            lambda t, x: self.jitter(*split(t, x)).ravel(),
+        )
+
 
 def switches_of_tape(tape: Tape) -> Switches:
     dim, (levels, widths) = len(tape.outputs), switch_tape(tape)
@@ -55,7 +65,11 @@ def switches_of_network(field: "FieldArrays") -> Switches:
     activate = _ACTIVATIONS[field.activation]
 
     def inputs(t: Array, x: Array) -> Array:
-        return np.concatenate([x, field.time_features(t), np.ones((len(t), 1))], axis=1)
+        times = np.broadcast_to(t, x.shape[:-1]).ravel()
+        given = np.column_stack(
+            [x.reshape(len(times), -1), field.time_features(times), np.ones_like(times)]
+        )
+        return given.reshape(*x.shape[:-1], -1)
 
     def jitter(t: Array, x: Array) -> Array:
         given = inputs(t, x)
@@ -63,7 +77,7 @@ def switches_of_network(field: "FieldArrays") -> Switches:
         here, there = activate(levels)
         nudged = activate(levels[0] + 1e-8 * np.abs(given[0]) @ np.abs(inner))
         errors = np.where(here == there, 0.0, np.abs(here) + 1e8 * np.abs(nudged - here))
-        return (outer * errors.reshape(outer.shape)).sum(axis=1)
+        return (outer * errors.reshape(*errors.shape[:-1], *outer.shape)).sum(axis=-1)
 
     width = 0.0 if field.activation == "relu" else 1.0
     return Switches(lambda t, x: inputs(t, x) @ inner, np.full(outer.size, width), jitter)

@@ -56,25 +56,28 @@ class Evaluator:
 
         It is in units of float64's precision. A value that is the same at both adds nothing.
         """
-        points = np.column_stack([x, t])
-        try:
-            return self._jitter(self._on_floats, points.tolist(), float)
-        except (ArithmeticError, ValueError):
-            with np.errstate(all="ignore"):
-                return self._jitter(self._on_arrays, points, np.float64)
+        if x.ndim == 2:
+            try:
+                points = np.column_stack([x, t]).tolist()
+                return np.array(self._jitter(self._on_floats, points, float))
+            except (ArithmeticError, ValueError):
+                pass
+        with np.errstate(all="ignore"):
+            points = [[*np.moveaxis(x[k], -1, 0), np.full(x.shape[1:-1], t[k])] for k in (0, 1)]
+            errors = self._jitter(self._on_arrays, points, np.float64)
+        return np.stack(np.broadcast_arrays(x[0, ..., 0], *errors)[1:], axis=-1)
 
-    def _jitter(self, steps: _Steps, points: Any, number: type) -> Array:
-        here, there = (self._run(steps, list(point), number) for point in points)
-        errors = [_NUDGE * abs(a) if a != b else 0.0 for a, b in zip(here, there, strict=True)]
+    def _jitter(self, steps: _Steps, points: list[list[Any]], number: type) -> list[Any]:
+        here, there = (self._run(steps, point, number) for point in points)
+        errors = [(a != b) * _NUDGE * abs(a) for a, b in zip(here, there, strict=True)]
         for slot, (function, a, b) in enumerate(steps, start=len(here) - len(steps)):
-            if here[slot] == there[slot]:
-                continue
             if b < 0:
-                errors[slot] += abs(function(here[a] + errors[a]) - here[slot])
+                passed_on = abs(function(here[a] + errors[a]) - here[slot])
             else:
-                errors[slot] += abs(function(here[a] + errors[a], here[b]) - here[slot])
-                errors[slot] += abs(function(here[a], here[b] + errors[b]) - here[slot])
-        return np.array([errors[slot] for slot in self._outputs]) / _NUDGE
+                passed_on = abs(function(here[a] + errors[a], here[b]) - here[slot])
+                passed_on += abs(function(here[a], here[b] + errors[b]) - here[slot])
+            errors[slot] += (here[slot] != there[slot]) * passed_on
+        return [errors[slot] / _NUDGE for slot in self._outputs]
 
     def _run(self, steps: _Steps, values: list[Any], number: type) -> list[Any]:
         values += map(number, self._constants)
