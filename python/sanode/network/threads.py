@@ -7,7 +7,7 @@ work by its size alone and add the results in order: the number of threads never
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from threading import Lock
 from typing import TypeVar
@@ -19,8 +19,8 @@ Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
 _blas_lock = Lock()
-# One entry for each fit that is running.
-_blas_limits: list[AbstractContextManager[object]] = []
+_running_fits = 0
+_process_limit = ExitStack()
 
 
 @cache
@@ -28,7 +28,14 @@ def _helpers() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="sanode")
 
 
+@cache
+def _keeper() -> ThreadPoolExecutor:
+    """threadpoolctl lets only the thread that set a limit for the process lift it."""
+    return ThreadPoolExecutor(1, thread_name_prefix="sanode-blas")
+
+
 if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_keeper.cache_clear)
     os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
@@ -46,17 +53,23 @@ def in_order(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterat
 def single_threaded_blas() -> Iterator[None]:
     """While our threads each call BLAS, its own would only fight them for the cores.
 
-    A limit restores what it found, and a fit that starts during another finds 1. So fits that
-    overlap all leave through the first one's limit. Apple's Accelerate takes no limit once it is
-    loaded; `sanode doctor` says what to do about it.
+    Some libraries have a limit for each thread, and others one for the process, which must last
+    until the last fit ends. Apple's Accelerate takes neither; `sanode doctor` says what to do.
     """
-    with _blas_lock:
-        own = threadpool_limits(1, user_api="blas")
-        first = _blas_limits[0] if _blas_limits else own
-        _blas_limits.append(first)
+    global _running_fits
     try:
-        with first:
+        with _blas_lock:
+            _running_fits += 1
+            if _running_fits == 1:
+                _keeper().submit(lambda: _process_limit.enter_context(_limit())).result()
+        with _limit():
             yield
     finally:
         with _blas_lock:
-            _blas_limits.pop()
+            _running_fits -= 1
+            if _running_fits == 0:
+                _keeper().submit(_process_limit.close).result()
+
+
+def _limit() -> AbstractContextManager[object]:
+    return threadpool_limits(1, user_api="blas")
