@@ -7,6 +7,8 @@ from packaging.requirements import Requirement
 from packaging.version import Version
 
 PYPROJECT = Path(__file__).resolve().parent.parent / "pyproject.toml"
+# matplotlib 3.8 calls names that a later pyparsing warns of, and the plots' tests allow no warning.
+OF_THEIR_TIME = {"pyparsing": Version("3.1.1")}
 
 
 def lowest_versions() -> dict[str, Version]:
@@ -21,5 +23,5 @@ def lowest_versions() -> dict[str, Version]:
 
 
 if __name__ == "__main__":
-    for name, version in lowest_versions().items():
+    for name, version in (lowest_versions() | OF_THEIR_TIME).items():
         print(f"{name}=={version}")

@@ -54,8 +54,8 @@ def test_shooting_jacobians_match_autograd(random_field):
             expected = torch.autograd.grad(
                 end[a], [field.theta, x0], retain_graph=True, materialize_grads=True
             )
-            np.testing.assert_allclose(by_theta[row, a], expected[0].flatten(), atol=1e-12)
-            np.testing.assert_allclose(by_starts[row, a], expected[1], atol=1e-12)
+            np.testing.assert_allclose(by_theta[row, a], expected[0].detach().flatten(), atol=1e-12)
+            np.testing.assert_allclose(by_starts[row, a], expected[1].detach(), atol=1e-12)
 
 
 @pytest.mark.parametrize(("method", "order"), [("euler", 1), ("rk4", 4)])
