@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sanode.checks import Array, finite_array
 from sanode.data.phrases import listed, quoted
+from sanode.dynamics.switches import Switches, switches_of_network, switches_of_tape
 from sanode.errors import InputError
-from sanode.systems.system import System
+from sanode.systems.system import System, as_written
 
 if TYPE_CHECKING:
     from sanode.network.module import SANODE
@@ -25,10 +27,12 @@ class Subject:
     autonomous: bool
     period: float | None  # of the forcing
     smooth: bool
+    switches: Switches
     description: dict[str, Any]
     start: Array | None = None
     period_guess: float | None = None
     epoch: float = 0.0  # the user's time at which the field's own clock reads zero
+    written: dict[str, Any] | None = None  # a system's text
 
     @property
     def dim(self) -> int:
@@ -53,6 +57,20 @@ class Subject:
             self,
             rhs=lambda t, x: -self.rhs(-t, x),
             jacobian=lambda t, x: -self.jacobian(-t, x),
+            switches=self.switches.reversed(),
+            description={},
+        )
+
+    def stacked(self, count: int) -> "Subject":
+        """`count` copies of this field as one, whose state is theirs in a row. For SciPy only."""
+        if count == 1:
+            return self
+        return replace(
+            self,
+            rhs=lambda t, x: self.rhs(t, x.reshape(count, -1)).ravel(),
+            jacobian=lambda t, x: block_diag(*self.jacobian(t, x.reshape(count, -1))),
+            names=tuple(f"x{i}" for i in range(count * self.dim)),
+            switches=self.switches.stacked(count),
             description={},
         )
 
@@ -119,6 +137,7 @@ def _of_system(system: System) -> Subject:
         system.autonomous,
         system.period,
         smooth=True,
+        switches=switches_of_tape(tape),
         description={
             "kind": "tape",
             "ops": " ".join(node.op for node in tape.nodes),
@@ -128,6 +147,7 @@ def _of_system(system: System) -> Subject:
             "period": tape.period,
         },
         start=system.start,
+        written=as_written(system),
     )
 
 
@@ -144,6 +164,7 @@ def _of_network(field: "SANODE") -> Subject:
         autonomous=field.encoding == "autonomous",
         period=period,
         smooth=field.activation != "relu",
+        switches=switches_of_network(arrays),
         description={
             "kind": "network",
             "activation": field.activation,
