@@ -24,6 +24,8 @@ from sanode.strategies.mpc.allowance import Allowance
 from sanode.strategies.survey import Surveyed
 
 _MOST_OTHER_RUNS = 1000
+# A field is as well known at any value of a column that it does not depend on.
+_ANYWHERE = 1e6
 
 
 def filtered_paths(trained: Trained, observer: Observer, runs: list[Run]) -> list[Array]:
@@ -66,7 +68,10 @@ class Assembly:
         )
         scale = np.r_[frame.scale, layout.input_scale]
         points = np.r_[frame.centre, layout.input_centre] + scale * arguments
-        coverage = Coverage.of(points, np.r_[observer.spreads, layout.input_scale])
+        spreads = np.r_[observer.spreads, layout.input_scale]
+        if trained.blind is not None:
+            spreads[trained.blind] *= _ANYWHERE
+        coverage = Coverage.of(points, spreads)
         inputs, (record, fitted) = self._inputs(trained), self._remembered(paths)
         span = float(min(t[0] for t in data.t)), float(max(t[-1] for t in data.t))
         report = self._report(trained, inputs, Window(*span, math.nan, field.width, math.inf))
@@ -159,4 +164,5 @@ def _form(trained: Trained) -> str:
     field, degree = trained.field, int(trained.field.degrees.max(initial=0))
     form = "linear" if degree <= 1 else f"{counted(len(field.terms), 'term')} up to degree {degree}"
     form += f", and {counted(field.width, 'unit')}" * bool(field.width)
+    form += "; an integrator" * (trained.blind is not None)
     return form + (f"; a {trained.sensor.kind} read-out" if trained.sensor else "")

@@ -8,9 +8,9 @@ from sanode.strategies.field.judging import overflows
 from sanode.strategies.field.search import SLIGHT, Search
 from sanode.strategies.field.training import Trained, Trainer
 
-_MOST_MEMBERS = 12
+_FEWEST_MEMBERS, _MOST_MEMBERS, _USUAL_STEPS = 3, 12, 50
 # With more independent residuals a weight than this, the data decide, and the members would agree.
-_DETERMINED = 5.0
+_DETERMINED = 20.0
 # A member, or the mean, whose misfit is this many times the usual one has gone astray.
 _ASTRAY = 1.5
 
@@ -23,6 +23,8 @@ def averaged(search: Search, trainer: Trainer, first: Trained, most_work: float)
     assert first.parent is not None
     if trainer.size / first.redundancy > _DETERMINED * first.field.theta.size:
         return first
+    if _FEWEST_MEMBERS * _USUAL_STEPS * trainer.step_work(first) > most_work:
+        return first
     parent = replace(first.parent, paths=first.paths, drive=first.drive)
     if first.sensor is not None and first.sensor != parent.sensor:
         parent = search.with_sensor(parent, first.sensor)
@@ -34,7 +36,7 @@ def averaged(search: Search, trainer: Trainer, first: Trained, most_work: float)
         members.append(trainer.shoot(start, first.length, 60, SLIGHT / 3))
     usual = float(np.median([member.misfit for member in members] or [np.inf]))
     members = [m for m in members if m.misfit < _ASTRAY * usual and not overflows(m, trainer)]
-    if len(members) < 3 or usual > 2 * _ASTRAY * first.misfit:
+    if len(members) < _FEWEST_MEMBERS or usual > 2 * _ASTRAY * first.misfit:
         return first
 
     layers = [np.vstack([m.field.inner, m.field.outer / len(members)]) for m in members]

@@ -66,10 +66,13 @@ def with_best_dead_time(trainer: Trainer, start: Trained, m: int, reach: float) 
     def misfit(late: float) -> float:
         timing = replace(drive.timing, dead_times=(*lates[:m], float(late), *lates[m + 1 :]))
         near = replace(min(tried, key=lambda one: one.misfit), drive=replace(drive, timing=timing))
-        tried.append(trainer.shoot(near, start.length, 6, 0.1))
+        tried.append(trainer.shoot(near, start.length, 4, 0.1))
         return min(tried[-1].misfit, 1e3) ** 2
 
+    # Most inputs act at once, which one look ahead shows.
+    if not lates[m] and min(misfit(reach / 8), misfit(reach / 2)) > start.misfit**2:
+        return start
     bounds = max(lates[m] - reach, 0.0), min(lates[m] + reach, LONGEST_DEAD_TIME)
-    options = {"maxiter": 9, "xatol": reach / 300}
+    options = {"maxiter": 8, "xatol": reach / 300}
     minimize_scalar(misfit, bounds=bounds, method="bounded", options=options)
     return min(tried, key=lambda one: one.misfit)

@@ -21,7 +21,7 @@ from sanode.progress import Progress, reporting
 from sanode.strategies import data_checks, holdout
 from sanode.strategies.field.assembly import Assembly, filtered_paths
 from sanode.strategies.field.averaging import averaged
-from sanode.strategies.field.driven_schedule import driven_motion
+from sanode.strategies.field.driven_schedule import DrivenSchedule
 from sanode.strategies.field.free_schedule import free_motion
 from sanode.strategies.field.judging import Judge
 from sanode.strategies.field.layout import LONGEST_DEAD_TIME, Layout
@@ -33,8 +33,8 @@ from sanode.strategies.survey import Surveyed
 _MOST_HIDDEN = 64
 # Measured values that the search works on, and the most that the chosen field is finished on.
 _SEARCHED, _FINISHED = 6000, 100_000
-# In the trainer's measure of work, of which two cores do about 1e10 in a second.
-_SEARCH_WORK, _FINISHING_STEP_WORK, _AVERAGING_WORK = 1e11, 1e9, 1e10
+# In the trainer's measure of work, of which a core does about 1e9 in a second.
+_SEARCH_WORK, _FINISHING_STEP_WORK, _AVERAGING_WORK = 3e10, 4e8, 2e10
 
 
 def fit_field(
@@ -141,7 +141,7 @@ class FieldFit:
                 if part is not None:
                     part(self.search)
                 elif self.layout.varying:
-                    driven_motion(self.search, self.hidden, *self._free_timing)
+                    DrivenSchedule(self.search, *self._free_timing).run(self.hidden)
                 else:
                     free_motion(self.search, self.hidden)
         except KeyboardInterrupt as stop:

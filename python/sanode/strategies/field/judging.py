@@ -45,6 +45,8 @@ class Judge:
     def __init__(self, trainer: Trainer, held: list[Stretch]) -> None:
         self.trainer, self._held = trainer, _affordable(held)
         self._own = [(t, x, 0) for t, x in _some(trainer.runs)]
+        self.doubt = _TELLING / (_TELLING + sum(t[-1] - t[first] for t, _, first in self._held))
+        """From 0 to 1: how little is held out."""
         self._examinations: dict[tuple[bool, tuple[int, ...]], Examination] = {}
 
     def verdict(
@@ -85,8 +87,7 @@ class Judge:
         losses = held + np.maximum(beside - held, 0) / 2
         if trained.drive is not None:
             # A short stretch is a poor sample of what inputs do, so the rest has its say.
-            doubt = _TELLING / (_TELLING + sum(t[-1] - t[first] for t, _, first in self._held))
-            losses -= doubt * np.maximum(held - beside, 0) / 2
+            losses -= self.doubt * np.maximum(held - beside, 0) / 2
         further = own[own_lead > lead[-1]]
         loss = (losses.sum() + further.sum() / 2) / (len(losses) + len(further) / 2)
         return Verdict(float(loss), math.exp(held[0]), observer)

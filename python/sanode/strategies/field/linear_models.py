@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from sanode.checks import Array
 from sanode.strategies.field.training import Trained
 
 # A mode that grows by more than e to this power over a segment would swamp all else in it.
 _MOST_GROWTH = 2.0
+# A mode that changes by less than e to this power over the whole record may be an integrator.
+_SLOW = 6.0
 
 
 def whitened(trained: Trained, measured: int) -> Trained:
@@ -23,13 +26,17 @@ def whitened(trained: Trained, measured: int) -> Trained:
         np.atleast_2d(np.cov((states[:, measured:] - now @ explained).T))
     )
     axes = axes / np.sqrt(np.maximum(variances, 1e-8))
-    # The new arguments are change·(state, inputs, 1).
     change = np.eye(size + 1)
     change[measured:dim, measured:dim] = axes.T
     change[measured:dim, np.r_[:measured, size]] = -(explained @ axes).T
-    back = np.linalg.inv(change)
+    return _changed(trained, change)
+
+
+def _changed(trained: Trained, change: Array) -> Trained:
+    """The same linear model, in the arguments change·(state, inputs, 1)."""
+    field, dim, back = trained.field, trained.field.dim, np.linalg.inv(change)
     field = field.with_weights((change[:dim, :dim] @ field.theta.reshape(dim, -1) @ back).ravel())
-    paths = [path @ change[:dim, :dim].T + change[:dim, size] for path in trained.paths]
+    paths = [path @ change[:dim, :dim].T + change[:dim, -1] for path in trained.paths]
     readout = trained.readout
     if readout is not None:
         layer = np.vstack([back.T @ readout.inner, readout.outer])
@@ -48,3 +55,25 @@ def stabilized(trained: Trained, length: float) -> Trained:
     rates = np.where(growing, -rates.conj(), rates)
     matrix[:, : field.dim] = (modes * rates @ np.linalg.pinv(modes)).real
     return replace(trained, field=field.with_weights(matrix.ravel()))
+
+
+def as_integrator(trained: Trained, measured: int, span: float) -> Trained | None:
+    """The model with a column that nothing depends on, if a mode is slower than the record.
+
+    Such a column only adds up: a position, a level. A field that is blind to it holds at any value.
+    """
+    field, dim = trained.field, trained.field.dim
+    matrix = field.theta.reshape(dim, -1)
+    rates, modes = np.linalg.eig(matrix[:, :dim])
+    slowest = int(np.argmin(np.abs(rates)))
+    column = int(np.argmax(np.abs(modes[:measured, slowest])))
+    if abs(rates[slowest]) * span > _SLOW or abs(modes[column, slowest]) < 1e-3:
+        return None
+    # In the new hidden states, that mode moves the column alone.
+    change = np.eye(matrix.shape[1])
+    change[measured:dim, column] = -(modes[measured:, slowest] / modes[column, slowest]).real
+    trained = _changed(trained, change)
+    field = trained.field
+    kept = field.terms[:, 1] != column
+    field = field.with_terms(field.terms[kept], field.coefficients[kept], field.origin)
+    return replace(trained, field=field, blind=column)

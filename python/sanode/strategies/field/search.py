@@ -138,8 +138,12 @@ class Search:
         """`trainer` is that of the paths, if it is not the search's own."""
         points = (trainer or self.trainer).arguments(start)
         count = width - start.field.width
+        if start.blind is not None:
+            points[:, start.blind] = 0
         units = candidate_units(points, count, _STEEPEST, covering_odds(points), self.rng)
         units *= 2 if self.activation == "sigmoid" else 1
+        if start.blind is not None:
+            units[start.blind] = 0
         field = start.field.with_units(units)
         return replace(start, field=field, centre=np.hstack([start.centre, units]))
 
@@ -161,9 +165,10 @@ class Search:
                 return best
             # Inputs keep a model in step, so only long segments show what it is worth.
             early = driven and length < min(_DRIVEN_LENGTH, self.trainer.span)
-            if driven and start.is_linear and start.field.dim > self.measured:
+            plain = driven and start.is_linear and start.blind is None
+            if plain and start.field.dim > self.measured:
                 start = whitened(start, self.measured)
-            if early and start.is_linear and start.misfit > EXACT:
+            if early and plain and start.misfit > EXACT:
                 start = stabilized(start, _LENGTHENING * length)
             else:
                 current = self.judged(start)
@@ -183,15 +188,11 @@ class Search:
         trainer, verdict = self.trainer, self.judge.verdict(trained)
         size, hidden = trained.unknown(self.measured).theta.size, trained.field.dim - self.measured
         price = SLIGHT * (math.log(size) + hidden) + size / trainer.size
-        if trained.drive is not None:
-            price += 2 * SLIGHT * int(np.count_nonzero(trained.drive.timing.dead_times))
-        if trained.sensor is not None:
-            price += 2 * SLIGHT
         # With hidden states, one sample no longer gives a start.
         if hidden and not (self.layout.varying and self.measured == 1):
             price += CLEAR
-        if self.layout.varying and not trained.is_linear and overflows(trained, trainer):
-            price += 2 * CLEAR * (trained.misfit > EXACT)
+        if self.layout.varying:
+            price += self._driven_price(trained)
         # Noise alone leaves residuals that are unrelated, also over segments of some length.
         long_enough = min(trainer.span, _LENGTHENING * self.first_length(trained.field.dim))
         only_noise = trainer.persistence(trained) < 2.5 / math.sqrt(len(trainer.samples))
@@ -203,12 +204,28 @@ class Search:
     def announce(self, kind: str, hidden: int) -> None:
         self.trainer.tally.label = f"Trying fields: {kind}" + f", {hidden} hidden" * bool(hidden)
 
+    def _driven_price(self, trained: Trained) -> float:
+        """Each further part must earn its place, and more so the less is held out to tell by."""
+        assert trained.drive is not None
+        kind = trained.sensor and trained.sensor.kind
+        # Samples that pile up at an end speak for clipping themselves.
+        parts = {"direct": 1, "curved": 2, "rectifying": 3}.get(kind or "", 0)
+        parts += (trained.field.dim - self.measured) / 2
+        parts += int(np.count_nonzero(trained.drive.timing.dead_times))
+        price = parts * (2 * SLIGHT + FAIR * self.judge.doubt) - FAIR * (trained.blind is not None)
+        if trained.misfit > EXACT and not trained.is_linear:
+            price += 2 * CLEAR * overflows(trained, self.trainer)
+            # Powers grow without bound, which a short stretch may fail to show.
+            price += CLEAR * self.judge.doubt * (not trained.field.width)
+        return price
+
     def _prune(self, dense: Candidate) -> None:
         """Hidden states have no coordinates of their own, in which a law might be sparse."""
         trained = dense.trained
         # Where much is left that is no noise, the law is none of these.
         misses = trained.misfit > ROUGH and self.trainer.persistence(trained) > 0.7
-        if not (dense.hidden or trained.readout or self.width is not None or misses):
+        own = dense.hidden or trained.readout or trained.blind is not None or self.width is not None
+        if not (own or misses):
             self.announce("fewer terms", 0)
             zero = self.layout.zero(self.measured)
             origin = np.where(np.abs(zero) < _FARTHEST_ORIGIN, zero, 0.0)
@@ -219,9 +236,10 @@ class Search:
         """A field of this family, near enough to the data for training to start from."""
         dim = self.measured + hidden
         field = CompactField.zero(dim, dim + self.layout.inputs, self.activation, degree)
-        if parent is not None and (hidden or parent.readout):
+        if parent is not None and (hidden or parent.readout or parent.blind is not None):
             # Inputs keep a linear model near the data, so it is the best guess at what is hidden.
-            grown = parent.field.with_more_terms(field.terms)
+            seen = (field.terms[:, 1:] != parent.blind).all(axis=1)
+            grown = parent.field.with_more_terms(field.terms[seen])
             start = replace(parent, field=grown, parent=parent)
             return self.with_units(start, width) if width else start
         drive = (parent or self).drive

@@ -29,6 +29,7 @@ _CONTINUITY = 2.0
 _UNIT_SPREAD, _TERM_SPREADS = 1.0, np.array([30.0, 30.0, 3.0, 1.0, 1.0])
 # The same for a field that grew from a linear model: its outer weights, and its terms.
 _GROWN_SPREADS = 0.7, 0.2
+_PINNED, _KINK_SPREAD = 1e-7, 0.02
 # Hidden states could shrink to escape the continuity terms, so they keep about this near their past.
 _HIDDEN_SPREAD = 1.0
 _PATIENCE = 4
@@ -51,6 +52,8 @@ class Trained:
     """The read-out as it was first guessed."""
     parent: "Trained | None" = None
     """The linear model that it grew from. Away from the data it should behave like that one."""
+    blind: int | None = None
+    """A column on which the field must not depend."""
     step: float = LONGEST_STEP
     length: float = 0.0
     """Of the segments that it was last trained on."""
@@ -76,9 +79,12 @@ class Trained:
         if self.parent is not None:
             outer, terms = _GROWN_SPREADS[0], self.parent.field.with_more_terms(field.terms).theta
             term_spreads = np.full(len(terms), _GROWN_SPREADS[1])
-        parts = [(self.centre, _UNIT_SPREAD), (0 * field.outer, outer), (terms, term_spreads)]
+        inner = np.full(self.centre.shape, _UNIT_SPREAD)
+        if self.blind is not None:
+            inner[self.blind] = _PINNED
+        parts = [(self.centre, inner.ravel()), (0 * field.outer, outer), (terms, term_spreads)]
         if self.readout_centre is not None:
-            parts.append((self.readout_centre.theta, _UNIT_SPREAD))
+            parts.append((self.readout_centre.theta, _readout_spreads(self.readout_centre)))
         centre = np.concatenate([values.ravel() for values, _ in parts])
         spreads = np.concatenate([spread * np.ones(values.size) for values, spread in parts])
         return Prior(centre, spreads / math.sqrt(self.redundancy), FLOOR)
@@ -197,6 +203,8 @@ class Trainer:
     def step_work(self, trained: Trained) -> float:
         size, dim = trained.field.theta.size, trained.field.dim
         nodes = sum(np.ceil(np.diff(t) / trained.step).sum() for t, _ in self.runs)
+        # Segments are followed eight at a time.
+        nodes *= max(8 * min(trained.length, self.span) / (self.interval * len(self.times)), 1)
         return (self.size * size**2 + nodes * (size + 60) * (dim**2 + 30 * dim + 60)) / 8
 
     def _descend(self, problem: Shooting, start: Trained, steps: int, least_gain: float) -> Fit:
@@ -244,6 +252,15 @@ class Trainer:
         if (finer := refined_step(start.field, problem_at, step, floor)) <= step / 4:
             return refined_step(start.field, problem_at, finer, floor)
         return finer
+
+
+def _readout_spreads(readout: CompactField) -> Array:
+    spreads = np.full(readout.theta.size, _UNIT_SPREAD)
+    if readout.activation == "relu":
+        # A sensor's kink stays a kink in its own column, near where the samples show it.
+        spreads[: readout.layer.size] = _PINNED
+        spreads[readout.inner.size - readout.width : readout.inner.size] = _KINK_SPREAD
+    return spreads
 
 
 def _driven(block: Block, drive: Drive | None) -> Block:
