@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from sanode.data.trajectories import Trajectories
-from sanode.errors import InputError
+from sanode.errors import InputError, SanodeWarning
 from sanode.tables.reading import read
 
 T = np.arange(8.0)
@@ -153,3 +153,58 @@ def test_replicates_are_never_taken_for_a_coarse_clock():
         t = np.repeat(np.arange(count), copies)
         x = np.sin(t / 3) + random.choice([0.001, 0.03, 0.1]) * random.normal(size=len(t))
         assert len(Trajectories(t, x).t[0]) == count, seed
+
+
+U = np.column_stack([T**2, -T])
+
+
+@pytest.mark.parametrize(
+    ("t", "x", "inputs", "expected", "names"),
+    [
+        (T, X, None, [U[:, :0]], ()),
+        (T, X, U[:, 0].tolist(), [U[:, :1]], ("u0",)),
+        (T, X, pd.DataFrame(U, columns=["p", "q"]), [U], ("p", "q")),
+        (T, X, pd.Series(U[:, 0], name="p"), [U[:, :1]], ("p",)),
+        (T[::-1], X, U, [U[::-1]], ("u0", "u1")),
+        (T, np.stack([X, X]), np.stack([U, -U]), [U, -U], ("u0", "u1")),
+        ([T, T[:3]], [X, X[:3]], [U, U[:3]], [U, U[:3]], ("u0", "u1")),
+    ],
+)
+def test_inputs_are_shaped_like_states_and_survive_pickling(t, x, inputs, expected, names):
+    made = Trajectories(t, x, inputs=inputs)
+    for data in (made, pickle.loads(pickle.dumps(made))):
+        assert (data.input_names, data.dim) == (names, 2)
+        for found in (data.inputs, [u for _, u in data.signals]):
+            assert [u.tolist() for u in found] == [u.tolist() for u in expected]
+            assert not any(u.flags.writeable for u in found)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"inputs": U[:5]}, r"inputs has shape \(5, 2\).*8 times"),
+        ({"inputs": U.T}, "Transpose inputs"),
+        ({"inputs": [U, U]}, "1 run, but inputs 2"),
+        ({"inputs": U * [1, np.nan]}, "'u1' has no value"),
+        ({"inputs": T + np.inf}, "'u0' is infinite"),
+        ({"inputs": U, "input_names": "p"}, "one name a column"),
+        ({"inputs": U, "input_names": ["p", "p"]}, "'p' stands twice"),
+        ({"inputs": T, "input_names": ["x1"]}, "'x1' stands twice"),
+        ({"input_names": ["p"]}, "no inputs"),
+    ],
+)
+def test_faults_of_inputs_are_named(options, message):
+    with pytest.raises(InputError, match=message):
+        Trajectories(T, X, **options)
+
+
+def test_a_gap_in_an_input_costs_no_sample():
+    with pytest.warns(SanodeWarning, match="'u0' is missing .* 1 row"):
+        data = Trajectories(T, X, inputs=np.where(T == 3, np.nan, T))
+    assert np.array_equal(data.x[0], X) and np.array_equal(data.inputs[0][:, 0], T)
+
+
+def test_an_input_that_is_sampled_faster_invents_no_state():
+    data = Trajectories(T, np.where(T[:, None] % 3, np.nan, X), inputs=U)
+    assert np.array_equal(data.x[0], X[::3]) and np.array_equal(data.inputs[0], U[::3])
+    assert np.array_equal(data.measured[0][1], X[::3]) and np.array_equal(data.signals[0][1], U)

@@ -170,3 +170,49 @@ def test_hdf5_reads_no_other_file(tmp_path):
         root.create_dataset("x", T.shape, float, external=str(tmp_path / "other"))
     with pytest.raises(InputError, match="another file"):
         parse(file.getvalue(), dt=1)
+
+
+def npz(**arrays):
+    np.savez(file := io.BytesIO(), **arrays)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("arrays", "options"),
+    [
+        ({"t": T, "traj_0": X, "traj_1": -X}, {}),
+        ({"traj_10": -X, "traj_2": X}, {"dt": 0.25}),
+        ({"t_0": T, "t_1": T, "traj_0": X, "traj_1": -X}, {}),
+        ({"traj_0": FRAME.values, "traj_1": FRAME.values * [1, -1, -1]}, {}),
+        ({"t": T, "sol1": X, "sol2": -X}, {"layout": "runs"}),
+    ],
+)
+def test_numbered_arrays_are_runs(arrays, options):
+    data = parse(npz(**arrays), **options)
+    assert np.array_equal(data.x, [X, -X]) and np.array_equal(data.t, [T, T])
+
+
+def test_numbered_matrices_that_may_be_runs_get_a_note():
+    data = parse(npz(t=T, sol1=X, sol2=-X))
+    assert data.dim == 4 and "(--layout) as 'runs'" in data.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("layout", "axes"), [("runs", (1, 2, 0)), ("channels", (1, 0, 2)), ("transposed", (0, 2, 1))]
+)
+def test_every_order_of_three_axes_has_an_option(layout, axes):
+    runs = np.stack([X, -X, 2 * X])
+    cube = runs.transpose(axes)
+    for content in (npz(t=T, x=cube), matlab({"t": T, "x": cube})):
+        with pytest.raises(InputError, match="--layout"):
+            parse(content)
+        assert np.array_equal(parse(content, layout=layout).x, runs)
+    assert np.array_equal(read(cube, dt=1, layout=layout).x, runs)
+    assert "--layout" in read(cube, dt=1).notes[0]
+
+
+def test_a_parameter_may_be_one_number_for_each_run():
+    files = [io.BytesIO(npz(t=T, x=X * k, k=k)) for k in (2, 5)]
+    for data in (read(files, inputs="k"), parse(npz(t=T, x=[2 * X, 5 * X], k=[2, 5]), inputs="k")):
+        assert np.array_equal(data.x, [2 * X, 5 * X])
+        assert [u.tolist() for u in data.inputs] == [[[2]] * 12, [[5]] * 12]

@@ -201,6 +201,33 @@ def test_a_variable_that_is_spelled_in_two_ways_is_refused():
     check(f"t,variable,value / {LONG.replace('predator', 'PREY')}", "prey|PREY", ONE_RUN)
 
 
+@pytest.mark.parametrize("header", ["t,name,y / ", "t,what,value / ", ""])
+def test_labels_in_doubt_are_runs_with_a_note_on_the_other_reading(header):
+    data = parse(header + LONG)
+    assert measured(data) == [[[0, 9], [1, 7], [2, 8]], [[0, 2], [1, 4], [2, 3]]]
+    assert "(--layout) as 'long'" in " ".join(data.notes)
+    check(header + LONG, "prey|predator", ONE_RUN, layout="long")
+
+
+def test_clocks_in_doubt_that_keep_pace_are_one_time_with_a_note():
+    data = check("sim time,a,wall time,b / 0,9,0,2 / 1,7,3,4 / 2,8,6,3", "a|b", ONE_RUN)
+    assert "--layout" in data.notes[0]
+
+
+@pytest.mark.parametrize("top", ["", "# dt = 1 / "])
+@pytest.mark.parametrize("rate", [0.5, 1, -2])
+def test_a_linear_state_beside_a_count_of_steps_is_kept(top, rate):
+    rows = [[i, 5 + rate * i, i * i % 7] for i in range(12)]
+    text = " / ".join([f"{top}step,x,y", *(",".join(map(str, row)) for row in rows)])
+    assert ("--time" in " ".join(check(text, "x|y", [rows]).notes)) == (rate > 0)
+
+
+@pytest.mark.parametrize("row", ["Total,12,11,14", "both,11,12,11"])
+def test_a_total_among_the_states_gets_a_note(row):
+    data = parse(f"t,0,1,2 / a,9,8,8 / b,2,4,3 / {row}")
+    assert f"'{data.names[2]}' may only sum up" in data.notes[-1]
+
+
 def test_labels_of_subjects_are_still_runs():
     runs = [[[0, 9], [1, 7], [2, 8]], [[0, 2], [1, 4], [2, 3]]]
     check(f"t,mouse,value / {LONG}", "value", runs)
@@ -421,8 +448,6 @@ def test_channels_sampled_in_turn():
 @pytest.mark.parametrize(
     ("text", "cure", "options", "shapes"),
     [
-        (f"t,what,value / {LONG}", "--layout.*--run", {"layout": "long"}, [(3, 2)]),
-        (LONG, "--layout.*--run", {"run": 1}, [(3, 1)] * 2),
         ("t1,x1,t2,x2 / 0,1,0,2 / 1,3,2,5", "--layout", {"layout": "runs"}, [(2, 1)] * 2),
         ("0,1,0,2 / 1,3,2,5 / 2,2,,", "--layout", {"layout": "channels"}, [(2, 2)]),
         ("sim time,a,wall time,b / 0,1,0,2 / 1,3,2,5", "--layout", {"layout": "wide"}, [(2, 3)]),

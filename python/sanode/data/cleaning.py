@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sanode.checks import Array
 from sanode.data.phrases import counted, listed, option, quoted
+from sanode.data.progression import filled
 from sanode.data.ticks import Ticks
 from sanode.errors import InputError
 
@@ -47,11 +48,17 @@ class Run:
 
 
 def clean_run(
-    t: Array, x: Array, names: Sequence[str], rows: Rows, resolutions: Sequence[float] = ()
+    t: Array,
+    x: Array,
+    names: Sequence[str],
+    rows: Rows,
+    resolutions: Sequence[float] = (),
+    inputs: int = 0,
 ) -> Run:
     """The usable samples of one run, and a note on each change.
 
     `names` has time's name first. `resolutions` are the steps to which such a clock is rounded.
+    The last `inputs` columns are inputs, which have no say in whether a sample is complete.
     """
     notes: list[str] = []
     if not (np.isfinite(t).all() and np.isfinite(x).all()):
@@ -64,7 +71,16 @@ def clean_run(
         t, x, rows = t[::-1], x[::-1], rows[::-1]
     if (np.diff(t) == 0).any():
         t, x, rows = _with_distinct_times(t, x, rows, resolutions, notes)
-    return Run(*_completed(t, x, names, rows, notes), (t, x), notes)
+    dim, missing = x.shape[1] - inputs, np.isnan(x)
+    if not missing.any():
+        return Run(t, x, (t, x), notes)
+    for j in dim + np.flatnonzero(missing[:, dim:].all(axis=0)):
+        raise InputError(
+            f"The input {quoted(names[1 + j])} has no value. Fill it in, or leave out the run."
+        )
+    seen = ~missing[:, :dim].all(axis=1)
+    cells = np.hstack([x[:, :dim], filled(t, x[:, dim:])])
+    return Run(*_completed(t[seen], cells[seen], names, rows[seen], notes), (t, x), notes)
 
 
 def runs_backwards(t: Array, name: str, rows: Rows) -> bool:
@@ -95,7 +111,7 @@ def _refuse_infinities(cells: Array, names: Sequence[str], rows: Rows) -> None:
 def _usable_rows(
     t: Array, x: Array, names: Sequence[str], rows: Rows, notes: list[str]
 ) -> NDArray[np.intp]:
-    """The rows that have a time and some state."""
+    """The rows that have a time and some value."""
     missing = np.isnan(np.column_stack([t, x]))
     complete = missing.sum(axis=1) == 0
     usable = ~missing[:, 0] & (missing[:, 1:].sum(axis=1) < x.shape[1])
@@ -144,10 +160,7 @@ def _completed(
         f"Too few samples are complete, with {lacking}. Where whole samples are needed, those "
         "cells are interpolated in time, and held level beyond a column's first and last value."
     )
-    filled = x.copy()
-    for column, gaps in zip(filled.T, missing.T, strict=True):
-        column[gaps] = np.interp(t[gaps], t[~gaps], column[~gaps])
-    return t, filled
+    return t, filled(t, x)
 
 
 def _with_distinct_times(

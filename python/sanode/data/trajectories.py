@@ -64,7 +64,7 @@ class Trajectories(Summarized):
             count = runs[0][1].shape[1] - self.dim
             given = _labels(inputs) if input_names is None else input_names
             self.input_names = _input_names(given, count, self.names)
-        elif input_names:
+        elif input_names is not None and _as_names(input_names):
             raise InputError("There are input_names, but no inputs. Give inputs too.")
 
         names = (self.time_name, *self.names, *self.input_names)
@@ -72,7 +72,8 @@ class Trajectories(Summarized):
         for index, (run_t, run_x) in enumerate(runs):
             prefix = f"Run {index}: " if len(runs) > 1 else ""
             try:
-                run = clean_run(run_t, run_x, names, Rows(np.arange(len(run_t))))
+                rows = Rows(np.arange(len(run_t)))
+                run = clean_run(run_t, run_x, names, rows, inputs=len(self.input_names))
             except InputError as error:
                 raise InputError(f"{prefix}{error}") from None
             if len(run.t) < 2:
@@ -81,7 +82,7 @@ class Trajectories(Summarized):
                 )
             remarks += [prefix + change for change in run.notes]
             cleaned.append(run)
-        self._hold(cleaned, remarks)
+        self._hold(cleaned, remarks, stacklevel=3)
 
     @classmethod
     def _of_runs(
@@ -99,10 +100,10 @@ class Trajectories(Summarized):
         data, dim = cls.__new__(cls), len(names) - inputs
         data.names, data.time_name = state_names(names[:dim], dim), time_name
         data.input_names = _input_names(names[dim:], inputs, data.names)
-        data._hold(runs, notes)
+        data._hold(runs, notes, stacklevel=5)
         return data
 
-    def _hold(self, runs: Sequence[Run], notes: Iterable[str]) -> None:
+    def _hold(self, runs: Sequence[Run], notes: Iterable[str], stacklevel: int) -> None:
         self.notes, dim = tuple(notes), self.dim
         self.t = tuple(_frozen(run.t) for run in runs)
         self.x = tuple(_frozen(run.x[:, :dim]) for run in runs)
@@ -123,7 +124,7 @@ class Trajectories(Summarized):
                 f"The input {which} is missing (NaN) in {counted(gaps.any(axis=1).sum(), 'row')}, "
                 "and is interpolated there. If it was held, or zero, fill it in yourself."
             )
-            warnings.warn(message, SanodeWarning, stacklevel=3)
+            warnings.warn(message, SanodeWarning, stacklevel=stacklevel)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A copy of an array is writable, and a pickle may be older than some of the members.
@@ -204,8 +205,7 @@ def state_names(names: Any, dim: int) -> tuple[str, ...]:
         )
     if names is None:
         return tuple(f"x{j}" for j in range(dim))
-    single = isinstance(names, str) or not isinstance(names, Iterable)
-    given = (str(names),) if single else tuple(str(name) for name in names)
+    given = _as_names(names)
     if len(given) != dim:
         raise InputError(
             f"names has {counted(len(given), 'item')}, but x has {counted(dim, 'column')}. "
@@ -215,6 +215,11 @@ def state_names(names: Any, dim: int) -> tuple[str, ...]:
         if name in given[:j]:
             raise InputError(f"The name {quoted(name)} stands twice. Give each column its own.")
     return given
+
+
+def _as_names(names: Any) -> tuple[str, ...]:
+    single = isinstance(names, str) or not isinstance(names, Iterable)
+    return (str(names),) if single else tuple(map(str, names))
 
 
 def _with_inputs(runs: list[tuple[Array, Array]], t: Any, inputs: Any) -> list[tuple[Array, Array]]:
@@ -231,15 +236,18 @@ def _with_inputs(runs: list[tuple[Array, Array]], t: Any, inputs: Any) -> list[t
 
 
 def _input_names(given: Any, count: int, states: tuple[str, ...]) -> tuple[str, ...]:
-    if given is None:
-        given = [f"u{m}" for m in range(count)]
-    names = (given,) if isinstance(given, str) else tuple(map(str, given))
+    names = tuple(f"u{m}" for m in range(count)) if given is None else _as_names(given)
     if len(names) != count:
         raise InputError(
             f"input_names has {counted(len(names), 'item')}, but inputs has "
             f"{counted(count, 'column')}. Give one name a column."
         )
-    return state_names((*states, *names), len(states) + count)[len(states) :]
+    for m, name in enumerate(names):
+        if name in (*states, *names[:m]):
+            raise InputError(
+                f"The name {quoted(name)} stands twice. Give each input its own with input_names."
+            )
+    return names
 
 
 def _holds_runs(t: Any) -> bool:

@@ -13,11 +13,8 @@ _CALENDAR_WORDS = (
     r"date|datum|fecha|epoch|clock|uhrzeit|(?:year|month|week|day|hour|minute|second|sec)s?"
     r"|millis|micros|jahr|tag|ms|us|ns|mjd|jd|(yy)?yymm(dd)?(hh(mm(ss)?)?)?|hhmm(ss)?"
 )
-_RUN = re.compile(
-    r"(run|trajectory|traj|trial|experiment|replicate|rep|series|episode|realization|realisation)"
-    r"[ _.]?(id|no|nr|number|index|name|#)?",
-    re.IGNORECASE,
-)
+_RUN_WORDS = r"run|traj(?:ectory)?|trial|experiment|rep(?:licate)?|episode|reali[sz]ation"
+_RUN = re.compile(rf"({_RUN_WORDS}|series)[ _.]?(id|no|nr|number|index|name|#)?", re.IGNORECASE)
 _INDEX = re.compile(r"unnamed: ?\d+|index|idx|row|rownames?|#|id|n[or]\.?|", re.IGNORECASE)
 _STEP = re.compile(
     r"(time ?)?(step|frame|iter(ation)?|sample|tick|rec(ord)?|scan|seq(uence)?|point|packet)s?"
@@ -37,7 +34,7 @@ _ROLES = {
     r"|conc|concentration|dv|(mess)?wert|valeur|valore?",
 }
 _RUN_TAG = re.compile(
-    r"[\s_:,-]*[(\[]?(?<![a-z])(run|trial|rep(licate)?|experiment|sweep|data ?set)[\s_#.]*(\d+)"
+    rf"[\s_:,-]*[(\[]?(?<![a-z])(?:{_RUN_WORDS}|rollout|sweep|data ?set)[\s_#.]*(\d+)"
     r"[)\]]?:?",
     re.IGNORECASE,
 )
@@ -128,6 +125,11 @@ def names_no_quantity(name: str) -> bool:
     return len(name) > 1 and is_unit(name)
 
 
+def is_summary_name(name: str) -> bool:
+    words = " ".join(words_of(re.sub(r"[(\[].*", "", name)))
+    return re.fullmatch(r"(grand |sub)?totals?|sum|summe|gesamt|mean|average", words) is not None
+
+
 def are_serial(labels: list[str]) -> bool:
     """Whether labels only count, as 7, 9 and A, B and mouse1, mouse2 do, but not x1, x2."""
     stems = {re.sub(r"[-+]?[\d.]+", "", label).casefold() for label in labels}
@@ -139,7 +141,7 @@ def are_serial(labels: list[str]) -> bool:
 def split_run_tag(name: str) -> tuple[str, str]:
     """'Force (N) Run #2' as 'Force (N)' and '2'. A name with no such tag gives ''."""
     found = _RUN_TAG.search(name)
-    return (_RUN_TAG.sub("", name).strip(" _:-/"), found[3]) if found else (name, "")
+    return (_RUN_TAG.sub("", name).strip(" _:-/"), found[1]) if found else (name, "")
 
 
 def is_unit(cell: str) -> bool:

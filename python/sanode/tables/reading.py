@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sanode.checks import Array, one_of, positive
+from sanode.checks import one_of, positive
 from sanode.data.cleaning import Run, clean_run
 from sanode.data.phrases import listed, option, quoted
 from sanode.data.trajectories import Trajectories, state_names
@@ -16,6 +16,7 @@ from sanode.errors import InputError
 from sanode.tables.names import SECONDS, unit_of
 from sanode.tables.roles.layout import Layout, lay_out
 from sanode.tables.roles.merging import merged
+from sanode.tables.roles.remarks import parameter_notes, summary_notes
 from sanode.tables.roles.series import Part
 from sanode.tables.sources import load_tables
 from sanode.tables.stamps import Stamps, spelled_moment
@@ -32,6 +33,7 @@ def read(
     run: str | int | None = None,
     dt: float | None = None,
     *,
+    inputs: Sequence[str | int] | str | int | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
@@ -49,13 +51,15 @@ def read(
         columns: The states. By default, every other column of numbers that is not constant.
         run: The column that tells runs apart.
         dt: The step between rows, for a table without time.
+        inputs: The columns that drive the system. A parameter is an input that is constant
+            within each run.
         decimal: "." or ",", where numbers such as 1,234 leave it open.
         day_first: Whether 01/02/2024 is in February, where the dates leave it open.
         encoding: The encoding of a text file, where the guess spoils its names.
         sheet: The sheet of a workbook, where several hold numbers, or one array or group.
         layout: Where the table leaves it open: "wide" for one sample a row, "long" for one value
             a row, "transposed" for one variable a row, and "runs" or "channels" for what stands
-            side by side.
+            side by side, or along the last axis of an array that has its samples first.
         time_format: How times are written, as in `strptime`, or "number" for plain numbers.
 
     Raises:
@@ -87,8 +91,9 @@ def read(
     if not sources:
         raise InputError("The list of files is empty. Name at least one.")
 
+    drivers = [] if inputs is None else _as_list(inputs)
     request = Request(
-        time, wanted, run, dt, decimal, day_first, encoding, sheet, layout, time_format
+        time, wanted, run, dt, decimal, day_first, encoding, sheet, layout, time_format, drivers
     )
     titles = [_title(source, index, len(sources)) for index, source in enumerate(sources)]
     layouts = []
@@ -129,13 +134,13 @@ def _combine(layouts: list[Layout], titles: list[str], keep_constants: bool) -> 
     for layout, title in zip(layouts, titles, strict=True):
         shared = [note for note in layout.notes if all(note in other.notes for other in layouts)]
         notes += [note if note in shared else f"{title}: {note}" for note in layout.notes]
-    names = _matched_names(layouts, titles, notes)
+    names, inputs = _matched_names(layouts, titles, notes), layouts[0].inputs
     parts = [part for layout in layouts for part in layout.parts]
     with _blaming(titles[0]):
         names = names if keep_constants else _without_constants(names, parts, notes)
         state_names(names, len(names))
 
-    runs = []
+    runs, kept = [], []
     origin = _origin(parts, notes)
     for layout, title in zip(layouts, titles, strict=True):
         by_run: dict[tuple[str, ...], list[Part]] = {}
@@ -151,22 +156,30 @@ def _combine(layouts: list[Layout], titles: list[str], keep_constants: bool) -> 
                 )
                 continue
             with _blaming(where):
-                run = _cleaned(members, origin, layout.time_name, names)
+                run = _cleaned(members, origin, layout.time_name, names, inputs)
             notes += [prefix + change for change in run.notes]
             if len(run.t) < 2:
                 notes.append(f"{prefix}Fewer than 2 complete samples are too few for a run.")
             else:
                 runs.append(run)
+                kept.append(members)
     if not runs:
         with _blaming(titles[0]):
             raise InputError(
                 f"No run is left. {' '.join(notes[-3:])} Give a longer record, or choose states "
                 f"that it has with {option('columns')}."
             )
-    return Trajectories._of_runs(runs, names, layouts[0].time_name, dict.fromkeys(notes))
+    notes += parameter_notes(kept, inputs)
+    notes += [] if keep_constants else summary_notes(runs[0].x, names)
+    return Trajectories._of_runs(
+        runs, names + inputs, layouts[0].time_name, dict.fromkeys(notes), len(inputs)
+    )
 
 
-def _cleaned(parts: list[Part], origin: int, time_name: str, names: list[str]) -> Run:
+def _cleaned(
+    parts: list[Part], origin: int, time_name: str, states: list[str], inputs: list[str]
+) -> Run:
+    names = states + inputs
     clocks = [part.time for part in parts]
     times = [c.since(origin) if isinstance(c, Stamps) else c - origin for c in clocks]
     t, x, rows = merged(parts, times, names, time_name)
@@ -175,19 +188,23 @@ def _cleaned(parts: list[Part], origin: int, time_name: str, names: list[str]) -
     resolutions = [1.0] if unit == 1 or np.any(t[:1] > 1e9) else []
     if isinstance(clocks[0], Stamps):
         resolutions = [1.0, 60.0]
-    return clean_run(t, x, [time_name, *names], rows, resolutions)
+    return clean_run(t, x, [time_name, *names], rows, resolutions, len(inputs))
 
 
 def _matched_names(layouts: list[Layout], titles: list[str], notes: list[str]) -> list[str]:
     """The states of the first table, which all must have."""
     names = layouts[0].names
     for layout, title in zip(layouts, titles, strict=True):
-        if set(layout.names) != set(names):
-            raise InputError(
-                f"{title} has the states {listed(map(quoted, layout.names))}, but {titles[0]} has "
-                f"{listed(map(quoted, names))}. Give the runs the same column names, or choose "
-                f"common ones with {option('columns')}."
-            )
+        for kind, argument, own, first in (
+            ("inputs", "inputs", layout.inputs, layouts[0].inputs),
+            ("states", "columns", layout.names, names),
+        ):
+            if set(own) != set(first):
+                raise InputError(
+                    f"{title} has the {kind} {listed(map(quoted, own))}, but {titles[0]} has "
+                    f"{listed(map(quoted, first))}. Give the runs the same column names, or "
+                    f"choose common ones with {option(argument)}."
+                )
         if layout.time_name != layouts[0].time_name:
             notes.append(
                 f"{title}: time is called {quoted(layout.time_name)}, and was taken to have the "
@@ -197,13 +214,9 @@ def _matched_names(layouts: list[Layout], titles: list[str], notes: list[str]) -
 
 
 def _without_constants(names: list[str], parts: list[Part], notes: list[str]) -> list[str]:
-    pieces: dict[str, list[Array]] = {name: [] for name in names}
-    for part in parts:
-        for name, values in part.states.items():
-            pieces[name].append(values)
     varying = []
     for name in names:
-        values = np.concatenate(pieces[name])
+        values = np.concatenate([part.states[name] for part in parts if name in part.states])
         values = values[~np.isnan(values)]
         if len(values) > 1 and np.isfinite(values[0]) and np.all(values == values[0]):
             notes.append(f"Set aside column {quoted(name)}, which is constant at {values[0]:.12g}.")

@@ -26,6 +26,12 @@ def is_ordered(steps: Array) -> bool:
     return one_way(steps) == 1 and bool(np.mean(steps != 0) > 0.9)
 
 
+def level_of(values: Array) -> float:
+    """The one value that all known values have, or else NaN."""
+    known = values[~np.isnan(values)]
+    return float(known[0]) if known.size and np.all(known == known[0]) else np.nan
+
+
 def are_whole(values: Array) -> bool:
     known = values[~np.isnan(values)]
     return bool(known.size and np.all(known == np.round(known)) and np.isfinite(known).all())

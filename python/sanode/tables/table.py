@@ -47,6 +47,7 @@ class Request:
     sheet: str | int | None
     layout: str | None
     time_format: str | None
+    inputs: list[object]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,8 @@ class Table:
     rows: Rows
     notes: list[str] = field(default_factory=list)
     settings: list[Sampling] = field(default_factory=list)
+    is_arranged: bool = False
+    """Whether `layout` was spent on the axes of an array, and so says nothing of the columns."""
 
     def label(self, index: int) -> str:
         """What messages call a column."""

@@ -15,9 +15,15 @@ from sanode.data.cleaning import Rows
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError, suggestion
 from sanode.tables.formats.turning import TURNED, lies_on_its_side
-from sanode.tables.names import are_serial, names_no_quantity, time_rank
+from sanode.tables.names import are_serial, names_no_quantity, split_run_tag, time_rank
 from sanode.tables.settings import stated_steps
 from sanode.tables.table import Column, Request, Table, array_column, check_width, text_columns
+
+_AXES = {"runs": (2, 0, 1), "channels": (1, 0, 2), "transposed": (0, 2, 1)}
+_OTHER_AXES = (
+    f"Give {option('layout')} as 'runs' for (n, columns, runs), as 'channels' for "
+    "(n, runs, columns), or as 'transposed' for (runs, columns, n)."
+)
 
 
 def read_array(array: np.ndarray, request: Request) -> Table:
@@ -70,8 +76,11 @@ def read_arrays(arrays: dict[str, np.ndarray], request: Request) -> list[Table]:
             f"The groups {listed(map(quoted, folders), 3)} may be runs, or states of one run. "
             f"Give {option('layout')} as 'runs' or 'channels'."
         )
-    named = [members if vague else _by_last_names(members) for members in folders.values()]
+    notes: list[str] = []
+    runs = [run for members in folders.values() for run in _by_run(members, request.layout, notes)]
+    named = [members if vague else _by_last_names(members) for members in runs]
     tables = [_join(_padded(members, request.layout), request) for members in named or [{}]]
+    tables[0].notes += notes
     if unused:
         tables[0].notes.append(f"Set aside arrays with no time: {listed(map(quoted, unused))}.")
     return [replace(table, settings=settings) for table in tables]
@@ -97,6 +106,51 @@ def _chosen(arrays: dict[str, np.ndarray], sheet: str | int | None) -> dict[str,
         f"There is no array or group {quoted(sheet)}.{suggestion(str(sheet), arrays)} "
         f"The file has {listed(map(quoted, arrays), 12)}."
     )
+
+
+def _by_run(
+    arrays: dict[str, np.ndarray], layout: str | None, notes: list[str]
+) -> list[dict[str, np.ndarray]]:
+    """The arrays of each run that their names number. Those without a number belong to all."""
+    tags = {path: split_run_tag(path) for path in arrays}
+    ends = {
+        path: (found[1].rstrip("_ "), found[2])
+        for path in arrays
+        if (found := re.fullmatch(r"(.*\D)(\d+)", path))
+    }
+    if not any(run for _, run in tags.values()):
+        matrices = {p: end for p, end in ends.items() if arrays[p].squeeze().ndim == 2}
+        if layout == "runs":
+            tags |= matrices
+        elif layout is None and len({stem for stem, _ in matrices.values()}) < len(matrices):
+            notes.append(
+                f"The arrays {listed(map(quoted, matrices), 3)} were read as states of one run. "
+                f"If they are runs, give {option('layout')} as 'runs'."
+            )
+    tagged = [(name, run) for name, run in tags.values() if run]
+    runs = sorted({run for _, run in tagged}, key=lambda run: run.zfill(20))
+    if layout in ("wide", "channels") or len(runs) < 2 or len(dict(tagged)) == len(tagged):
+        return [arrays]
+    # Beside traj_0, t_0 is that run's time.
+    tags |= {p: end for p, end in ends.items() if end[1] in runs and time_rank(end[0]) == 0}
+    found_runs = [
+        {name or "x": arrays[path] for path, (name, own) in tags.items() if own in ("", run)}
+        for run in runs
+    ]
+    # Two arrays must never come to share a name, or one would be lost.
+    sizes = Counter(run for _, run in tags.values())
+    whole = all(len(a) == sizes[""] + sizes[run] for a, run in zip(found_runs, runs, strict=True))
+    return found_runs if whole else [arrays]
+
+
+def _runs_first(name: str, array: np.ndarray, count: int, layout: str | None) -> np.ndarray:
+    """An array of three axes as (runs, n, columns). `count` is n if a time shows it, or else 0."""
+    if layout in _AXES and (layout == "transposed" or count in (0, len(array))):
+        return array.transpose(_AXES[layout])
+    if count and count != array.shape[1] and count in array.shape:
+        called = f"The array {quoted(name)} has shape {array.shape}"
+        raise InputError(f"{called}, with {count} samples. {_OTHER_AXES}")
+    return array
 
 
 def _by_last_names(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -187,15 +241,32 @@ def _join(arrays: dict[str, np.ndarray], request: Request) -> Table:
         if turn:
             shaped |= dict.fromkeys(numeric, matrix.T)
             notes.append(TURNED)
-    largest = max((shaped[name] for name in numeric or shaped), key=lambda array: array.size)
     clock = min(shaped, key=time_rank)
+    timed = time_rank(clock) == 0 and shaped[clock].size == max(shaped[clock].shape)
+    cubes = [name for name, array in numeric.items() if array.ndim == 3]
+    for name in cubes:
+        shaped[name] = _runs_first(name, shaped[name], timed * shaped[clock].size, request.layout)
+    if cubes and timed:
+        shaped[clock] = shaped[clock].ravel()
+    largest = max((shaped[name] for name in numeric or shaped), key=lambda array: array.size)
     if largest.ndim == 3:
         runs, count = largest.shape[:2]
+        # Records are mostly longer than they are many or wide.
+        doubtful = runs == count if timed else max(largest.shape[::2]) >= count
+        if doubtful and request.layout is None:
+            notes.append(f"The shape {largest.shape} was read as (runs, n, columns). {_OTHER_AXES}")
     elif time_rank(clock) == 0:
         runs, count = 1, max(shaped[clock].shape)
     else:
         lengths = Counter(len(array) for array in numeric.values() if array.ndim == 1)
         runs, count = 1, len(largest) if not lengths or largest.ndim == 1 else max(lengths)
+
+    # A parameter is one number, or one for each run.
+    for name in (name for name in arrays if name in request.inputs):
+        if (size := arrays[name].size) in (1, runs) and size != count:
+            values = np.broadcast_to(arrays[name].reshape(-1, 1), (runs, count))
+            shaped[name] = values if runs > 1 else values[0]
+            unused = [other for other in unused if other != name]
 
     columns: list[Column] = []
     texts = [a for a in shaped.values() if a.dtype.kind in "US" and a.ndim == 1 and len(a) != count]
@@ -226,7 +297,8 @@ def _join(arrays: dict[str, np.ndarray], request: Request) -> Table:
         columns.append(array_column("run", np.repeat(np.arange(runs), count)))
     if unused:
         notes.append(f"Set aside arrays of another length: {listed(map(quoted, unused))}.")
-    return _table(columns, runs * count, request.decimal, notes)
+    table = _table(columns, runs * count, request.decimal, notes)
+    return replace(table, is_arranged=bool(cubes) and request.layout in _AXES)
 
 
 def _table(columns: list[Column], count: int, decimal: str | None, notes: list[str]) -> Table:

@@ -96,13 +96,10 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
     if len(even) == 2 < len(steps) and _is_step_before_time(table, *even):
         counters.append(even.pop(0))
     for j in [j for j in counters if is_step_name(table.columns[j].name)][:1]:
-        # A solver's time keeps pace with its steps. The last column left is needed as the state.
-        paced = [k for k in even if _keeps_pace(steps[k], steps[j])]
-        paced += [k for k in counters if k != j and _hints_at_time(table.columns[k].name)]
-        if paced and (wanted or len(steps) > 2):
-            return paced[0]
-        if spare and (not even or len(steps[j]) < 9 or (len(steps) == 2 and not wanted)):
-            return j
+        # Only a name can tell a solver's time from a state that grows at a steady rate.
+        timed = [k for k in counters if k != j and _hints_at_time(table.columns[k].name)]
+        if spare:
+            return timed[0] if timed and (wanted or len(steps) > 2) else j
     has_header = any(column.name for column in table.columns)
     indices = [j for j in counters if _is_index(table, j)]
     choices = even or [j for j in monotone if j not in indices]
@@ -151,7 +148,7 @@ def _hints_at_time(name: str) -> bool:
     return unit_of(name) in SECONDS or lettered or ending.endswith(("time", "zeit"))
 
 
-def _keeps_pace(steps: Array, counts: Array) -> bool:
+def keeps_pace(steps: Array, counts: Array) -> bool:
     if not 1 < len(steps) == len(counts):
         return False
     rates = steps / counts
@@ -178,6 +175,8 @@ def stated_time(
     counter = next((j for j in steps if _counts_samples(table, j, steps[j], j == min(steps))), None)
     others = [j for j in steps if j != counter]
     rising = [j for j in others if one_way(steps[j]) == 1 and np.mean(steps[j] > 0) > 0.1]
+    if counter is not None and is_step_name(table.columns[counter].name):
+        rising = [j for j in rising if _hints_at_time(table.columns[j].name)]
     if len(others) > 1 and any(j == others[0] or is_even(steps[j]) for j in rising):
         return None
     setting = _only_setting(table.settings)

@@ -22,6 +22,8 @@ from sanode.tables.names import (
     words_of,
 )
 from sanode.tables.roles.columns import is_blank, is_counter, look_up, numbers_in
+from sanode.tables.roles.runs import runs_by
+from sanode.tables.roles.states import is_second_clock
 from sanode.tables.steps import is_even, known_steps, one_way
 from sanode.tables.table import Request, Table
 
@@ -41,24 +43,45 @@ class Group:
     """What brings the clock to the unit of the table's first."""
 
 
-def side_by_side(table: Table, request: Request) -> list[Group]:
+def side_by_side(table: Table, request: Request, notes: list[str]) -> list[Group]:
     """The table's groups of columns. Most tables have just one."""
     whole = [Group(list(range(len(table.columns))))]
     if request.layout in ("wide", "long"):
         return whole
-    clocks = [] if request.dt is not None else _like_clocks(table, request)
-    groups = _by_clock(table, clocks) if len(clocks) > 1 else None
+    inputs = {j for item in request.inputs if (j := look_up(table, item)) is not None}
+    clocks = [] if request.dt is not None else _like_clocks(table, request, inputs)
+    clocks = [j for j in clocks if j not in inputs]
+    groups = _by_clock(table, clocks, inputs) if len(clocks) > 1 else None
     if groups is None:
         return _by_run_tag(table, request) or whole
     if request.time is not None and look_up(table, request.time) not in (None, *clocks):
         return whole
     verdict = "groups" if request.layout in ("runs", "channels") else _judged(table, groups, clocks)
     if verdict == "doubt" and request.time is None:
-        raise InputError(
+        doubt = (
             f"Time could be {listed(map(table.label, clocks))}, each for the columns beside it. "
-            f"Give {option('layout')} as 'runs' or 'channels' if so, and else as 'wide'."
+            f"Give {option('layout')} as 'runs' or 'channels' if so"
         )
+        if not _measure_one_time(table, clocks):
+            raise InputError(f"{doubt}, and else as 'wide'.")
+        notes.append(f"{doubt}. They keep pace, so each row was read as one sample.")
     return groups if verdict == "groups" else whole
+
+
+def _measure_one_time(table: Table, clocks: list[int]) -> bool:
+    """Whether all clocks but the first would be set aside, as other measures of the same time."""
+    first, *others = (table.columns[j] for j in clocks)
+    whole = runs_by(table, ())
+    return (
+        (t := first.values) is not None
+        and all(
+            c.values is not None
+            and np.array_equal(np.isnan(c.values), np.isnan(t))
+            and is_second_clock(c.name, c.values, t, whole)
+            for c in others
+        )
+        and bool(first.name)
+    )
 
 
 def _judged(
@@ -162,7 +185,7 @@ def _is_like(table: Table, index: int, first: int) -> bool:
     return (spellings[0] == spellings[1] or second) and one_way(steps) == 1
 
 
-def _like_clocks(table: Table, request: Request) -> list[int]:
+def _like_clocks(table: Table, request: Request, inputs: set[int]) -> list[int]:
     """The table's first clock, and the columns that are like it in name and in kind."""
     columns = table.columns
     stems = [_stem(column.name) for column in columns]
@@ -178,6 +201,12 @@ def _like_clocks(table: Table, request: Request) -> list[int]:
     for width in (w for w in range(2, len(filled) // 2 + 1) if len(filled) % w == 0):
         clocks = filled[::width]
         if not forced and not _are_named_alike(table, clocks):
+            continue
+        members = (filled[k + 1 : k + width] for k in range(0, len(filled), width))
+        # No clock is an input, and no run is without a state.
+        if inputs & set(clocks) or (
+            request.layout == "runs" and any(map(inputs.issuperset, members))
+        ):
             continue
         steps = [known_steps(numbers_in(table, j)) for j in clocks]
         if all(step.size and (step > 0).all() for step in steps):
@@ -204,7 +233,7 @@ def _are_named_alike(table: Table, clocks: list[int]) -> bool:
     return len(marks) == 1 and all(marks)
 
 
-def _by_clock(table: Table, clocks: list[int]) -> list[Group] | None:
+def _by_clock(table: Table, clocks: list[int], inputs: set[int]) -> list[Group] | None:
     """Each column with the clock that its name points to, or else with the one before it."""
     others = [j for j in range(len(table.columns)) if j not in clocks]
     numeric = [j for j in others if _is_numeric(table, j)]
@@ -232,13 +261,10 @@ def _by_clock(table: Table, clocks: list[int]) -> list[Group] | None:
     scales = [_scale(table, j, clocks[0]) for j in clocks]
     if not any(tags) and (None in scales or _are_one_clock(table, clocks, scales[1] or 1)):
         return None
-    labels = [j for j in others if j < starts[0]]
-    if (
-        any(j in numeric and not _labels_rows(table, j) for j in labels)
-        and _stem(table.columns[clocks[0]].name) == "t"
-    ):
+    before_all = [j for j in others if j < starts[0]]
+    labels = [j for j in before_all if j not in numeric or j in inputs or _labels_rows(table, j)]
+    if labels != before_all and _stem(table.columns[clocks[0]].name) == "t":
         return None
-    labels = [j for j in labels if j not in numeric or _labels_rows(table, j)]
     groups = []
     for k, clock in enumerate(clocks):
         members = [j for j in others if owners[j] == k or j in labels]

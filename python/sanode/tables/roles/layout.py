@@ -17,6 +17,7 @@ from sanode.tables.table import Request, Table
 class Layout:
     time_name: str
     names: list[str]
+    inputs: list[str]
     parts: list[Part]
     notes: list[str]
 
@@ -24,27 +25,37 @@ class Layout:
 def lay_out(tables: list[Table], request: Request) -> Layout:
     notes = [note for table in tables for note in table.notes]
     found: list[Series] = []
+    if any(table.is_arranged for table in tables):
+        request = replace(request, layout=None)
     for table in tables:
         if request.dt is None and request.time is None and not request.time_format:
             table = with_field_names(table)
-        groups = side_by_side(table, request)
+        groups = side_by_side(table, request, notes)
         if len(groups) == 1:
             table = _with_distinct_names(table, notes)
         found += filter(None, (SeriesReader(table, g, request, notes).read() for g in groups))
     for place, item in enumerate(request.columns or []):
         if not any(place in series.chosen for series in found):
             raise no_such_column(shown_names(tables[0]), item, "columns")
-    if not found:
+    for place, item in enumerate(request.inputs):
+        if not any(place in series.inputs.values() for series in found):
+            raise no_such_column(shown_names(tables[0]), item, "inputs")
+    if not any(series.quantities.keys() - series.inputs.keys() for series in found):
         raise InputError(
             f"No column of numbers is left for the states. {' '.join(notes)} "
             f"Choose them with {option('columns')}; if there is no time, give {option('dt')}."
         )
 
-    parts, order = _arranged(found, request.layout, notes)
-    names = list(dict.fromkeys(name for part in parts for name in part.states))
+    parts, order, inputs = _arranged(found, request.layout, notes)
+    if both := [name for name in inputs if name in order]:
+        raise InputError(
+            f"{quoted(both[0])} is in both {option('columns')} and {option('inputs')}. "
+            "Give it one role."
+        )
+    names = list(dict.fromkeys(n for part in parts for n in part.states if n not in inputs))
     names.sort(key=lambda name: order.get(name, 0))
     time_name = split_run_tag(found[0].time_name)[0] if found[1:] else found[0].time_name
-    return Layout(time_name or "t", names, parts, notes)
+    return Layout(time_name or "t", names, inputs, parts, notes)
 
 
 def _with_distinct_names(table: Table, notes: list[str]) -> Table:
@@ -57,8 +68,8 @@ def _with_distinct_names(table: Table, notes: list[str]) -> Table:
 
 def _arranged(
     found: list[Series], layout: str | None, notes: list[str]
-) -> tuple[list[Part], dict[str, int]]:
-    """All parts under their final names and runs, and each name's place in `columns`.
+) -> tuple[list[Part], dict[str, int], list[str]]:
+    """All parts under their final names and runs, each name's place in `columns`, and the inputs.
 
     A quantity that comes again begins another run. Different quantities are channels of one.
     """
@@ -66,27 +77,43 @@ def _arranged(
         found = _taken_apart(found[0], layout)
     quantities = [list(series.quantities.values()) for series in found]
     if layout == "runs":
+        if any(series.quantities.keys() == series.inputs.keys() for series in found):
+            raise InputError(
+                "An input has a clock of its own, and so belongs to no run. Put it beside the "
+                f"states of each run, or leave out {option('layout')}."
+            )
         if len({len(names) for names in quantities}) > 1:
             raise InputError(
                 f"The runs differ in their columns. Choose some with {option('columns')}."
             )
         if len({frozenset(names) for names in quantities}) > 1:
             quantities = [quantities[0]] * len(found)
-    repeats = layout != "channels" and len(set().union(*quantities)) < sum(map(len, quantities))
+    # One input may stand in several groups without making runs of them.
+    driving = {
+        q
+        for s, names in zip(found, quantities, strict=True)
+        for name, q in zip(s.quantities, names, strict=True)
+        if name in s.inputs
+    }
+    states = [name for names in quantities for name in names if name not in driving]
+    repeats = layout != "channels" and len(set(states)) < len(states)
     if not repeats:
-        names = iter(distinct([name for series in found for name in series.quantities]))
-        quantities = [[next(names) for _ in series.quantities] for series in found]
+        names = iter(distinct([n for s in found for n in s.quantities if n not in s.inputs]))
+        quantities = [[n if n in s.inputs else next(names) for n in s.quantities] for s in found]
     tagged = layout is None and all(series.run for series in found)
 
     parts: list[Part] = []
     order: dict[str, int] = {}
+    inputs: dict[str, int] = {}
     seen: Counter[str] = Counter()
     for series, finals in zip(found, quantities, strict=True):
-        number = max(seen[name] for name in finals) + 1
-        seen |= Counter(dict.fromkeys(finals, number))
+        own = [name for name in finals if name not in driving] or finals
+        number = max(seen[name] for name in own) + 1
+        seen |= Counter(dict.fromkeys(own, number))
         run = ((series.run if tagged else str(number)),) if repeats else ()
         final = dict(zip(series.quantities, finals, strict=True))
         order |= {final[name]: place for place, name in series.chosen.items() if name in final}
+        inputs |= {final[name]: place for name, place in series.inputs.items()}
         parts += [
             replace(part, run=run + part.run, states={final[n]: x for n, x in part.states.items()})
             for part in series.parts
@@ -98,7 +125,7 @@ def _arranged(
         )
     elif len(found) > 1:
         notes.append(f"Each of {len(found)} groups of columns keeps its own times.")
-    return parts, order
+    return parts, order, sorted(inputs, key=inputs.__getitem__)
 
 
 def _taken_apart(series: Series, layout: str) -> list[Series]:
@@ -107,8 +134,10 @@ def _taken_apart(series: Series, layout: str) -> list[Series]:
         if len(series.parts) > 1:
             return [series]
         (part,) = series.parts
+        shared = {name: part.states[name] for name in series.inputs}
+        runs = [{name: x} | shared for name, x in part.states.items() if name not in shared]
         return [
-            replace(series, parts=[replace(part, states={name: x})], quantities={name: name})
-            for name, x in part.states.items()
+            replace(series, parts=[replace(part, states=run)], quantities={n: n for n in run})
+            for run in runs
         ]
     return [replace(series, parts=[replace(part, run=())]) for part in series.parts]

@@ -4,6 +4,8 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.data.cleaning import Rows, runs_backwards
+from sanode.data.phrases import option, quoted
+from sanode.errors import InputError
 from sanode.tables.roles.series import Part
 from sanode.tables.steps import known_steps, one_way
 
@@ -13,7 +15,8 @@ def merged(
 ) -> tuple[Array, Array, Rows]:
     """Times, states with NaN where a channel has no value, and the row that each came from."""
     if len(parts) == 1 and not parts[0].is_long:
-        x = np.column_stack([parts[0].states[name] for name in names])
+        absent = np.full(len(times[0]), np.nan)
+        x = np.column_stack([parts[0].states.get(name, absent) for name in names])
         return times[0], x, parts[0].rows
     for part, t in zip(parts, times, strict=True):
         known = np.isfinite(t)
@@ -36,8 +39,17 @@ def merged(
         places = firsts[ordered] + np.arange(len(piece)) - np.searchsorted(ordered, ordered)
         numbers[places] = part.rows.numbers[order]
         for name, values in part.states.items():
-            if name in names:
-                x[places, names.index(name)] = values[order]
+            if name not in names:
+                continue
+            # An input may stand beside several channels, which must then agree on it.
+            old, new = x[places, names.index(name)], values[order]
+            for i in np.flatnonzero(((old < new) | (old > new)) & ~np.isnan(stamps[ordered]))[:1]:
+                raise InputError(
+                    f"The column {quoted(name)} is both {old[i]:.12g} and {new[i]:.12g} at the "
+                    f"time of {part.rows.at(order[i])}. Give it one value at each time, or name "
+                    f"the column that tells runs apart with {option('run')}."
+                )
+            x[places, names.index(name)] = np.fmax(old, new)
     return np.repeat(stamps, sizes), x, Rows(numbers, parts[0].rows.word)
 
 

@@ -6,12 +6,11 @@ from itertools import combinations
 import numpy as np
 
 from sanode.checks import Array
-from sanode.data.phrases import listed, option, quoted
+from sanode.data.phrases import option
 from sanode.data.ticks import Ticks
 from sanode.errors import InputError
 from sanode.tables.names import (
     NOT_TIME,
-    are_serial,
     is_run_name,
     is_unnamed,
     label_role,
@@ -65,11 +64,17 @@ def _labels(table: Table, index: int) -> np.ndarray:
 
 
 def find_series(
-    table: Table, free: list[int], clocks: dict[int, Array], given: int | None, long: bool
+    table: Table,
+    free: list[int],
+    clocks: dict[int, Array],
+    given: int | None,
+    long: bool,
+    inputs: list[int],
 ) -> Runs:
     """The series that columns of labels tell apart, by their names or by the order of time.
 
     `clocks` has the columns that may be time, and `given` is the user's column of runs.
+    `inputs` tell runs apart only where the order of time calls for it.
     """
     if len(clocks) > 1:
         clocks = {j: t for j, t in clocks.items() if not is_counter(table, j, known_steps(t))}
@@ -78,10 +83,26 @@ def find_series(
     roles = {j: label_role(table.columns[j].name) for j in labels if _may_be_labels(table, j)}
     series = runs_by(table, _named_keys(table, roles, clocks, given, long))
     if clocks and not any(is_ordered(series.steps(t)) for t in clocks.values()):
+        for j in inputs:
+            if any(_is_parameter(numbers_in(table, j), t, series) for t in clocks.values()):
+                roles[j] = "parameter"
         return _sorted_out(table, series, roles, clocks, free) or series
     if not series.columns and (key := _unforced_key(table, list(roles), free, long)) is not None:
         return runs_by(table, (key,))
     return series
+
+
+def _is_parameter(values: Array, t: Array, series: Runs) -> bool:
+    """Whether an input may label runs. In stacked runs, it must hold for as long as time rises."""
+    if np.isnan(values[0]):
+        return False
+    if one_way(series.steps(t)) == 1:
+        return True
+    steps, changes = (
+        np.concatenate([np.diff(v[rows]) for rows in series.rows]) for v in (t, values)
+    )
+    onward = steps * np.sign(np.nansum(np.sign(steps))) > 0
+    return not np.any(np.abs(changes[onward]) > 0)
 
 
 def _may_be_labels(table: Table, index: int) -> bool:
@@ -125,12 +146,14 @@ def _sorted_out(
     """The series, divided further by the fewest labels that put time in order."""
     count, keys = len(table.rows.numbers), series.columns
     sizes = {j: _size(table, j) for j in roles if j not in keys}
-    plain = {j for j in sizes if _look_like_labels(table, j)}
+    plain = {j for j in sizes if roles[j] == "parameter" or _look_like_labels(table, j)}
     # A state may take few values too, so other numbers must be fewer than labels need be.
     few = [j for j, size in sizes.items() if 2 <= size <= count / (2 if j in plain else 3)]
     few.sort(key=lambda j: (roles[j] not in (*_NAMES_RUNS, "variable"), sizes[j]))
+    parameters = tuple(j for j in few if roles[j] == "parameter")
     few = few[:_MOST_LABEL_COLUMNS_TRIED]
-    for added in [*combinations(few, 1), *combinations([j for j in few if j in plain], 2)]:
+    pairs = combinations([j for j in few if j in plain], 2)
+    for added in filter(None, [*combinations(few, 1), *pairs, parameters]):
         finer = runs_by(table, keys + added)
         if _tears_apart(
             finer, [k for k, j in enumerate(keys) if roles.get(j) == "variable"], len(keys)
@@ -282,13 +305,13 @@ def _cut(runs: Runs, starts: list[np.ndarray]) -> Runs:
 
 
 def variable_column(
-    table: Table, series: Runs, given: int | None, values: list[int], layout: str | None
+    table: Table, series: Runs, given: list[int | None], values: list[int], layout: str | None
 ) -> int | None:
     """Which of the columns of labels names each row's variable, if the table is long.
 
-    `values` has the columns that would otherwise be states.
+    `given` has the columns with other roles, and `values` those that would otherwise be states.
     """
-    keys = [j for j in series.columns if j != given]
+    keys = [j for j in series.columns if j not in given]
     roles = {j: label_role(table.columns[j].name) for j in keys}
     keys.sort(key=lambda j: _FROM_VARIABLES_TO_RUNS.index(roles[j]))
     if layout == "long" and not keys:
@@ -299,26 +322,15 @@ def variable_column(
     if not keys or layout is not None:
         return keys[0] if layout == "long" else None
     key, role = keys[0], roles[keys[0]]
+    # Fractions are the values of a parameter, and name nothing.
+    if (codes := table.columns[key].values) is not None and not are_whole(codes):
+        return None
     # A column called 'value' says nothing of what was measured, so the labels must.
     plain = bool(value_columns(table, values))
     single = len(values) == 1
-    if (role == "variable" and (plain or single)) or (
-        role in ("kind", "value") and plain and single
-    ):
-        return key
-    names = list(dict.fromkeys(label[series.columns.index(key)] for label in series.labels))
-    # With no names at all, labels that hold for a stretch of rows are taken for runs.
-    alternate = any(np.any(np.diff(rows) > 1) for rows in series.rows)
-    unnamed = alternate and not any(table.columns[j].name for j in values)
-    open_role = role not in _NAMES_RUNS or table.columns[key].name.casefold() == "series"
-    doubtful = single and (role == "kind" or (open_role and (plain or unnamed)))
-    if (role == "variable" or doubtful) and len(names) > 1 and not are_serial(names):
-        raise InputError(
-            f"The labels {listed(map(quoted, names), 3)} in {table.label(key)} may be variables or "
-            f"runs. Give {option('layout')} as 'long' for variables, or name the column with "
-            f"{option('run')}."
-        )
-    return None
+    if role == "variable":
+        return key if plain or single else None
+    return key if role in ("kind", "value") and plain and single else None
 
 
 def value_columns(table: Table, columns: list[int]) -> list[int]:

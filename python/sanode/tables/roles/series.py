@@ -1,7 +1,7 @@
 """One group of columns, as its times and its states in each run."""
 
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +9,14 @@ from sanode.checks import Array
 from sanode.data.cleaning import Rows
 from sanode.data.phrases import counted, listed, option, quoted
 from sanode.errors import InputError
-from sanode.tables.names import NOT_TIME, distinct, is_index_name, is_step_name, time_rank
+from sanode.tables.names import (
+    NOT_TIME,
+    distinct,
+    is_index_name,
+    is_step_name,
+    label_role,
+    time_rank,
+)
 from sanode.tables.roles import calendar, clocks, packed
 from sanode.tables.roles.clocks import Clock, approximate
 from sanode.tables.roles.columns import (
@@ -19,6 +26,7 @@ from sanode.tables.roles.columns import (
     is_counter,
     look_up,
     no_such_column,
+    numbers_in,
 )
 from sanode.tables.roles.groups import Group
 from sanode.tables.roles.runs import (
@@ -31,13 +39,13 @@ from sanode.tables.roles.runs import (
 )
 from sanode.tables.roles.states import default_states, state_values
 from sanode.tables.stamps import Stamps
-from sanode.tables.steps import is_even, is_ordered, known_steps, one_way
+from sanode.tables.steps import is_even, is_ordered, known_steps, level_of, one_way
 from sanode.tables.table import Request, Table
 
 
 @dataclass(frozen=True)
 class Part:
-    """States of one run that were sampled together."""
+    """States and inputs of one run that were sampled together."""
 
     run: tuple[str, ...]
     time: Clock
@@ -45,6 +53,8 @@ class Part:
     states: dict[str, Array]
     is_long: bool = False
     """Whether each row names its variable, so that the rows may stand in any order."""
+    levels: dict[str, float] = field(default_factory=dict)
+    """The value of each other column of numbers in these rows, or NaN if it changes."""
 
 
 @dataclass
@@ -55,6 +65,8 @@ class Series:
     """For each state, its name without whatever marks it as this group's."""
     chosen: dict[int, str]
     """The states that `columns` asks for, by their places in it."""
+    inputs: dict[str, int]
+    """The quantities that are inputs, each with its place in `inputs`."""
     run: str
 
 
@@ -63,29 +75,45 @@ class SeriesReader:
 
     def __init__(self, table: Table, group: Group, request: Request, notes: list[str]) -> None:
         self.table, self.group, self.request, self.notes = table, group, request, notes
-        self.wanted: dict[int, int] = {}
-        self.unknown: dict[int, object] = {}
-        quantities = [group.quantities.get(j, "") for j in group.members]
-        for place, item in enumerate(request.columns or []):
-            if (found := find_name(quantities, item)) is not None:
-                self.wanted[place] = group.members[found]
-            elif (found := look_up(table, item)) is None:
-                self.unknown[place] = item
-            elif found in group.members:
-                self.wanted[place] = found
+        self.wanted, self.unknown = self._found(request.columns or [])
+        self.inputs, self.unknown_inputs = self._found(request.inputs)
         self.time = group.clock
         if self.time is None and request.time is not None:
             self.time = find_column(table, request.time, "time")
         self.run = None if request.run is None else find_column(table, request.run, "run")
-        for j in (given := [*self.wanted.values(), self.time, self.run]):
-            if j is not None and given.count(j) > 1:
-                raise InputError(f"The {table.label(j)} is asked for twice. Give it one role.")
+        roles = [("columns", j) for j in self.wanted.values()] + [("time", self.time)]
+        roles += [("inputs", j) for j in self.inputs.values()]
+        # A parameter may tell the runs apart as well.
+        roles += [] if self.run in self.inputs.values() else [("run", self.run)]
+        given: dict[int, str] = {}
+        for role, j in roles:
+            if j in given:
+                by = " and ".join(map(option, dict.fromkeys([given[j], role])))
+                raise InputError(
+                    f"The {table.label(j)} is asked for twice, by {by}. Give it one role."
+                )
+            given |= {} if j is None else {j: role}
+        for j in self.inputs.values():
+            numbers_in(table, j)
         # A column with no name and no values comes from a spare separator.
         used = [j for j in group.members if table.columns[j].name or not is_blank(table, j)]
         self.free = [j for j in used if j not in given]
 
+    def _found(self, items: list[object]) -> tuple[dict[int, int], dict[int, object]]:
+        """By their places in `items`: the group's columns, and the items that name no column."""
+        members, columns, unknown = self.group.members, {}, {}
+        quantities = [self.group.quantities.get(j, "") for j in members]
+        for place, item in enumerate(items):
+            if (found := find_name(quantities, item)) is not None:
+                columns[place] = members[found]
+            elif (found := look_up(self.table, item)) is None:
+                unknown[place] = item
+            elif found in members:
+                columns[place] = found
+        return columns, unknown
+
     def read(self) -> Series | None:
-        """None if the group has no state that is wanted."""
+        """None if the group has no state or input that is wanted."""
         if self.time is None and self.request.dt is None:
             self.time = self._named_time()
         clock = None if self.time is None else self._clock_in(self.time)
@@ -98,24 +126,31 @@ class SeriesReader:
         table, asides = self.table, list[str]()
         states = list(self.wanted.values())
         states = states or default_states(table, self.free, runs, approximate(clock), asides)
-        variable = variable_column(table, runs, self.run, states, self.request.layout)
+        inputs = list(self.inputs.values())
+        variable = variable_column(table, runs, [self.run, *inputs], states, self.request.layout)
         place = -1 if variable is None else runs.columns.index(variable)
         labels = [tuple(w for k, w in enumerate(label) if k != place) for label in runs.labels]
-        if keys := [table.label(j) for j in runs.columns if j not in (variable, self.run)]:
+        if keys := [j for j in runs.columns if j not in (variable, self.run)]:
             told = counted(len(set(labels)), "run")
-            self.notes.append(f"The {' with '.join(keys)} tells {told} apart.")
-            if (
-                variable is None
-                and len(states) == 1
-                and table.columns[runs.columns[0]].values is None
-            ):
+            self.notes.append(f"The {' with '.join(map(table.label, keys))} tells {told} apart.")
+            if variable is None and any(self._may_name_variables(j, states) for j in keys):
                 self.notes[-1] += f" If it names variables, give {option('layout')} as 'long'."
         if variable is not None and states:
             return self._long(runs, labels, clock, variable, states)
-        if self.request.columns and not self.wanted:
-            return None
-        self.notes += asides
+        if not self.request.columns:
+            self.notes += asides
+            # The file's order matches the columns of groups that have different names.
+            states = sorted(states + inputs)
+        else:
+            states = [*self.wanted.values(), *inputs]
         return self._wide(runs, clock, states) if states else None
+
+    def _may_name_variables(self, index: int, states: list[int]) -> bool:
+        column = self.table.columns[index]
+        named = (
+            label_role(column.name) in ("variable", "kind") and index not in self.inputs.values()
+        )
+        return named or (column.values is None and len(states) == 1)
 
     def _named_time(self) -> int | None:
         table, time_format = self.table, self.request.time_format
@@ -145,7 +180,8 @@ class SeriesReader:
             possible = {self.time: approximate(clock)}
         elif self.request.dt is not None:
             possible = {j: t for j, t in possible.items() if self._restarts(j, t)}
-        runs = find_series(table, self.free, possible, self.run, self.request.layout == "long")
+        long, inputs = self.request.layout == "long", list(self.inputs.values())
+        runs = find_series(table, self.free, possible, self.run, long, inputs)
         self.free = [j for j in self.free if j not in runs.columns]
 
         times = [t for j, t in possible.items() if j == self.time]
@@ -180,13 +216,38 @@ class SeriesReader:
             return clocks.counted_time(table, runs, self.request.dt, notes)
         if stated := clocks.stated_time(table, self.free, runs, notes):
             self.free = [j for j in self.free if j != stated[0]]
+            self._note_steady_states(stated[0], runs)
             return stated[1]
         self.time = clocks.monotone_time(table, self.free, runs, bool(self.wanted))
         if time_rank(name := table.columns[self.time].name) == NOT_TIME:
             notes.append(f"Took {table.label(self.time)} for time, since it is monotone.")
         if is_step_name(name):
             notes.append(f"Time is a count of steps. For its true unit, give {option('dt')}.")
+            self._note_steady_states(self.time, runs)
         return self._clock_in(self.time)
+
+    def _note_steady_states(self, counter: int | None, runs: Runs) -> None:
+        table = self.table
+        if counter is None or self.wanted:
+            return
+        counts = runs.steps(numbers_in(table, counter))
+        for j in self.free:
+            values = table.columns[j].values
+            if (
+                j != counter
+                and values is not None
+                and clocks.keeps_pace(runs.steps(values), counts)
+            ):
+                self.notes.append(
+                    f"The {table.label(j)} keeps pace with {table.label(counter)}. If it is time, "
+                    f"name it with {option('time')}."
+                )
+
+    def _levels(self, runs: Runs, used: list[int]) -> list[dict[str, float]]:
+        """For each run, the levels of the columns of numbers beside the `used` ones."""
+        columns = {j: self.table.columns[j] for j in (*runs.columns, *self.free) if j not in used}
+        others = {c.name or f"x{j}": c.values for j, c in columns.items() if c.values is not None}
+        return [{name: level_of(v[rows]) for name, v in others.items()} for rows in runs.rows]
 
     def _wide(self, runs: Runs, clock: Clock, states: list[int]) -> Series:
         table = self.table
@@ -205,12 +266,19 @@ class SeriesReader:
             stretches = [rows[filled[rows]] for rows in stretches]
         parts = [
             Part(
-                label, clock[rows], table.rows[rows], {name: x[rows] for name, x in values.items()}
+                label,
+                clock[rows],
+                table.rows[rows],
+                {n: x[rows] for n, x in values.items()},
+                levels=levels,
             )
-            for label, rows in zip(runs.labels, stretches, strict=True)
+            for label, rows, levels in zip(
+                runs.labels, stretches, self._levels(runs, states), strict=True
+            )
         ]
         quantities = {name: self.group.quantities.get(j) or name for name, j in columns.items()}
-        return self._series(parts, quantities, dict(zip(self.wanted, names, strict=False)))
+        inputs = {names[states.index(j)]: place for place, j in self.inputs.items()}
+        return self._series(parts, quantities, dict(zip(self.wanted, names, strict=False)), inputs)
 
     def _long(
         self, runs: Runs, labels: list[tuple[str, ...]], clock: Clock, key: int, states: list[int]
@@ -220,37 +288,60 @@ class SeriesReader:
         values = {j: state_values(table, j, self.notes) for j in sources}
         prefix = "" if table.columns[key].values is None else table.columns[key].name or "x"
         variables = [f"{prefix} {label[runs.columns.index(key)]}".strip() for label in runs.labels]
-        known, chosen = list(dict.fromkeys(variables)), {}
+        known = list(dict.fromkeys(variables))
         if not self.unknown:
             _refuse_respellings(variables, runs, approximate(clock))
-        for place, item in self.unknown.items():
-            if (found := find_name(known, item)) is None:
-                raise no_such_column(known, item, "columns")
-            chosen[place] = known[found]
+        chosen = _labels_among(known, self.unknown, "columns")
+        driving = _labels_among(known, self.unknown_inputs, "inputs")
+        ends = [f" {table.columns[j].name or j}" if sources[1:] else "" for j in sources]
+        inputs = {variable + end: place for place, variable in driving.items() for end in ends}
+        beside = {}
+        for place, j in self.inputs.items():
+            name = table.columns[j].name or f"x{j}"
+            inputs[name], beside[name] = place, state_values(table, j, self.notes)
 
         def states_of(variable: str, rows: np.ndarray) -> dict[str, Array]:
-            ends = [f" {table.columns[j].name or j}" if sources[1:] else "" for j in sources]
-            return {variable + end: x[rows] for end, x in zip(ends, values.values(), strict=True)}
+            own = {variable + end: x for end, x in zip(ends, values.values(), strict=True)}
+            return {name: x[rows] for name, x in (own | beside).items()}
 
+        levels = self._levels(runs, [key, *sources])
         parts = [
-            Part(label, clock[rows], table.rows[rows], states_of(variable, rows), is_long=True)
-            for variable, label, rows in zip(variables, labels, runs.rows, strict=True)
-            if not chosen or variable in chosen.values()
+            Part(label, clock[rows], table.rows[rows], states_of(variable, rows), True, level)
+            for variable, label, rows, level in zip(
+                variables, labels, runs.rows, levels, strict=True
+            )
+            if not chosen or variable in (*chosen.values(), *driving.values())
         ]
         unused = [quoted(table.columns[j].name or j) for j in self.free if j not in sources]
         self.notes.append(
             f"The table is long: {table.label(key)} names the variables, and their values are in "
             f"{listed(map(table.label, sources))}."
             + (f" Set aside {listed(unused)}." if unused else "")
+            + f" If the labels are runs, name their column with {option('run')}."
         )
         names = {name: name for part in parts for name in part.states}
-        return self._series(parts, names, dict.fromkeys(self.wanted, "") | chosen)
+        return self._series(parts, names, dict.fromkeys(self.wanted, "") | chosen, inputs)
 
     def _series(
-        self, parts: list[Part], quantities: dict[str, str], chosen: dict[int, str]
+        self,
+        parts: list[Part],
+        quantities: dict[str, str],
+        chosen: dict[int, str],
+        inputs: dict[str, int],
     ) -> Series:
         name = "" if self.time is None else self.table.columns[self.time].name
-        return Series(name or "t", parts, quantities, chosen, self.group.run)
+        return Series(name or "t", parts, quantities, chosen, inputs, self.group.run)
+
+
+def _labels_among(known: list[str], items: dict[int, object], argument: str) -> dict[int, str]:
+    labels: dict[int, str] = {}
+    for place, item in items.items():
+        if (found := find_name(known, item)) is None:
+            raise no_such_column(known, item, argument)
+        if known[found] in labels.values():
+            raise InputError(f"{option(argument)} names {quoted(item)} twice. Give it once.")
+        labels[place] = known[found]
+    return labels
 
 
 def _refuse_respellings(variables: list[str], runs: Runs, t: Array) -> None:

@@ -78,7 +78,7 @@ def _counts_or_times(table: Table, index: int, runs: Runs, t: Array) -> str:
     if _numbers_the_rows(table, index, runs):
         return "numbers the rows"
     name, values = table.columns[index].name, numbers_in(table, index)
-    return "is another measure of time" if _is_second_clock(name, values, t, runs) else ""
+    return "is another measure of time" if is_second_clock(name, values, t, runs) else ""
 
 
 def _numbers_the_rows(table: Table, index: int, runs: Runs) -> bool:
@@ -86,7 +86,9 @@ def _numbers_the_rows(table: Table, index: int, runs: Runs) -> bool:
     if not (are_whole(values[:100]) and are_whole(values)):
         return False
     named = is_index_name(name) or is_step_name(name)
-    for steps in (runs.steps(values), known_steps(values)):
+    # Beside a count of steps, what rises by ones under another name is a state.
+    rivalled = not named and any(is_step_name(column.name) for column in table.columns)
+    for steps in () if rivalled else (runs.steps(values), known_steps(values)):
         if is_counter(table, index, steps) and (named or index == 0):
             return True
         # A counter may start anywhere, skip a number, or go round.
@@ -95,7 +97,7 @@ def _numbers_the_rows(table: Table, index: int, runs: Runs) -> bool:
     return False
 
 
-def _is_second_clock(name: str, values: Array, t: Array, runs: Runs) -> bool:
+def is_second_clock(name: str, values: Array, t: Array, runs: Runs) -> bool:
     if not name:
         return np.array_equal(values, t, equal_nan=True)
     rank = time_rank(name)
