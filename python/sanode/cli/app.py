@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from sanode._version import __version__
-from sanode.cli import demo, doctor, fit, orbits, plot, reproduce, tables
+from sanode.cli import demo, doctor, fit, orbits, plot, reproduce, score, tables
 from sanode.cli.terminal import Result, Status, Terminal, quiet_streams
 from sanode.errors import (
     InputError,
@@ -23,6 +23,7 @@ from sanode.errors import (
 _COMMANDS = (
     fit.fit,
     tables.predict,
+    score.score,
     plot.plot,
     orbits.orbit,
     orbits.certify,

@@ -9,12 +9,15 @@ import typer
 import sanode
 from sanode.cli import options, values
 from sanode.cli.options import given, option
+from sanode.cli.reading import Reading, reads_tables
 from sanode.cli.terminal import Result, Status
 from sanode.errors import InputError
 
 
+@reads_tables
 def fit(
     context: typer.Context,
+    reading: Reading,
     files: Annotated[
         list[str], options.argument("DATA", "Tables, or - for standard input. Each adds runs.")
     ],
@@ -23,21 +26,15 @@ def fit(
         option("MODEL", "The model file. By default, the table's name here.", "-o", "--output"),
     ] = None,
     strategy: Annotated[
-        str, option("auto|mpc|floquet", "By default it is chosen from the data.", "--strategy")
+        str,
+        option("auto|field|floquet|mpc", "By default it is chosen from the data.", "--strategy"),
     ] = "auto",
     tolerance: Annotated[
         float | None, option("E", "The largest error, in the data's units.", "--tolerance")
     ] = None,
-    time: options.Time = None,
-    columns: options.Columns = None,
-    run: options.Run = None,
-    dt: options.Dt = None,
-    decimal: options.Decimal = None,
-    day_first: options.DayFirst = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    layout: options.Layout = None,
-    time_format: options.TimeFormat = None,
+    time_limit: Annotated[
+        float | None, option("S", "Seconds, after which the best so far is kept.", "--time-limit")
+    ] = None,
     seed: Annotated[int | None, option("N", "The random seed. By default 0.", "--seed")] = None,
     width: Annotated[int | None, option("N", "Units for each state.", "--width")] = None,
     activation: Annotated[
@@ -45,6 +42,16 @@ def fit(
     ] = None,
     recipe: Annotated[
         str | None, option("tuned|paper", "How to train. By default tuned.", "--recipe")
+    ] = None,
+    hidden: Annotated[
+        int | None, option("N", "field: states beyond the columns.", "--hidden")
+    ] = None,
+    between: Annotated[
+        str | None, option("linear|hold", "field: inputs between their samples.", "--between")
+    ] = None,
+    dead_time: Annotated[
+        list[float] | None,
+        option("T", "field: how late inputs act. Once, or for each.", "--dead-time"),
     ] = None,
     time_encoding: Annotated[
         str | None,
@@ -70,7 +77,8 @@ def fit(
         int | None, option("N", "mpc: the cap on windows. By default 1000.", "--max-windows")
     ] = None,
     validation: Annotated[
-        list[str] | None, option("DATA", "mpc: runs to judge by. Repeatable.", "--validation")
+        list[str] | None,
+        option("DATA", "field, mpc: runs to judge by. Repeatable.", "--validation"),
     ] = None,
     stop_on_validation: Annotated[
         bool, typer.Option("--stop-on-validation", help="mpc: their error ends windows too.")
@@ -78,8 +86,9 @@ def fit(
 ) -> Result:
     """Learn a model from tables of samples.
 
-    Data that repeat get one field with a stable cycle (floquet), and other data a chain of windows
-    (mpc). A fit that fails, or that Ctrl-C stops, still saves its best model.
+    Data that repeat get a stable cycle (floquet), dynamics that change with time a chain of windows
+    (mpc), and all others one field. A part of the data is kept back to test forecasts on. A fit
+    that fails, or that Ctrl-C stops, still saves its best model.
     """
     from sanode.checks import one_of
 
@@ -87,20 +96,18 @@ def fit(
     values.check_output(output, [*files, *(validation or [])])
     if [*files, *(validation or [])].count("-") > 1:
         raise InputError("Standard input can be read only once. Give - once.")
-    one_of("--strategy", strategy, ("auto", "mpc", "floquet"))
+    one_of("--strategy", strategy, ("auto", "field", "floquet", "mpc"))
     if time_encoding is not None:
         one_of("--time-encoding", time_encoding, ("autonomous", "periodic", "linear"))
 
-    reading = given(time=time, columns=values.column_list(columns), run=run, dt=dt)
-    reading |= given(decimal=decimal, day_first=day_first, encoding=encoding, sheet=sheet)
-    reading |= given(layout=layout, time_format=time_format)
     data = sanode.read(files, **reading)
     context.obj.say(data)
 
     settings = given(tolerance=tolerance, seed=seed, width=width, activation=activation)
     settings |= given(recipe=recipe, encoding=time_encoding, period=period, rho=rho)
     settings |= given(horizon=horizon, min_window=min_window, max_windows=max_windows)
-    settings |= given(stop_on_validation=stop_on_validation or None)
+    settings |= given(stop_on_validation=stop_on_validation or None, time_limit=time_limit)
+    settings |= given(hidden=hidden, between=between, dead_time=dead_time or None)
     if validation:
         # By name, so that their columns may stand in any order.
         settings["validation"] = sanode.read(validation, **given(columns=data.names) | reading)
@@ -133,5 +140,6 @@ def _understood(data: Any) -> dict[str, Any]:
         "runs": len(data),
         "time_name": data.time_name,
         "names": data.names,
+        "input_names": data.input_names,
         "notes": data.notes,
     }

@@ -25,6 +25,9 @@ Time = Annotated[
     str | None, option("C", "The column of time, by name or by index from 0.", "--time")
 ]
 Columns = Annotated[list[str] | None, option("C,C", "The columns of the states.", "--columns")]
+InputColumns = Annotated[
+    list[str] | None, option("C,C", "The columns of inputs and parameters.", "--inputs")
+]
 Run = Annotated[str | None, option("C", "The column that tells runs apart.", "--run")]
 Dt = Annotated[float | None, option("H", "The step between rows, if no column is time.", "--dt")]
 Decimal = Annotated[str | None, option(".|,", "The decimal mark, if it is in doubt.", "--decimal")]

@@ -26,7 +26,7 @@ def subject_of(
     """A file wins over a built-in system of the same name. `prefix` starts the flags' names."""
     from sanode.systems.catalogue import by_name
 
-    values = _assignments(parameters or [], f"{prefix}parameter takes NAME=VALUE, as in mu=0.5")
+    values = assignments(parameters or [], f"{prefix}parameter takes NAME=VALUE, as in mu=0.5")
     first = words[0]
     if len(words) == 1 and (os.path.isfile(first) or ("=" not in first and _is_path(first))):
         if values or forcing_period is not None:
@@ -53,7 +53,7 @@ def _is_path(word: str) -> bool:
 
 def _equations(words: list[str]) -> dict[str, str]:
     equations = {}
-    for left, right in _assignments(words, 'An equation is written as in "x\' = y"').items():
+    for left, right in assignments(words, 'An equation is written as in "x\' = y"').items():
         rate = _RATE.fullmatch(left)
         if rate is None:
             raise InputError(
@@ -67,7 +67,7 @@ def _equations(words: list[str]) -> dict[str, str]:
     return equations
 
 
-def _assignments(texts: list[str], form: str) -> dict[str, str]:
+def assignments(texts: list[str], form: str) -> dict[str, str]:
     found = {}
     for text in filter(str.strip, _SEPARATOR.split("\n".join(texts))):
         left, equals, right = (part.strip() for part in text.partition("="))

@@ -7,7 +7,8 @@ import typer
 
 import sanode
 from sanode.cli import options, values
-from sanode.cli.subjects import subject_of
+from sanode.cli.reading import Reading, read_for, reads_tables
+from sanode.cli.subjects import assignments, subject_of
 from sanode.cli.terminal import Result, Terminal
 from sanode.errors import InputError
 
@@ -15,10 +16,22 @@ _PERIODS = 10
 _SIMULATED_SPAN = 50.0
 
 
+@reads_tables
 def predict(
     context: typer.Context,
+    reading: Reading,
     model_file: options.ModelFile,
     states: options.States = None,
+    history: Annotated[
+        str | None, options.option("DATA", "Recent samples, to forecast from.", "--history")
+    ] = None,
+    inputs: Annotated[
+        str | None, options.option("DATA", "A table of time and the model's inputs.", "--inputs")
+    ] = None,
+    held: Annotated[
+        list[str] | None,
+        options.option("NAME=VALUE", "Hold an input constant. Repeatable.", "--at"),
+    ] = None,
     start: options.Start = None,
     until: options.Until = None,
     periods: Annotated[
@@ -29,23 +42,46 @@ def predict(
 ) -> Result:
     """Run a model, and write its trajectory as CSV.
 
-    Without --from it carries on its longest training run. By default it starts where that run
-    does, keeps its step, and goes to the end of the data, or for at least ten periods of a cycle.
+    It starts --from a state, or from the end of a --history, or else carries on its longest
+    training run from that run's start. By default it keeps the data's step, and goes on for as long
+    as they did, or for at least ten periods of a cycle. With --inputs, it takes that table's times.
     """
+    import numpy as np
+
     from sanode.cli.times import time_grid
 
     if output != "-":
-        values.check_output(output, [model_file])
-    model = sanode.load(model_file)
-    start = float(model.record.t[0]) if start is None else start
+        values.check_output(output, [model_file, history or "", inputs or ""])
+    if history is not None and states:
+        raise InputError("Give --from or --history, not both.")
+    if reading and history is None and inputs is None:
+        raise InputError("There is no table for these options to describe. Give --history too.")
+    model = _held(sanode.load(model_file), held)
+    past = None if history is None else read_for(model, [history], reading)
+    drive = _drive(model, inputs, reading)
+
+    if start is None:
+        start = float(past.t[0][-1] if past else drive.t[0] if drive else model.record.t[0])
+    if drive is not None and until is None and periods is None:
+        until = float(drive.t[-1])
     until = _last_time(model, start, until, periods)
     t = time_grid(start, until, _model_step(model) if step is None else step, len(states or [0]))
-    x0 = None
-    if states:
-        earlier = (f"{model.names[0]} lag {k}" for k in range(1, model.dim))
-        names = (*model.names, *earlier)[: model.dim]
-        x0 = [values.state(text, names, or_one=len(names) > len(model.names)) for text in states]
-    x = model.predict(x0, t).reshape(-1, len(t), len(model.names))
+    times, u = t, None
+    if drive is not None:
+        if start < drive.t[0] or until > drive.t[-1]:
+            raise InputError(
+                f"The inputs go from {drive.t[0]:.12g} to {drive.t[-1]:.12g}, but the times from "
+                f"{start:.12g} to {until:.12g}. Give inputs that span them."
+            )
+        own = drive.t[(drive.t >= start) & (drive.t <= until)]
+        t = np.union1d([start], own) if step is None else t
+        times = np.union1d(t, own)
+        u = drive.at(times)
+    if past is not None:
+        x = model.forecast(past, times, u)
+    else:
+        x = model.predict(_starts(model, states), times, u)
+    x = x.reshape(-1, len(times), len(model.names))[:, times.searchsorted(t)]
     return _written(context.obj, output, t, [*x], model.names, model.time_name, "the model's flow")
 
 
@@ -86,6 +122,47 @@ def simulate(
     return _written(context.obj, output, t, data.x, data.names, "t", solver)
 
 
+def _held(model: Any, held: list[str] | None) -> Any:
+    if not held:
+        return model
+    if not model.input_names:
+        raise InputError("This model has no inputs to hold. Leave out --at.")
+    constants = assignments(held, "--at takes NAME=VALUE, as in k=0.7")
+    return model.at(**{name: values.number("--at", text) for name, text in constants.items()})
+
+
+def _drive(model: Any, table: str | None, reading: Reading) -> Any:
+    """The inputs as they are in the table. The model applies its dead times itself."""
+    from sanode.network.drive import Drive
+
+    if (table is None) == bool(model.input_names):
+        raise InputError(
+            f"This model needs its input {', '.join(map(repr, model.input_names))}. Give a table "
+            "as --inputs, or hold each constant with --at NAME=VALUE."
+            if model.input_names
+            else "This model has no inputs. Leave out --inputs."
+        )
+    if table is None:
+        return None
+    data = sanode.read(table, **reading | {"columns": model.input_names})
+    if len(data) > 1:
+        raise InputError(f"{table} has {len(data)} runs of inputs. Give one.")
+    return Drive(data.t[0], data.x[0], model._inputs.timing.scaled(0))
+
+
+def _starts(model: Any, states: list[str] | None) -> list[list[float]] | None:
+    """Each is the columns, or the whole state."""
+    if not states:
+        return None
+    more = range(1, model.dim - len(model.names) + 1)
+    lagged = isinstance(model, sanode.CycleModel)
+    names = (
+        *model.names,
+        *(f"{model.names[0]} lag {k}" if lagged else f"hidden {k}" for k in more),
+    )
+    return [values.state(text, names, or_first=len(model.names)) for text in states]
+
+
 def _last_time(model: Any, start: float, until: float | None, periods: float | None) -> float:
     from sanode.checks import positive
 
@@ -97,8 +174,13 @@ def _last_time(model: Any, start: float, until: float | None, periods: float | N
         if periods is None:
             return max(float(model.record.t[-1]), start + _PERIODS * model.period)
         return start + positive("--periods", periods) * model.period
+    is_field = isinstance(model, sanode.FieldModel)
     if periods is not None:
-        raise InputError("This model is a chain of time windows and has no period. Give --until.")
+        kind = "a free field" if is_field else "a chain of time windows"
+        raise InputError(f"This model is {kind} and has no period. Give --until.")
+    if is_field:
+        span = float(model.fitted.t[model.fitted.other == 0][-1] - model.record.t[0])
+        return model.end if model.starts[0] <= start < model.end else start + span
     if start >= model.end:
         raise InputError(
             f"The model covers no time after {model.end:.12g}. Give an earlier --start."

@@ -18,11 +18,11 @@ def column_list(lists: list[str] | None) -> list[str] | None:
     try:
         return [name for row in csv.reader(lists, skipinitialspace=True) for name in row if name]
     except csv.Error:
-        raise InputError("--columns takes names or indices with commas between them.") from None
+        raise InputError("Give columns as names or indices with commas between them.") from None
 
 
-def state(text: str, names: Sequence[str], *, or_one: bool = False) -> list[float]:
-    """The value of --from: a number for each of `names`."""
+def state(text: str, names: Sequence[str], *, or_first: int | None = None) -> list[float]:
+    """The value of --from: a number for each of `names`, or for so many of the first."""
     words = text.strip("()[] ").replace(",", " ").split()
     try:
         numbers = [float(word.replace("−", "-")) for word in words]
@@ -30,12 +30,20 @@ def state(text: str, names: Sequence[str], *, or_one: bool = False) -> list[floa
         numbers = [math.nan]
     if not all(map(math.isfinite, numbers)):
         raise InputError(f"--from takes finite numbers with commas between them, not {text!r}.")
-    if len(numbers) != len(names) and not (or_one and len(numbers) == 1):
+    counts = sorted({or_first or len(names), len(names)})
+    if len(numbers) not in counts:
         raise InputError(
             f"--from needs a number for each of {', '.join(names)}, but {text!r} has "
-            f"{len(numbers)}. Give {'1 or ' * or_one}{len(names)}."
+            f"{len(numbers)}. Give {' or '.join(map(str, counts))}."
         )
     return numbers
+
+
+def number(flag: str, text: str) -> float:
+    try:
+        return float(text.replace("−", "-"))
+    except ValueError:
+        raise InputError(f"{flag} takes a number after the name, not {text!r}.") from None
 
 
 def check_output(path: str, inputs: Iterable[str]) -> None:

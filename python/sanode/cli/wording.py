@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 _FLAGS = {"encoding": "--time-encoding"}
-_NAMES = "(max_windows|min_window|stop_on_validation|time_limit)"
+_NAMES = "(max_windows|min_window|stop_on_validation|time_limit|dead_time|hidden|between)"
 # Whole phrases, since a word alone may be the name of a user's column.
 _PHRASES: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"\bGive x0,", "Give --from,"),
@@ -14,6 +14,11 @@ _PHRASES: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"\bgoes to find_orbit\(\.\.\., period=\.\.\.\)", "goes to --period"),
     (r"\bperiod is the period of the forcing", "--forcing-period is the period of the forcing"),
     (r"\bconstant in `parameters`", "constant as -p NAME=VALUE"),
+    (
+        r"\bGive the recent samples to forecast\(history, t\)",
+        "Give the recent samples as --history",
+    ),
+    (r"\bUse forecast, with the samples before that time as history", "Give --history"),
     (r"\bLeave rho out", "Leave --rho out"),
     (r"\bGive validation too", "Give --validation too"),
     (r"\bwith find_orbit\b", "with `sanode orbit`"),

@@ -14,7 +14,7 @@ _BEYOND_NOISE, _BEYOND_SCATTER = 8.0, 12.0
 # Below this share of a column's range, a value does no harm.
 _HARMLESS = 0.01
 _MOST_IN_A_ROW = 3
-# More than this share of the samples are no accidents, but spikes that the sampling is too slow for.
+# More than this share of the samples are no accidents, but spikes that are sampled too slowly.
 _MOST_SHARE = 0.05
 
 

@@ -1,5 +1,6 @@
 """`Trajectories`: one or more runs of samples, checked once and never changed."""
 
+import copy
 import re
 import warnings
 from collections.abc import Iterable, Sequence
@@ -125,6 +126,14 @@ class Trajectories(Summarized):
                 "and is interpolated there. If it was held, or zero, fill it in yourself."
             )
             warnings.warn(message, SanodeWarning, stacklevel=stacklevel)
+
+    def _with_columns(self, names: Sequence[str]) -> "Trajectories":
+        """These of its columns, in this order."""
+        data, order = copy.copy(self), [self.names.index(name) for name in names]
+        data.names, data.x = tuple(names), tuple(_frozen(x[:, order]) for x in self.x)
+        kept = [(t, x, ~np.isnan(x[:, order]).all(axis=1)) for t, x in self.measured]
+        data.measured = tuple((_frozen(t[rows]), _frozen(x[rows][:, order])) for t, x, rows in kept)
+        return data
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A copy of an array is writable, and a pickle may be older than some of the members.

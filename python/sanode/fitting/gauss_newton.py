@@ -51,7 +51,7 @@ def gauss_newton(
     constraints: Sequence[Constraint] = (),
     patience: int = 10,
 ) -> Iterator[Fit]:
-    """Yield the fit after each step, until `patience` steps together gain less than `least_gain`."""
+    """Yield the fit after each step, until `patience` steps in all gain under `least_gain`."""
     damping, gains = None, []
     for iteration in range(iterations):
         if not np.isfinite(fit.cost):

@@ -152,9 +152,8 @@ class _FreeStarts(_FixedStarts):
         if not isinstance(field, ReadField):
             return super()._roll(field, starts)
         assert self.block.inputs is not None
-        seen, inputs = (
-            np.delete(rows, self.link_rows, 0) for rows in (self.nodes, self.block.inputs)
-        )
+        seen = np.delete(self.nodes, self.link_rows)
+        inputs = np.delete(self.block.inputs, self.link_rows, axis=0)
         return ReadRollout(field, super()._roll(field.field, starts), seen, inputs)
 
     def _eliminate(self, fit: BlockFit, by_starts: Array, columns: Array) -> Array:

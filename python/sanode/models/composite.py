@@ -92,7 +92,7 @@ class CompositeModel(Model):
             allowed += float(np.median(tree.query(tree.data, 2)[0][:, 1]))
         if not known.size or tree.query(starts / spreads)[0].max() > allowed:
             warnings.warn(
-                f"At t = {when:.12g} no training run is near this start, and each window knows only "
+                f"At t = {when:.12g} no training run is near this start, and a window knows only "
                 "the runs that passed through it. Do not trust the prediction. Train on runs from "
                 "there, or use the field strategy if the dynamics do not change with time.",
                 SanodeWarning,

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
 from sanode.checks import Array
@@ -26,7 +26,7 @@ class Coverage:
 
     The doubt at a place is the standard error of the slope there, by the Gauss–Newton covariance
     of a very wide layer fitted at those points; that is, of a Gaussian process. The trained field's
-    own would be too sure, since few terms extrapolate with confidence whether or not they are right.
+    own would be too sure, since few terms extrapolate with confidence, right or wrong.
     """
 
     SAVED: ClassVar = ("points", "spreads", "held")
@@ -67,7 +67,7 @@ class Coverage:
     @cached_property
     def _factor(self) -> Array:
         noise = _LEAST_DOUBT**2 * np.eye(len(self.points))
-        return np.linalg.cholesky(self._likeness(self.points) + noise)
+        return cholesky(self._likeness(self.points) + noise, lower=True)
 
     @cached_property
     def _usual(self) -> float:

@@ -20,6 +20,7 @@ from sanode.models.observer import Course, Observer
 from sanode.models.piecewise import Piece
 from sanode.models.record import Record
 from sanode.models.reports import FieldReport
+from sanode.network.arrays import FieldArrays
 from sanode.network.compact import CompactField
 from sanode.network.drive import Drive
 from sanode.network.flow import flow
@@ -120,13 +121,13 @@ class FieldModel(CompositeModel):
 
     @cached_property
     def _compact_readout(self) -> CompactField | None:
-        return self.readout and CompactField.of(self.readout.arrays())
+        return CompactField.of(self.readout.arrays()) if self.readout else None
 
     def _pieces(self, start: float, end: float) -> list[Piece]:
         return [(self.arrays, start, math.inf)]
 
     @property
-    def arrays(self) -> Any:
+    def arrays(self) -> FieldArrays:
         return replace(self.fields[0].arrays(), spreads=self.observer.spreads)
 
     def _follow(self, x0: Array, t: Array, drive: Drive | None) -> Array:

@@ -83,8 +83,8 @@ class Inputs:
         for m in np.flatnonzero((beyond > 0).any(axis=0)):
             warnings.warn(
                 f"The input {quoted(self.names[m])} reaches {u[beyond[:, m].argmax(), m]:.6g}, far "
-                f"outside its training range, {self.lower[m]:.6g} to {self.upper[m]:.6g}. Check its "
-                "unit, or train on data that go as far.",
+                f"outside its training range, {self.lower[m]:.6g} to {self.upper[m]:.6g}. Check "
+                "its unit, or train on data that go as far.",
                 SanodeWarning,
                 stacklevel=stacklevel,
             )

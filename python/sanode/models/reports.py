@@ -132,15 +132,18 @@ class FieldReport(CompositeReport):
     """How inputs go from one sample to the next: "linear" or "hold". None without inputs."""
     dead_times: dict[str, float]
 
-    def __str__(self) -> str:
+    def description(self) -> list[tuple[str, str]]:
         hidden = f"; {counted(self.hidden, 'hidden state')}" * bool(self.hidden)
         rows = [("field", f"{self.form}{hidden}; width {self.total_width}")]
         if self.between is not None:
             late = [f"{name} acts {t:.4g} late" for name, t in self.dead_times.items() if t]
             how = {"linear": "interpolated", "hold": "held"}[self.between]
             rows.append(("inputs", "; ".join([f"{how} between samples", *late])))
-        rows.append(("training error", f"at most {self.error:.3g}, over whole runs"))
-        return self._summary("Field fit", rows)
+        return rows
+
+    def __str__(self) -> str:
+        error = ("training error", f"at most {self.error:.3g}, over whole runs")
+        return self._summary("Field fit", [*self.description(), error])
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

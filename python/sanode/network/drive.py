@@ -96,4 +96,5 @@ class Drive:
         middle, size = (left + right) / 2, right - left
         values, slopes = self._line(m, start + middle * length, rows)
         moments = 12 * size * values * (middle - 0.5) + slopes * length * size**3
-        return np.bincount(step, size * values), np.bincount(step, moments)
+        firsts = np.flatnonzero(within == 0)
+        return np.add.reduceat(size * values, firsts), np.add.reduceat(moments, firsts)

@@ -85,7 +85,7 @@ class SANODE(nn.Module):
     ) -> "SANODE":
         """The field with exactly these weights: W, B (P, d); A (P, d, d); C (P, d, k) or None.
 
-        Without an `encoding`, k less the `inputs` decides: 0 is autonomous, 1 linear and 2 periodic.
+        Without an `encoding`, k less the `inputs` decides: 0 is autonomous, 1 linear, 2 periodic.
         """
         W = checks.finite_array("W", W)
         if W.ndim != 2:

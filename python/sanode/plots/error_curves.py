@@ -42,7 +42,7 @@ def error_by_period(
         curves.append(largest)
     mark_tolerance(ax, model.report.tolerance)
     _mark_overflow(ax, periods, curves[0])
-    _set_log_scale(ax, np.concatenate(curves), model.report.tolerance)
+    set_log_scale(ax, np.concatenate(curves), model.report.tolerance)
     ax.set_xlim(0.5 - 0.02 * periods[-1], 0.5 + 1.02 * periods[-1])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     finish(ax, "Error by period", "period", "largest error (measured)", legend_columns=2)
@@ -83,9 +83,11 @@ def chained_error(ax: Axes, model: Model, data: Trajectories | Evidence | None =
     evidence = evidence_of(model, data)
     runs = list(zip(evidence.t, evidence.errors(reset=False), strict=True))
     t, errors = _draw_runs(ax, evidence, runs, BLUE)
-    mark_tolerance(ax, model.report.tolerance)
+    # A field's tolerance is mostly a default that it never aimed at.
+    tolerance = None if model.strategy == "field" else model.report.tolerance
+    mark_tolerance(ax, tolerance)
     _mark_overflow(ax, t, errors)
-    _set_log_scale(ax, errors, model.report.tolerance)
+    set_log_scale(ax, errors, tolerance)
     _finish_in_time(ax, evidence, "Chained error, with no restarts")
 
 
@@ -115,7 +117,7 @@ def _mark_overflow(ax: Axes, x: Array, errors: Array) -> None:
         ax.axvline(lost.min(), color=VERMILION, linewidth=1.5, label="it diverges")
 
 
-def _set_log_scale(ax: Axes, errors: Array, tolerance: float | None) -> None:
+def set_log_scale(ax: Axes, errors: Array, tolerance: float | None) -> None:
     """Whole decades, and at most ten below the largest error."""
     shown = np.append(errors[(errors > 0) & (errors < _LARGEST_SHOWN)], tolerance or [])
     decades = np.log10(shown) if shown.size else np.zeros(1)

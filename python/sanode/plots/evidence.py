@@ -9,9 +9,12 @@ from sanode.checks import Array, whole_number
 from sanode.data.delay import embed
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, suggestion
+from sanode.models.composite import CompositeModel
 from sanode.models.cycle import CycleModel, replay_cycle
+from sanode.models.field import FieldModel
 from sanode.models.model import Model
 from sanode.models.piecewise import distances
+from sanode.models.score import Score
 from sanode.plots.lettering import shortened
 
 _MOST_PERIODS = 1e6
@@ -28,15 +31,53 @@ class Evidence:
     model: Model
     t: tuple[Array, ...]
     x: tuple[Array, ...]
-    remembered: bool
-    """Whether these are the samples that the model kept from its training."""
+    given: Trajectories | None
+    """The user's data, with the model's columns."""
+
+    @property
+    def remembered(self) -> bool:
+        """Whether these are the samples that the model kept from its training."""
+        return self.given is None
+
+    @cached_property
+    def score(self) -> Score | None:
+        if self.given is None:
+            return None
+        return self.model._score(self.given, [(run, None) for run in range(len(self.given))])
+
+    @cached_property
+    def signals(self) -> tuple[tuple[Array, Array], ...]:
+        """Each run's inputs, and their times."""
+        if isinstance(self.model, FieldModel) and self.given is None:
+            fitted = self.model.fitted
+            rows = (fitted.other == 0) & (fitted.t <= self.t[0][-1])
+            return ((fitted.t[rows], fitted.u[rows]),)
+        return self.given.signals if self.given else ((self.t[0], self.x[0][:, :0]),)
+
+    @property
+    def starts_from_one_sample(self) -> bool:
+        """Whether a sample is all that `replay` needs to go on from it."""
+        model = self.model
+        return not isinstance(model, FieldModel) or not (model.hidden or model.input_names)
 
     @cached_property
     def chained(self) -> list[Array]:
+        model = self.model
+        if isinstance(model, FieldModel):
+            if self.given is not None:
+                return model.replay(self.given)
+            t, drive = (
+                np.union1d(model.fitted.t[0], self.t[0]),
+                model._inputs.drive(*self.signals[0]),
+            )
+            states = model._follow(model.fitted.states[0], t, drive)
+            return [model._shown(states, t, drive)[-len(self.t[0]) :]]
         return [self.replay(t, x, reset=False) for t, x in zip(self.t, self.x, strict=True)]
 
     @cached_property
     def restarted(self) -> list[Array]:
+        if isinstance(self.model, FieldModel):
+            return self.chained
         return [self.replay(t, x, reset=True) for t, x in zip(self.t, self.x, strict=True)]
 
     def replay(self, t: Array, x: Array, *, reset: bool) -> Array:
@@ -82,8 +123,10 @@ class Evidence:
 
     @property
     def covered_span(self) -> tuple[float, float]:
-        end = getattr(self.model, "end", None)
-        return self.span if end is None else (float(self.model.starts[0]), end)
+        model = self.model
+        if isinstance(model, CompositeModel) and not isinstance(model, FieldModel):
+            return float(model.starts[0]), model.end
+        return self.span
 
     @cached_property
     def worst_run(self) -> int:
@@ -127,10 +170,11 @@ def evidence_of(model: Model, data: Trajectories | Evidence | None) -> Evidence:
             f"Give a model from sanode.fit or sanode.load, not {type(model).__name__}."
         )
     if data is None:
-        evidence = Evidence(model, (model.record.t,), (model.record.x,), remembered=True)
+        evidence = Evidence(model, (model.record.t,), (model.record.x,), None)
     else:
-        data = _as_states(model, data)
-        evidence = Evidence(model, data.t, data.x, remembered=False)
+        data, delay = _with_own_columns(model, data), getattr(model, "delay", None)
+        states = data if delay is None else embed(data, delay)
+        evidence = Evidence(model, states.t, states.x, data)
     if isinstance(model, CycleModel):
         periods = max(t[-1] - t[0] for t in evidence.t) / model.period
         if periods > _MOST_PERIODS:
@@ -147,14 +191,11 @@ def evidence_of(model: Model, data: Trajectories | Evidence | None) -> Evidence:
     return evidence
 
 
-def _as_states(model: Model, data: Trajectories) -> Trajectories:
+def _with_own_columns(model: Model, data: Trajectories) -> Trajectories:
     if not isinstance(data, Trajectories) or data.dim != len(model.names):
         raise InputError(
             f"The data must be Trajectories with a column for each of {', '.join(model.names)}. "
             "Choose those columns when you read them."
         )
-    if set(data.names) == set(model.names) and data.names != model.names:
-        order = [data.names.index(name) for name in model.names]
-        data = Trajectories(data.t, [x[:, order] for x in data.x])
-    delay = getattr(model, "delay", None)
-    return data if delay is None else embed(data, delay)
+    model._inputs.check_data(data)
+    return data._with_columns(model.names) if set(data.names) == set(model.names) else data

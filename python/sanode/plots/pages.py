@@ -1,26 +1,31 @@
 """One page that answers "can I trust this model?"."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from sanode.data.trajectories import Trajectories
 from sanode.models.composite import CompositeModel
 from sanode.models.cycle import CycleModel
+from sanode.models.field import FieldModel
 from sanode.models.model import Model
 from sanode.plots import verdict
+from sanode.plots.branches import branches
+from sanode.plots.drawing import outline
 from sanode.plots.error_curves import chained_error, error_by_period, window_error
 from sanode.plots.evidence import Evidence, evidence_of
+from sanode.plots.lead_times import error_by_lead
 from sanode.plots.lettering import as_plain_text, wrapped
 from sanode.plots.series import phase_portrait, prediction
 from sanode.plots.spectrum import check_certificate, multipliers
-from sanode.plots.style import BLACK, GREEN, TEXT_SIZE, VERMILION, finish, new_figure
+from sanode.plots.style import BLACK, GREEN, PURPLE, TEXT_SIZE, VERMILION, finish, new_figure
 from sanode.proofs.certificate import Certificate
 
 # Lengths are in inches.
 _WIDTH, _MARGIN, _INDENT = 11.0, 0.15, 1.05
 _HEADLINE, _LINE = 0.5, 0.185
-_DIAGNOSIS = 4.1
-_MOST_COLUMNS = 10
+_DIAGNOSIS, _LEAD_ROW, _ERROR_ROW, _INPUT_ROW = 4.1, 3.0, 1.9, 0.7
+_MOST_COLUMNS, _MOST_INPUTS = 10, 4
 # A run with more periods than this is shown by its two ends.
 _MOST_PERIODS, _PERIODS_AT_EACH_END = 45, 5
 _COLOURS = {"Proved": GREEN, "Failed": VERMILION, "Warning": VERMILION, "Not proved": VERMILION}
@@ -47,11 +52,18 @@ def page(
 
     lines = sum(text.count("\n") + 1 for _, text in remarks)
     row = max(2.0 / len(columns) ** 0.7, 0.75)
+    inputs = range(min(len(model.input_names), _MOST_INPUTS) * _has_varying_inputs(model))
     heights = [_HEADLINE + _LINE * (lines + 0.5), 1.0 + row * len(columns), _DIAGNOSIS]
-    figure = new_figure(_WIDTH, sum(heights))
-    halves = figure.add_gridspec(2, height_ratios=[heights[0], sum(heights[1:])])
-    header, body = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
+    if isinstance(model, FieldModel):
+        heights[2] = _ERROR_ROW + _INPUT_ROW * len(inputs)
+    leads = model.report.held_out or evidence.score
+    parts = [heights[0], *[_LEAD_ROW] * bool(leads), sum(heights[1:])]
+    figure = new_figure(_WIDTH, sum(parts))
+    places = figure.add_gridspec(len(parts), height_ratios=parts)
+    header, *top, body = (figure.add_subfigure(places[i]) for i in range(len(parts)))
     _write_header(header, heights[0], verdict.headline(evidence, certificate), remarks)
+    if top:
+        _draw_lead_row(top[0], evidence)
     if isinstance(model, CycleModel):
         sides = len(_spans(evidence))
         series, diagnosis = body.subfigures(2, height_ratios=heights[1:], squeeze=False)[:, 0]
@@ -61,6 +73,19 @@ def page(
         multipliers(middle.subplots(), model, certificate=certificate)
         has_period = model.report.period or model.report.data_period
         (error_by_period if has_period else chained_error)(right.subplots(), model, evidence)
+    elif isinstance(model, FieldModel):
+        ratios = [row] * len(columns) + [_INPUT_ROW] * len(inputs) + [_ERROR_ROW - 0.5]
+        grid = body.subplots(len(ratios), height_ratios=ratios, squeeze=False)
+        _draw_series(grid[: len(columns)], evidence, columns)
+        times, u = evidence.signals[evidence.worst_run]
+        for m in inputs:
+            ax = grid[len(columns) + m, 0]
+            ax.plot(*outline(times - evidence.origin, u[:, m]), color=PURPLE, linewidth=0.8)
+            _label_row(ax, "", "", f"input {model.input_names[m]}", 0)
+        chained_error(grid[-1, 0], model, evidence)
+        for ax in grid[:-1, 0]:
+            ax.set_xlim(grid[0, 0].get_xlim())
+            ax.set_xlabel("")
     elif isinstance(model, CompositeModel):
         ratios = [row] * len(columns) + [1.35, 1.35]
         grid = body.subplots(len(ratios), height_ratios=ratios, squeeze=False)
@@ -71,6 +96,26 @@ def page(
             ax.set_xlim(grid[-1, 0].get_xlim())
             ax.set_xlabel("")
     return figure
+
+
+def _has_varying_inputs(model: Model) -> bool:
+    return isinstance(model, FieldModel) and model.report.between is not None
+
+
+def _draw_lead_row(row: SubFigure, evidence: Evidence) -> None:
+    """The error by lead time, and beside it what else there is to see of a field."""
+    model = evidence.model
+    has_parameters = bool(model.input_names) and not _has_varying_inputs(model)
+    if not isinstance(model, FieldModel) or not (has_parameters or len(model.names) > 1):
+        error_by_lead(row.subplots(), model, evidence)
+        return
+    halves = row.subfigures(1, 2, width_ratios=[1.3, 1], squeeze=False)[0]
+    left, right = (half.subplots() for half in halves)
+    error_by_lead(left, model, evidence)
+    if has_parameters:
+        branches(right, model)
+    else:
+        phase_portrait(right, model, evidence)
 
 
 def _shown_columns(evidence: Evidence) -> list[int]:
@@ -118,13 +163,16 @@ def _draw_series(grid: np.ndarray, evidence: Evidence, columns: list[int]) -> No
         for side, (title, span) in enumerate(spans.items()):
             ax = grid[row, side]
             prediction(ax, model, evidence, column=column, span=span)
-            # Upright names need no height, of which a page of ten columns has little.
-            name = "" if side else wrapped(model.names[column], 11, 3)
             is_last = row == len(columns) - 1
-            time = evidence.time_label if is_last else ""
-            finish(ax, "" if row else title, time, name, legend_columns=0 if row else 4)
-            ax.yaxis.label.set(rotation=0, ha="right", va="center")
-            ax.yaxis.labelpad = 9
+            name, time = "" if side else model.names[column], evidence.time_label * is_last
+            _label_row(ax, "" if row else title, time, name, 0 if row else 4)
             ax.tick_params(labelbottom=is_last, labelleft=not side)
-            ax.locator_params(axis="y", nbins=3)
     grid[0, 0].figure.align_ylabels(grid[:, 0])
+
+
+def _label_row(ax: Axes, title: str, time: str, name: str, legend_columns: int) -> None:
+    finish(ax, title, time, wrapped(name, 11, 3), legend_columns=legend_columns)
+    # Upright names need no height, of which a page of ten columns has little.
+    ax.yaxis.label.set(rotation=0, ha="right", va="center")
+    ax.yaxis.labelpad = 9
+    ax.locator_params(axis="y", nbins=3)

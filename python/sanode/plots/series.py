@@ -45,12 +45,13 @@ def prediction(
         ax.plot(*samples, "o", color=GREY, markersize=3.5, markeredgewidth=0, label="data")
     else:
         ax.plot(*samples, color=GREY, linewidth=2.4, alpha=0.7, label="data")
-    if not (isinstance(model, CycleModel) or evidence.lacks_switches):
+    if model.strategy == "mpc" and not evidence.lacks_switches:
         restarted = outline(t[shown] - origin, evidence.restarted[run][shown, index])
         ax.plot(*restarted, color=ORANGE, linewidth=0.9, label="model, restarted at each switch")
     times, states = _smooth_prediction(evidence, run, shown)
     predicted = outline(times - origin, states[:, index])
-    ax.plot(*predicted, color=BLUE, linewidth=1, label="model, from the first sample alone")
+    first = "few samples" if getattr(model, "hidden", 0) else "sample"
+    ax.plot(*predicted, color=BLUE, linewidth=1, label=f"model, from the first {first} alone")
     shade_uncovered(ax, evidence)
 
     margin = 0.01 * (end - start)
@@ -73,7 +74,7 @@ def phase_portrait(
     A state of one component is drawn against its phase, or against time if there is no period.
     """
     evidence = evidence_of(model, data)
-    if model.dim == 1 and not isinstance(model, CycleModel):
+    if len(model.names) == 1 and not isinstance(model, CycleModel):
         prediction(ax, model, evidence)
         return
     first, second = _plane(evidence, columns)
@@ -122,7 +123,7 @@ def _smooth_prediction(evidence: Evidence, run: int, rows: slice) -> tuple[Array
     """The chained prediction at these rows, and between them if they are few."""
     t, states = evidence.t[run][rows], evidence.chained[run][rows]
     known = np.isfinite(states).all(axis=1)
-    if len(t) >= _SMOOTH_POINTS or known.sum() < 2:
+    if len(t) >= _SMOOTH_POINTS or known.sum() < 2 or not evidence.starts_from_one_sample:
         return t, states
     times = np.union1d(t[known], np.linspace(t[known][0], t[known][-1], _SMOOTH_POINTS))
     start = np.tile(states[known][0], (len(times), 1))

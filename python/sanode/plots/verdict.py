@@ -1,7 +1,10 @@
 """The words at the top of a page: what holds, what failed, and how each is known."""
 
+import math
+
 from sanode.data.phrases import counted
-from sanode.models.reports import CompositeReport, CycleReport
+from sanode.models.reports import CompositeReport, CycleReport, FieldReport
+from sanode.models.score import Score
 from sanode.plots.evidence import Evidence
 from sanode.proofs.certificate import Certificate
 from sanode.proofs.rounding import at_least, at_most, enclosure
@@ -20,7 +23,11 @@ _CONTRACTION = {
 
 def headline(evidence: Evidence, certificate: Certificate | None) -> str:
     report = evidence.model.report
-    if isinstance(report, CycleReport):
+    if isinstance(report, FieldReport):
+        finding = _forecast_finding(evidence)
+        if report.success:
+            return finding
+    elif isinstance(report, CycleReport):
         finding = _cycle_finding(report, certificate)
     else:
         assert isinstance(report, CompositeReport)
@@ -34,12 +41,19 @@ def headline(evidence: Evidence, certificate: Certificate | None) -> str:
 def remarks(evidence: Evidence, certificate: Certificate | None) -> list[Remark]:
     report = evidence.model.report
     found = [("Failed", text) for text in report.failures]
+    if report.held_out is not None:
+        found.append(("Held out", _score_text(report.held_out)))
+    if evidence.score is not None:
+        found.append(("These data", _score_text(evidence.score)))
     if certificate is not None:
         found.append(_proof(certificate))
     if isinstance(report, CycleReport) and report.period is not None:
         radius = f"spectral radius {report.spectral_radius:.4g}, {_CONTRACTION[report.contraction]}"
         found.append(("Measured", f"Period {report.period:.8g}; {radius}."))
-    found.append(("Measured", _errors(evidence)))
+    if isinstance(report, FieldReport):
+        found += [(label.capitalize(), f"{text}.") for label, text in report.description()]
+    else:
+        found.append(("Measured", _errors(evidence)))
     if isinstance(report, CompositeReport) and report.judged_by != "flow":
         steps = f"its own {report.judged_by} steps, with error {report.error:.3g}"
         found.append(("Note", f"Training judged {steps}. This page shows the exact flow."))
@@ -47,6 +61,21 @@ def remarks(evidence: Evidence, certificate: Certificate | None) -> list[Remark]
         advice = "Give other data for a real test."
         found.append(("Note", f"These are samples of the longest training run. {advice}"))
     return found + [("Warning", text) for text in report.warnings]
+
+
+def _forecast_finding(evidence: Evidence) -> str:
+    score = evidence.score or evidence.model.report.held_out
+    if score is None:
+        return "No forecast has been tested: the data were too few to keep any back."
+    where = "on these data" if evidence.score else "on held-out data"
+    if score.horizon < math.inf:
+        return f"Forecasts hold for about {score.horizon:.3g} (measured {where})."
+    return f"Forecasts hold for all of the {score.lead[-1]:.3g} that was tried (measured {where})."
+
+
+def _score_text(score: Score) -> str:
+    (_, horizon), _, (_, whole) = score.rows()
+    return f"The horizon is {horizon}. To the end of a run: {whole}."
 
 
 def _cycle_finding(report: CycleReport, certificate: Certificate | None) -> str:

@@ -22,7 +22,8 @@ from sanode.strategies import data_checks, holdout
 from sanode.strategies.clock import runs_share_a_clock
 from sanode.strategies.field.fit import FieldFit, fit_field
 from sanode.strategies.field.free_schedule import measured_state, simple_fields
-from sanode.strategies.floquet.fit import fit_floquet
+from sanode.strategies.field.search import EXACT
+from sanode.strategies.floquet.fit import as_cycle, fit_floquet
 from sanode.strategies.mpc.fit import fit_mpc
 from sanode.strategies.survey import Surveyed
 
@@ -37,6 +38,8 @@ _TRIAL_STEPS = 25
 _BETTER_THAN_A_CYCLE = 0.4
 # In spreads: a typical error, beyond the noise, that leaves nothing worth looking for.
 _GOOD = 3e-3
+# In the time that the state takes to move by its spread.
+_LONGEST_DECAY = 4e4
 
 
 def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
@@ -193,14 +196,26 @@ class _Choice:
                 return None, reason
             if field.best.adequate and _dies_away(field.trial()[0]):
                 return None, f"although {reason}, they die away"
-            field.tally.stop = None
+            field.tally.stop, best = None, field.best
+            # Every circle is exactly linear, so only a nonlinear law says what is near the data.
+            if best.trained.misfit < EXACT and not (best.hidden or best.trained.is_linear):
+                model = field.finished()
+                if (cycle := as_cycle(model, self.data, self.options.get("tolerance"))) is None:
+                    return None, f"although {reason}, their law is exact, and has no limit cycle"
+                notes = (
+                    *cycle.report.notes,
+                    f"Its field has {model.report.form}.",
+                    self.split.account,
+                )
+                cycle.report = replace(cycle.report, held_out=model.report.held_out, notes=notes)
+                return cycle, reason
 
         changes: dict[str, Any] = {}
         error = _typical(self._score("floquet"))
         noise = float(np.linalg.norm(self.data.noise / self.data.frame.scale))
         if self.split is not None and error > _GOOD + 2 * noise:
             forced = _typical(self._score("floquet", encoding="periodic"))
-            # A clock pins the phase, which flatters any regular cycle. It must explain the rest too.
+            # A clock pins the phase, which flatters any regular cycle. So it must explain all.
             if forced < _BETTER_THAN_A_CYCLE * error and forced < _GOOD + 2 * noise:
                 changes, error = {"encoding": "periodic"}, forced
                 reason += ", and a field with a clock of that period forecasts them best"
@@ -209,8 +224,8 @@ class _Choice:
                 field.explore()
             if field.tally.interrupted or _typical(field.trial()[1]) < _BETTER_THAN_A_CYCLE * error:
                 return None, f"although {reason}, a free field forecasts them far better"
-        cycle = self._stable_cycle(**changes)
-        return cycle, reason if cycle else _although(reason)
+        stable = self._stable_cycle(**changes)
+        return stable, reason if stable else _although(reason)
 
     def _field_or_windows(self, field: FieldFit, reason: str) -> tuple[Model, str]:
         data = self.data
@@ -248,27 +263,29 @@ def _typical(score: Score | None) -> float:
 
 
 def _dies_away(model: FieldModel) -> bool:
-    """Whether it loses amplitude over the data's span already, and goes on to lose most of it."""
-    fitted, unit = model.fitted, model.observer.unit
+    """Whether it loses amplitude over the data's span already, and goes on losing it."""
+    fitted, observer, columns = model.fitted, model.observer, slice(len(model.names))
     own = fitted.other == 0
-    span = float(np.ptp(fitted.t[own]))
-    if span > 1e4 * unit:
+    span, longest = float(np.ptp(fitted.t[own])), _LONGEST_DECAY * observer.unit
+    if span > longest / 4:
         return False
 
     def swing(after: float) -> float:
-        t = np.r_[0, after + np.linspace(0, min(span, 40 * unit), 400) + 1e-9 * span]
-        path = model._follow(fitted.states[0], t, None)[1:, : len(model.names)]
-        return float(np.linalg.norm(path.std(axis=0) / model.observer.spreads[: path.shape[1]]))
+        t = after + np.linspace(0, min(span, 100 * observer.unit), 1000)
+        path = model._follow(fitted.states[0], np.append(0, t), None)[1:, columns]
+        # Tapered, so that a part of a cycle at either end makes no difference.
+        variance = np.cov(path.T, aweights=np.hanning(len(t)) ** 2)
+        return math.sqrt(
+            np.sum(np.atleast_2d(variance).diagonal() / observer.spreads[columns] ** 2)
+        )
 
-    first, second = swing(0), swing(span)
-    noise = float(np.linalg.norm(model.observer.noise / model.observer.spreads[: len(model.names)]))
-    lost = 1 - second / first
-    if not lost > 1e-4 + 10 * noise / math.sqrt(own.sum()):
+    first, noise = swing(0), np.linalg.norm(observer.noise / observer.spreads[columns])
+    lost = 1 - swing(span) / first
+    if not lost > 1e-3 + 10 * noise / math.sqrt(own.sum()):
         return False
-    return (
-        swing(span * min(5 / lost, 2e4 * unit / span))
-        < max(0.2, 1 - lost * 1e4 * unit / span) * first
-    )
+    # A cycle would level off, long before most of the amplitude is gone.
+    spans = min(5 / lost, longest / span)
+    return swing(spans * span) < first / (1 + min(lost * spans / 2, 2))
 
 
 def _whether_they_repeat(data: Surveyed) -> tuple[bool, str]:

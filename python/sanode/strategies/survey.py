@@ -59,8 +59,8 @@ class Surveyed(Trajectories):
         # A fast input scatters the samples too, and that is no noise.
         if shares.max() > _NOISY and not self.input_names:
             found.append(
-                f"The data are noisy or coarsely sampled: about {shares.max():.0%} of the spread of "
-                f"{self.names[int(np.argmax(shares))]} is scatter from one sample to the next. "
+                f"The data are noisy or coarsely sampled: about {shares.max():.0%} of the spread "
+                f"of {self.names[int(np.argmax(shares))]} is scatter from one sample to the next. "
                 "No error can be much lower than that."
             )
         return found

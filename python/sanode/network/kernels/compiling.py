@@ -31,4 +31,5 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def borrowing(function: Callable[..., Any]) -> Any:
     """An `inlined` part that makes no array, and so need not count references to those it gets."""
-    return numba.njit(_nrt=False, **_INLINED)(function)
+    options: dict[str, Any] = {**_INLINED, "_nrt": False}
+    return numba.njit(**options)(function)

@@ -118,7 +118,7 @@ class Assembly:
             # Inputs cannot be thinned, so the record is the run's beginning.
             count = len(record.t)
             record = replace(record, t=data.t[longest][:count], x=data.x[longest][:count])
-        rows = np.union1d(np.searchsorted(t, record.t), thinned(np.arange(len(t))))
+        rows = np.searchsorted(t, np.union1d(record.t, thinned(t)))
         others = [run for run in range(len(data)) if run != longest][:_MOST_OTHER_RUNS]
         parts = []
         for run, own in [(longest, rows), *((run, np.zeros(1, int)) for run in others)]:

@@ -29,7 +29,8 @@ def averaged(search: Search, trainer: Trainer, first: Trained, most_work: float)
     if first.sensor is not None and first.sensor != parent.sensor:
         parent = search.with_sensor(parent, first.sensor)
     parent = trainer.shoot(parent, first.length, 20, SLIGHT)
-    members, until = [], trainer.work + most_work
+    members: list[Trained] = []
+    until = trainer.work + most_work
     while len(members) < _MOST_MEMBERS and trainer.work < until and np.isfinite(parent.misfit):
         trainer.tally.label = f"Finishing on all the data: member {len(members) + 1} of a mean"
         start = search.with_units(replace(parent, parent=parent), first.field.width, trainer)

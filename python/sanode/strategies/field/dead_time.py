@@ -25,7 +25,7 @@ def regression_spacing(trainer: Trainer) -> float:
 
 
 def rough_dead_times(runs: list[Run], drive: Drive, spacing: float) -> tuple[float, ...]:
-    """To within a `spacing`, by how well a few past samples and late inputs give the next sample."""
+    """To within a `spacing`, by how well past samples and late inputs give the next sample."""
     times, rows = [], []
     for t, x in runs:
         grid = np.arange(t[0], t[-1], spacing)

@@ -136,7 +136,9 @@ class DrivenSchedule:
                     best = self._better(best, start, "dead times")
         return best
 
-    def _better(self, best: Candidate, start: Trained, what: str, always: bool = False) -> Candidate:
+    def _better(
+        self, best: Candidate, start: Trained, what: str, always: bool = False
+    ) -> Candidate:
         if best.adequate and not always:
             return best
         self.search.announce(what, best.hidden)

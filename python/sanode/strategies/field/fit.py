@@ -169,7 +169,7 @@ class FieldFit:
             self.tally.show("Forecasting the held-out data", None)
             observer = self.search.judge.verdict(best.trained, thorough=True).observer
             model = self._assembly.model(best.trained, self.search.trainer.times, observer)
-            self._trials[best] = model, self.split and self.split.score(model)
+            self._trials[best] = model, self.split.score(model) if self.split else None
             self._observer = observer
         return self._trials[best]
 
@@ -211,7 +211,8 @@ class FieldFit:
 
     def _reported(self, model: FieldModel, held_out: Score | None) -> FieldModel:
         report, tally = self._assembly.with_errors(model).report, self.tally
-        failures, cautions = [], []
+        failures: list[str] = []
+        cautions: list[str] = []
         if tally.stop is not None:
             stopped = failures if tally.interrupted else cautions
             stopped.append(f"{tally.stop_cause}. This is the best model so far.")

@@ -1,6 +1,8 @@
 """The order in which fields are tried for data with no inputs, or only with parameters."""
 
-from sanode.strategies.field.search import CLEAR, EXACT, FAIR, SLIGHT, Search, beats
+import math
+
+from sanode.strategies.field.search import CLEAR, EXACT, FAIR, ROUGH, SLIGHT, Search, beats
 
 _FIRST_WIDTH, _MOST_TRIED_IN_TURN = 8, 7
 # Misfits, in spreads, below which no linear and no nonlinear field with hidden states is tried.
@@ -11,9 +13,11 @@ def free_motion(search: Search, hidden: int | None) -> None:
     """From the simplest up, for as long as the held-out data reward it."""
     if hidden is None:
         simple_fields(search)
-        if not search.settled():
+        # One column cannot even turn back, whatever its field.
+        oscillates = search.measured == 1 and _may_hide_states(search, 10 * ROUGH)
+        if not (search.settled() or oscillates):
             measured_state(search)
-        if _may_hide_states(search, _FAIRLY_CLOSE):
+        if _may_hide_states(search, _CLOSE if search.measured == 1 else _FAIRLY_CLOSE):
             _nonlinear_orders(search)
     else:
         search.polynomials(hidden)
@@ -36,8 +40,6 @@ def measured_state(search: Search) -> None:
 
 def _may_hide_states(search: Search, misfit: float) -> bool:
     best = search.best(0)
-    if search.measured == 1:
-        misfit = min(misfit, _CLOSE)
     return best is None or not (best.adequate or best.trained.misfit < misfit)
 
 
@@ -59,11 +61,13 @@ def _nonlinear_orders(search: Search) -> None:
         most = 0 if best.trained.misfit < EXACT else best.hidden - 1
     leader, misses = search.best(0), 0
     for hidden in sorted({1, *range(measured, most + 1)}):
-        if hidden > most or misses == 2 or (leader and search.settled(leader.hidden)):
+        if hidden > most or misses >= 2 or (leader and search.settled(leader.hidden)):
             return
         search.polynomials(hidden)
         search.widen(hidden, _FIRST_WIDTH, CLEAR)
         if beats(search.best(hidden), leader, SLIGHT):
             leader, misses = search.best(hidden), 0
         elif hidden >= measured:
-            misses += 1 if measured == 1 else 2
+            # One column may need two more states at once, for a further oscillation.
+            lost = measured == 1 and (leader is None or leader.verdict.loss > math.log(ROUGH))
+            misses += 1 if lost else 2

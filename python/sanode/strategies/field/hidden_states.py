@@ -98,4 +98,4 @@ def _driven_paths(
 
 
 def _regression(features: Array, targets: Array) -> Array:
-    return np.linalg.lstsq(features, targets, rcond=1e-7)[0]
+    return np.linalg.lstsq(features, targets, rcond=1e-7)[0].astype(np.float64)

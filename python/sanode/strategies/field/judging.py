@@ -115,7 +115,7 @@ class Judge:
         times, offsets, nodes = subdivided(grids, step, _MOST_STEPS_A_FORECAST)
         nodes = nodes[np.concatenate(list(map(np.isin, grids, marks)))]
         stages, ends = SCHEMES["rk4"][0], offsets[1:] - 1
-        drive = trained.drive and trained.drive.on_steps(times, stages, ends)
+        drive = trained.drive.on_steps(times, stages, ends) if trained.drive else None
         starts = np.array([states[f.stretch][f.start] for f in forecasts])
         found = CompactRollout(trained.field, times, offsets, starts, drive=drive).states[nodes]
         found = read(trained.readout, found, course.inputs(times[nodes]))

@@ -93,7 +93,7 @@ class _Choice:
         """A set that no dropping, adding or exchanging of one term improves."""
         best = self.criterion(kept)
         for _ in range(len(self.prices)):
-            order = np.argsort(self.solve(kept)[2])[:12] if len(kept) > 1 else []
+            order = np.argsort(self.solve(kept)[2])[: 12 * (len(kept) > 1)]
             fewer = [np.delete(kept, i).tolist() for i in order]
             more = [self._with_one_more(s) for s in [kept, *fewer] if len(s) < len(self.prices)]
             # A term that was wrongly left out is often imitated by several.
@@ -105,7 +105,7 @@ class _Choice:
         return sorted(kept)
 
     def _shrunk(self) -> list[list[int]]:
-        """The leading terms of a solution of small Σ|a|^½, which collinear columns do not mislead."""
+        """The leading terms of a solution of small Σ|a|^½, which bears collinear columns."""
         square = self.design[: len(self.prices)]
         scales, level = np.ones(len(self.prices)), math.sqrt(self.least / self.independent)
         for _ in range(25):

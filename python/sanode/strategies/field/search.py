@@ -209,7 +209,7 @@ class Search:
         assert trained.drive is not None
         kind = trained.sensor and trained.sensor.kind
         # Samples that pile up at an end speak for clipping themselves.
-        parts = {"direct": 1, "curved": 2, "rectifying": 3}.get(kind or "", 0)
+        parts = {"direct": 1.0, "curved": 2.0, "rectifying": 3.0}.get(kind or "", 0.0)
         parts += (trained.field.dim - self.measured) / 2
         parts += int(np.count_nonzero(trained.drive.timing.dead_times))
         price = parts * (2 * SLIGHT + FAIR * self.judge.doubt) - FAIR * (trained.blind is not None)

@@ -11,7 +11,7 @@ from sanode.network.compact import FACTORS, CompactField
 # A column may be clipped where this share of its samples lie within this share of its range's end.
 _PILED_UP, _AT_THE_END = 0.02, 0.01
 # Slopes and biases, for columns of unit spread.
-_SMOOTH_UNITS = ((0.7, -0.7), (0.7, 0.7))
+_SMOOTH_UNITS = ((0.7, -1.0), (1.0, 0.0), (0.7, 1.0))
 
 # The column that a unit reads and adds to, its slope and bias, and its outer weight.
 Unit = tuple[int, float, float, float]

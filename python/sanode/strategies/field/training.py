@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ _UNIT_SPREAD, _TERM_SPREADS = 1.0, np.array([30.0, 30.0, 3.0, 1.0, 1.0])
 # The same for a field that grew from a linear model: its outer weights, and its terms.
 _GROWN_SPREADS = 0.7, 0.2
 _PINNED, _KINK_SPREAD = 1e-7, 0.02
-# Hidden states could shrink to escape the continuity terms, so they keep about this near their past.
+# Hidden states could shrink to escape the continuity terms, so they stay about this near.
 _HIDDEN_SPREAD = 1.0
 _PATIENCE = 4
 _FEWEST_INDEPENDENT = 30
@@ -82,6 +83,7 @@ class Trained:
         inner = np.full(self.centre.shape, _UNIT_SPREAD)
         if self.blind is not None:
             inner[self.blind] = _PINNED
+        parts: list[tuple[Array, Array | float]]
         parts = [(self.centre, inner.ravel()), (0 * field.outer, outer), (terms, term_spreads)]
         if self.readout_centre is not None:
             parts.append((self.readout_centre.theta, _readout_spreads(self.readout_centre)))
@@ -89,7 +91,7 @@ class Trained:
         spreads = np.concatenate([spread * np.ones(values.size) for values, spread in parts])
         return Prior(centre, spreads / math.sqrt(self.redundancy), FLOOR)
 
-    def unknown(self, measured: int) -> CompactField | ReadField:
+    def unknown(self, measured: int) -> Any:
         """What the optimizer changes."""
         return self.field if self.readout is None else ReadField(self.field, self.readout, measured)
 
@@ -254,13 +256,13 @@ class Trainer:
         return finer
 
 
-def _readout_spreads(readout: CompactField) -> Array:
-    spreads = np.full(readout.theta.size, _UNIT_SPREAD)
-    if readout.activation == "relu":
-        # A sensor's kink stays a kink in its own column, near where the samples show it.
-        spreads[: readout.layer.size] = _PINNED
-        spreads[readout.inner.size - readout.width : readout.inner.size] = _KINK_SPREAD
-    return spreads
+def _readout_spreads(guess: CompactField) -> Array:
+    """A sensor's unit reads its own column alone. A kink stays near where the samples show it."""
+    own = (guess.inner[: guess.dim] != 0) * (guess.activation != "relu")
+    layer = np.zeros(guess.layer.shape)
+    layer[: guess.dim] = layer[-guess.dim :] = _UNIT_SPREAD * own
+    layer[-guess.dim - 1] = _UNIT_SPREAD if own.any() else _KINK_SPREAD
+    return np.append(np.maximum(layer, _PINNED), np.full(len(guess.terms), _UNIT_SPREAD))
 
 
 def _driven(block: Block, drive: Drive | None) -> Block:

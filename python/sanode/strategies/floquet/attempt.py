@@ -118,7 +118,7 @@ class Attempt:
         if self.held:
             self._constraints.append(made_up_motion.track(reference))
         determined, leading_is_determined = self._determined_multipliers()
-        informed = bool(determined) or (not self.held and self._data_leave(reference, 0.05))
+        informed = bool(determined) or (not self.held and self.data_leave(reference, 0.05))
         if leading_is_determined:
             self.contraction, self.free_radius = "data", determined[0]
             if self.rho is None or determined[0] < 0.9 * self.rho:
@@ -138,7 +138,7 @@ class Attempt:
                 made_up_motion.funnel(reference, around, self.rho / 2, autonomous)
             )
 
-    def _data_leave(self, cycle: Loop, share: float) -> bool:
+    def data_leave(self, cycle: Loop, share: float = _ON_THE_CYCLE) -> bool:
         gaps = cycle.gaps(np.concatenate([thinned(x) for _, x in self.data.runs]))
         return bool(gaps.max() > share * cycle.diameter + 5 * np.linalg.norm(self.data.noise))
 
@@ -149,7 +149,7 @@ class Attempt:
             return [], False
         # Samples of the cycle alone determine nothing, however sure a stiff network is of it.
         assert self.reference is not None
-        if not self._data_leave(self.reference, _ON_THE_CYCLE):
+        if not self.data_leave(self.reference):
             return [], False
         with np.errstate(all="ignore"):
             try:

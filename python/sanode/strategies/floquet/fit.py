@@ -13,13 +13,14 @@ from sanode.fitting.recipe import Recipe, chosen_recipe
 from sanode.fitting.tally import Tally, checked_time_limit
 from sanode.models.coverage import Coverage
 from sanode.models.cycle import CycleModel, replay_cycle
+from sanode.models.field import FieldModel
 from sanode.models.piecewise import distances
 from sanode.models.record import Record, thinned
 from sanode.models.reports import CycleReport
 from sanode.network.arrays import TIME_FEATURES, FieldArrays
 from sanode.network.module import SANODE
 from sanode.network.threads import single_threaded_blas
-from sanode.progress import Progress, reporting
+from sanode.progress import Progress, reporting, silent
 from sanode.strategies import data_checks
 from sanode.strategies.floquet.attempt import Attempt
 from sanode.strategies.floquet.cycle_data import CycleData, prepare
@@ -81,6 +82,23 @@ def fit_floquet(
         )
     data_checks.announce(model.report)
     return model
+
+
+def as_cycle(exact: FieldModel, data: Surveyed, tolerance: float | None) -> CycleModel | None:
+    """A field that meets the data to rounding as a cycle model, if it has their cycle, stable."""
+    prepared, report = prepare(data, "autonomous", None, True), exact.report
+    field = replace(prepared.frame.field_in(exact.arrays), spreads=np.ones(exact.dim))
+    tally = Tally(silent)
+    tally.steps = report.steps
+    recipe, weights = Recipe(**report.recipe), np.ones(exact.dim)
+    descent = Descent(field, prepared.runs, prepared.noise, weights, recipe, _FLOOR, tally)
+    attempt = Attempt(prepared, descent, None, 0)
+    outcome = attempt.outcome()
+    if outcome.fault or outcome.orbit is None:
+        return None
+    if attempt.data_leave(outcome.orbit):
+        attempt.contraction, attempt.free_radius = "data", abs(outcome.multipliers[0])
+    return _model(data, prepared, attempt, outcome, tolerance, report.seed, 1)
 
 
 def _train(
