@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from sanode._version import __version__
-from sanode.cli import demo, doctor, fit, orbits, plot, reproduce, tables
+from sanode.cli import demo, doctor, export, fit, orbits, plot, reproduce, tables
 from sanode.cli.terminal import Result, Status, Terminal, quiet_streams
 from sanode.errors import (
     InputError,
@@ -24,6 +24,7 @@ _COMMANDS = (
     fit.fit,
     tables.predict,
     plot.plot,
+    export.export,
     orbits.orbit,
     orbits.certify,
     tables.simulate,

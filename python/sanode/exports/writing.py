@@ -1,0 +1,47 @@
+"""`export`: choosing the form by the file's ending, and writing it whole."""
+
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
+from sanode.data.phrases import listed, quoted
+from sanode.errors import InputError
+from sanode.exports.about import about
+from sanode.exports.c_source import c_files
+from sanode.exports.casadi_function import casadi_files
+from sanode.exports.description import describe
+from sanode.exports.fmu import fmu_files
+from sanode.exports.numpy_module import python_files
+from sanode.files import PathLike, atomic_path, check_writable
+from sanode.models.model import Model
+
+_WRITERS = {".py": python_files, ".c": c_files, ".fmu": fmu_files, ".casadi": casadi_files}
+
+
+def export(model: Model, path: PathLike) -> list[Path]:
+    """Write the model in a form that runs without sanode, and return the files written.
+
+    The ending chooses the form. ".py" is a module that needs only NumPy, ".c" is C99 with a header
+    beside it, ".fmu" is FMI 2.0 for model exchange and co-simulation, and ".casadi" is a saved
+    `casadi.Function` f(t, x, u). Each states its names, training ranges and held-out error.
+    """
+    if not isinstance(model, Model):
+        raise InputError(
+            f"export takes a trained model first, not a {type(model).__name__}. "
+            "Give one from sanode.fit or sanode.load."
+        )
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"The path is a {type(path).__name__}. Give the name of a file to write.")
+    writer = _WRITERS.get(Path(path).suffix.lower())
+    if writer is None:
+        raise InputError(
+            f"The ending of {quoted(Path(path).name)} names no form of export. "
+            f"End it with one of {listed(_WRITERS)}."
+        )
+    target, description = check_writable(path), describe(model)
+    files = writer(description, about(description, model.report), target)
+    # No file takes its place until all have been written.
+    with ExitStack() as drafts:
+        for file, data in files.items():
+            drafts.enter_context(atomic_path(file)).write_bytes(data)
+    return list(files)
