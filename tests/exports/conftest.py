@@ -194,11 +194,13 @@ class Compiled:
         return kind.in_dll(self.library, f"plant_{label}")
 
     def slope(self, t, x, u):
-        assert self.call("slope", t, x, u, slope := np.empty(self.dim)) == 0
+        slope = np.empty(self.dim)
+        assert self.call("slope", t, x, u, slope) == 0
         return slope
 
     def jacobian(self, t, x, u):
-        assert self.call("jacobian", t, x, u, jacobian := np.empty((self.dim, self.dim))) == 0
+        jacobian = np.empty((self.dim, self.dim))
+        assert self.call("jacobian", t, x, u, jacobian) == 0
         return jacobian
 
     def outputs(self, t, x, u):
@@ -206,7 +208,8 @@ class Compiled:
         return y
 
     def step(self, t, h, x, u, u_end=None):
-        assert self.call("step", t, h, x := x.copy(), u, u_end) == 0
+        x = x.copy()
+        assert self.call("step", t, h, x, u, u_end) == 0
         return x
 
 

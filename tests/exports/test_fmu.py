@@ -2,7 +2,9 @@ import subprocess
 import sys
 import zipfile
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 import fmpy
@@ -10,8 +12,10 @@ import numpy as np
 import pytest
 from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
+from scipy.integrate import solve_ivp
 
 import sanode
+from sanode.network.drive import Timing
 
 MODES = ["ModelExchange", "CoSimulation"]
 
@@ -121,6 +125,32 @@ def test_its_derivatives_are_the_models(case, fmu, tmp_path):
             return slopes, None, instance.getReal([references[name] for name in case.model.names])
 
         case.check_field(exported)
+
+
+@pytest.mark.filterwarnings("ignore::sanode.SanodeWarning")
+def test_model_exchange_follows_inputs_that_move_within_a_step(cases, change, tmp_path):
+    """FMPy's own solver holds the inputs between its output times, so SciPy's runs this one."""
+    case = cases["ramped"]
+    inputs = replace(case.model._inputs, timing=Timing("linear", (0.1, 0.0)))
+    model = change(case.model, _inputs=inputs)
+    path = str(*sanode.export(model, tmp_path / "plant.fmu"))
+    with started(path, "ModelExchange", tmp_path / "a", case.t[0], case.u[0]) as (instance, known):
+        given = [known[name] for name in ("state[0]", "state[1]", "pump", "tap")]
+
+        def slope(t, x):
+            instance.setTime(t)
+            instance.setReal(given, [*x, *(np.interp(t, case.t, u) for u in case.u.T)])
+            return instance.getReal([known["der(state[0])"], known["der(state[1])"]])
+
+        instance.newDiscreteStates()
+        instance.enterContinuousTimeMode()
+        x, y = case.x0, [instance.getReal([known["level"]])]
+        for span in pairwise(case.t):
+            x = solve_ivp(slope, span, x, rtol=1e-11, atol=1e-11).y[:, -1]
+            slope(span[1], x)
+            instance.completedIntegratorStep()
+            y.append(instance.getReal([known["level"]]))
+    replace(case, y=model.predict(case.x0, case.t, case.u)).check_run(np.array(y), 1e-6)
 
 
 def test_one_long_step_of_co_simulation_is_as_good_as_many(cases, fmu, tmp_path):

@@ -106,7 +106,7 @@ def describe(model: Model) -> Description:
     if isinstance(model, FieldModel):
         fitted = model.fitted
         start_time, start_state, start_inputs = fitted.t[0], fitted.states[0], fitted.u[0]
-        readout = model.readout and Layer.of(model.readout)
+        readout = None if model.readout is None else Layer.of(model.readout)
     span, stop_time = None, record.t[-1]
     if isinstance(model, CompositeModel) and not isinstance(model, FieldModel):
         span, stop_time = model._span, model.end
