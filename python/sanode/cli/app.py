@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from sanode._version import __version__
-from sanode.cli import demo, doctor, fit, orbits, plot, reproduce, score, tables
+from sanode.cli import demo, doctor, export, fit, orbits, plot, reproduce, score, tables
 from sanode.cli.terminal import Result, Status, Terminal, quiet_streams
 from sanode.errors import (
     InputError,
@@ -25,6 +25,7 @@ _COMMANDS = (
     tables.predict,
     score.score,
     plot.plot,
+    export.export,
     orbits.orbit,
     orbits.certify,
     tables.simulate,

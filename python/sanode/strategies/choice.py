@@ -117,6 +117,8 @@ class _Choice:
             possible = [name for name in possible if name != "field"]
         if len(possible) == 1:
             return self.finished(possible[0]), "only it has all of the options given"
+        if self.data.spans_many_scales and "mpc" in possible:
+            return self.finished("mpc"), "the data span more scales of time than one field can"
         repeats, reason = _whether_they_repeat(self.data)
         repeats = repeats and "floquet" in possible
         if "field" not in possible:

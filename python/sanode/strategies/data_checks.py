@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 
 # In the frame's unit of time, in which a cycle takes about 2π.
 _LONGEST_GAP = 1e6
-_STIFF_STEPS = 1000
+_STIFFNESS = 1e4
 
 # Not a warnings filter, which all threads would share.
 _announcing = ContextVar("announcing", default=True)
@@ -93,19 +93,20 @@ def _check_gaps(data: Surveyed) -> None:
 
 
 def _check_stiffness(data: Surveyed) -> None:
-    """Training takes explicit steps, of which the fastest motion sets the length."""
-    steps = np.concatenate([np.diff(t) for t in data.t])
-    moves = np.concatenate([np.abs(np.diff(x, axis=0)) for x in data.x]) - 5 * data.noise
-    moves = np.max(moves / data.frame.scale, axis=1)
-    fastest = np.max(moves / steps)
-    # Samples that are far apart and yet show smooth motion, unlike the two sides of a gap.
-    slow = (steps * fastest > _STIFF_STEPS) & (moves > 0)
-    if slow.mean() > 0.1 and slow.sum() > 2 and steps[slow].sum() * fastest > _LONGEST_GAP:
+    """A column that settles at once, and then follows slower ones, needs an implicit solver."""
+    if not data.spans_many_scales:
+        return
+    t, x = max(zip(data.t, data.x, strict=True), key=lambda run: np.ptp(run[0]))
+    halfway = np.abs(x - x[0]) >= np.ptp(x, axis=0) / 2
+    times = np.maximum(t[halfway.argmax(axis=0)], t[1]) - t[0]
+    fast = int(np.argmin(np.where(np.ptp(x, axis=0) > 0, times, np.inf)))
+    late = x[t - t[0] > times.max() / 10, fast]
+    follows = np.ptp(late) > 0.05 * np.ptp(x[:, fast]) + 10 * data.noise[fast]
+    if follows and times.max() > _STIFFNESS * times[fast]:
         raise InputError(
-            f"These data are stiff: some of their motion takes about {1 / fastest:.2g}, and some "
-            f"{steps[slow].max():.2g} or more. A fit would step through all of it at the faster "
-            "pace. Fit the early and the late rows apart, leave out the fast column, or give the "
-            "logarithm of time as the time."
+            f"These data are stiff: {quoted(data.names[fast])} settles in about {times[fast]:.2g}, "
+            f"and then follows a motion that takes {times.max():.2g}. A fit would step through all "
+            "of that at the faster pace. Leave that column out, or fit the early rows alone."
         )
 
 

@@ -14,6 +14,7 @@ from sanode.fitting.frame import Frame, centre_and_scale
 
 _SCANT_ROWS = 60
 _NOISY = 0.05
+_FAR_LONGER = 300.0
 
 
 class Surveyed(Trajectories):
@@ -33,6 +34,14 @@ class Surveyed(Trajectories):
     @cached_property
     def frame(self) -> Frame:
         return Frame.of(list(zip(self.t, self.x, strict=True)), self.noise)
+
+    @cached_property
+    def spans_many_scales(self) -> bool:
+        """Whether many sampling steps are far longer than the fastest motion takes."""
+        steps = np.concatenate([np.diff(t) for t in self.t])
+        moves = np.concatenate([np.abs(np.diff(x, axis=0)) for x in self.x]) - 5 * self.noise
+        fastest = np.max(moves / self.frame.scale / steps[:, None])
+        return bool(np.mean(steps * fastest > _FAR_LONGER) > 0.1)
 
     @property
     def cautions(self) -> list[str]:
