@@ -11,7 +11,8 @@ import pytest
 import sanode
 from sanode.systems.catalogue import BUILT_IN
 
-COMMANDS = ("fit", "predict", "plot", "orbit", "certify", "simulate", "reproduce", "doctor", "demo")
+COMMANDS = ("fit", "predict", "score", "plot", "export", "orbit", "certify", "simulate")
+COMMANDS += ("reproduce", "doctor", "demo")
 PROGRAM = [sys.executable, "-m", "sanode"]
 SIMULATE = ["simulate", "pendulum", "--backend", "scipy", "--until", "5", "--step", "1e-3"]
 

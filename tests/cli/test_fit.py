@@ -36,7 +36,7 @@ def test_it_says_what_it_read_and_why_it_chose_the_strategy(run, circle_table):
 def test_json_holds_the_data_and_the_report(run, decay_table):
     fit = run("fit", decay_table, "--tolerance", 0.01, "--width", 4, "-o", "m", "--json", "--quiet")
     document = fit.document
-    assert (fit.status, fit.err, document["strategy"]) == (0, "", "mpc")
+    assert (fit.status, fit.err, document["strategy"]) == (0, "", "field")
     assert (document["data"]["rows"], document["data"]["names"]) == (81, ["a", "b"])
     assert document["report"] == sanode.load("m").report.to_dict()
     assert document["report"]["error"] <= 0.01
@@ -66,7 +66,8 @@ def test_ctrl_c_saves_the_best_model_so_far(run, circle_table, monkeypatch):
 def test_each_flag_reaches_the_library(run, fit_calls, decay_table):
     flags = "--strategy mpc --tolerance 0.5 --seed 3 --width 7 --activation relu --recipe paper"
     flags += " --time-encoding periodic --period 2 --rho 0.25 --horizon 1.5 --min-window 2"
-    flags += " --max-windows 9 --stop-on-validation --quiet -o m"
+    flags += " --max-windows 9 --stop-on-validation --quiet -o m --hidden 2 --time-limit 30"
+    flags += " --between hold --dead-time 0.5"
     assert run("fit", decay_table, *flags.split(), "--validation", decay_table).status == 0
     ((_, strategy, options),) = fit_calls
     assert (strategy, options.pop("validation").names) == ("mpc", ("a", "b"))
@@ -84,6 +85,10 @@ def test_each_flag_reaches_the_library(run, fit_calls, decay_table):
         "max_windows": 9,
         "stop_on_validation": True,
         "progress": False,
+        "hidden": 2,
+        "time_limit": 30,
+        "between": "hold",
+        "dead_time": [0.5],
     }
 
 

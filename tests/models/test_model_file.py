@@ -10,7 +10,7 @@ import sanode
 from sanode import InputError
 
 SAVED = Path(__file__).parent / "saved"
-FILES = ["cycle_v1", "delay_v1", "windows_v1"]
+FILES = ["cycle_v1", "delay_v1", "windows_v1", "cycle_v2", "windows_v2", "field_v2"]
 
 
 def metadata(path):
@@ -19,7 +19,7 @@ def metadata(path):
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_version_one_files_still_predict_the_circle_they_were_fitted_to(name):
+def test_saved_files_still_predict_the_circle_they_were_fitted_to(name):
     model = sanode.load(SAVED / f"{name}.safetensors")
     t = np.linspace(2, 9, 30)
     circle = np.column_stack([np.cos(t), np.sin(t)])[:, : len(model.names)]
@@ -28,10 +28,30 @@ def test_version_one_files_still_predict_the_circle_they_were_fitted_to(name):
 
 
 @pytest.mark.parametrize("name", FILES)
+def test_every_saved_model_forecasts_and_scores(name):
+    model, t = sanode.load(SAVED / f"{name}.safetensors"), np.linspace(2, 9, 71)
+    x = np.column_stack([np.cos(t), np.sin(t)])[:, : len(model.names)]
+    found = model.forecast(sanode.Trajectories(t[:41], x[:41]), t[40:])
+    np.testing.assert_allclose(found, x[40:], atol=1e-2)
+    assert model.score(sanode.Trajectories(t, x)).errors.max() < 1e-2
+
+
+def test_a_driven_model_keeps_its_inputs_and_read_out():
+    """It was fitted to y = x + u/2 with x' = u(t − 0.3) − x, where u is held."""
+    model, t = sanode.load(SAVED / "driven_v2.safetensors"), np.arange(40) / 10
+    late = np.maximum(t - 1.3, 0)
+    exact = 1 - np.exp(-late) + 0.5 * (t > 1.25)
+    np.testing.assert_allclose(model.predict([0], t, t > 0.95)[:, 0], exact, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", [*FILES, "driven_v2"])
 def test_saving_loses_nothing(name, tmp_path):
     original, copy = SAVED / f"{name}.safetensors", tmp_path / "copy"
     sanode.load(original).save(copy)
-    assert metadata(copy)["model"] == metadata(original)["model"]
+    saved, before = (metadata(path)["model"] for path in (copy, original))
+    if name.endswith("v1"):
+        assert saved["report"].pop("held_out") is None and saved.pop("observer")
+    assert saved == before
     np.testing.assert_equal(load_file(copy), load_file(original))
     assert list(tmp_path.iterdir()) == [copy]
 

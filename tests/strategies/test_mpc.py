@@ -160,10 +160,10 @@ def test_fit_chooses_the_strategy_and_says_why(data, spiral):
     assert cycle.strategy == "floquet" and "period of about 6.28" in cycle.report.notes[0]
 
 
-def test_fit_turns_to_windows_when_an_oscillation_has_no_cycle():
+def test_without_the_field_strategy_an_oscillation_with_no_cycle_gets_windows():
     t = np.linspace(0, 30, 200)
     x = np.exp(-0.03 * t)[:, None] * np.column_stack([np.cos(t), np.sin(t)])
-    model = sanode.fit(Trajectories(t, x), recipe=Recipe(width=8, retries=1))
+    model = sanode.fit(Trajectories(t, x), recipe=Recipe(width=8, retries=1, placed=False))
     assert model.report.admissible and "no stable cycle" in model.report.notes[0]
 
 

@@ -13,9 +13,9 @@ def score(
     reading: Reading,
     model_file: options.ModelFile,
     files: Annotated[list[str], options.argument("DATA", "Tables that the fit has not seen.")],
-    history: Annotated[
+    lead_in: Annotated[
         int | None,
-        options.option("N", "The rows of each run that its first forecast may use.", "--history"),
+        options.option("N", "The rows of each run that its first forecast may use.", "--lead-in"),
     ] = None,
 ) -> Result:
     """Forecast along tables of samples, and measure the error by lead time.
@@ -24,5 +24,5 @@ def score(
     --inputs.
     """
     model = sanode.load(model_file)
-    found = model.score(read_for(model, files, reading), history=history)
+    found = model.score(read_for(model, files, reading), lead_in=lead_in)
     return Result(str(found), found.to_dict())

@@ -125,13 +125,13 @@ class Model(Summarized, ABC):
         state = self.observer.states(course, past_t, past_x)[-1]
         return self._run(state[None], times, drive)[0, -len(t) :]
 
-    def score(self, data: Trajectories, *, history: int | None = None) -> Score:
+    def score(self, data: Trajectories, *, lead_in: int | None = None) -> Score:
         """Forecast from starts along these runs, each from the samples up to it, and measure.
 
-        The first start in a run has `history` samples; by default, just enough to find the state.
+        The first start in a run has `lead_in` samples; by default, just enough to find the state.
         """
         self._check_data(data)
-        first = None if history is None else checks.whole_number("history", history) - 1
+        first = None if lead_in is None else checks.whole_number("lead_in", lead_in) - 1
         score = self._score(data, [(run, first) for run in range(len(data))])
         if score is None:
             start, end = self._span

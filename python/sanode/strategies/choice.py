@@ -200,17 +200,17 @@ class _Choice:
                 return None, f"although {reason}, they die away"
             field.tally.stop, best = None, field.best
             # Every circle is exactly linear, so only a nonlinear law says what is near the data.
-            if best.trained.misfit < EXACT and not (best.hidden or best.trained.is_linear):
-                model = field.finished()
-                if (cycle := as_cycle(model, self.data, self.options.get("tolerance"))) is None:
-                    return None, f"although {reason}, their law is exact, and has no limit cycle"
-                notes = (
-                    *cycle.report.notes,
-                    f"Its field has {model.report.form}.",
-                    self.split.account,
-                )
-                cycle.report = replace(cycle.report, held_out=model.report.held_out, notes=notes)
-                return cycle, reason
+            law = best.adequate and not (best.hidden or best.trained.is_linear)
+            exact, tolerance = best.trained.misfit < EXACT, self.options.get("tolerance")
+            if law and (exact or (self.data.recurrence and self.data.recurrence.repeats != "clean")):
+                model = field.finished() if exact else field.trial()[0]
+                if (cycle := as_cycle(model, self.data, tolerance)) is None:
+                    return None, f"although {reason}, the law that they obey has no such cycle"
+                if exact:
+                    form, score = f"Its field has {model.report.form}.", model.report.held_out
+                    notes = (*cycle.report.notes, form, self.split.account)
+                    cycle.report = replace(cycle.report, held_out=score, notes=notes)
+                    return cycle, reason
 
         changes: dict[str, Any] = {}
         error = _typical(self._score("floquet"))
@@ -235,7 +235,7 @@ class _Choice:
             with self.limit.keeping(0.5):
                 field.explore(measured_state)
             best = field.best
-            inexact = not (best.adequate or best.hidden or field.tally.stop)
+            inexact = field.search.leaves_a_pattern(best) and not (best.hidden or field.tally.stop)
             if inexact and runs_share_a_clock(data, field.trial()[0]):
                 windows = self._score("mpc")
                 if windows is None or _typical(windows) < _typical(field.trial()[1]):

@@ -25,7 +25,7 @@ from sanode.strategies.field.driven_schedule import DrivenSchedule
 from sanode.strategies.field.free_schedule import free_motion
 from sanode.strategies.field.judging import Judge
 from sanode.strategies.field.layout import LONGEST_DEAD_TIME, Layout
-from sanode.strategies.field.search import CLEAR, SLIGHT, Candidate, Search
+from sanode.strategies.field.search import CLEAR, EXACT, SLIGHT, Candidate, Search
 from sanode.strategies.field.training import Trainer
 from sanode.strategies.field.working_set import working_set
 from sanode.strategies.survey import Surveyed
@@ -189,7 +189,9 @@ class FieldFit:
         budget = _FINISHING_STEP_WORK / max(before.step_work(start) / before.size, 1)
         budget = int(np.clip(budget, 2 * _SEARCHED, _FINISHED))
         runs = working_set(self.layout.runs[: len(self.data)], budget)
-        trainer = Trainer(runs, before.weights, self.tally, before.most_steps)
+        # Columns count by how well they can be met, which the search has now shown.
+        left = np.maximum(self._observer.noise, self._observer.noise.max() / 10 + 100 * EXACT)
+        trainer = Trainer(runs, left.min() / left, self.tally, before.most_steps)
         start = trained = replace(start, paths=filtered_paths(start, self._observer, runs))
         self.tally.label = "Finishing on all the data"
         try:

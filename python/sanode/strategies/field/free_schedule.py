@@ -17,6 +17,8 @@ def free_motion(search: Search, hidden: int | None) -> None:
         oscillates = search.measured == 1 and _may_hide_states(search, 10 * ROUGH)
         if not (search.settled() or oscillates):
             measured_state(search)
+            if not _may_hide_states(search, ROUGH):
+                search.widen(0, _FIRST_WIDTH, SLIGHT)
         if _may_hide_states(search, _CLOSE if search.measured == 1 else _FAIRLY_CLOSE):
             _nonlinear_orders(search)
     else:
@@ -40,7 +42,7 @@ def measured_state(search: Search) -> None:
 
 def _may_hide_states(search: Search, misfit: float) -> bool:
     best = search.best(0)
-    return best is None or not (best.adequate or best.trained.misfit < misfit)
+    return best is None or (best.trained.misfit > misfit and search.leaves_a_pattern(best))
 
 
 def _linear_orders(search: Search) -> None:

@@ -23,6 +23,8 @@ SLIGHT, FAIR, CLEAR = 0.03, 0.2, 0.4
 EXACT, ROUGH, _HOPELESS = 1e-6, 0.05, 0.3
 _MOST_TERMS, _MOST_WEIGHTS, _USUAL_MOST_STATES = 500, 1500, 8
 _STEEPEST = 1.5
+# A correlation of successive residuals that noise of varying size does not reach.
+_PATTERN = 0.25
 # Of segments, in the frame's unit of time.
 _FIRST_LENGTH, _LENGTHENING, _DRIVEN_LENGTH, _LONGEST = 2.0, 4.0, 32.0, 128.0
 # In spreads. Laws are sparse about the user's zero, unless that is so far that it is a convention.
@@ -85,6 +87,12 @@ class Search:
         """Whether no more is to be tried, with so many hidden states or at all."""
         best = self.best(hidden)
         return bool(best and best.adequate) or self.trainer.work > self.most_work
+
+    def leaves_a_pattern(self, candidate: Candidate) -> bool:
+        """Whether what it misses is more than noise, or its forecasts are worse than that."""
+        trained = candidate.trained
+        lost = candidate.verdict.nearest > 3 * trained.misfit or trained.misfit > 2 * _HOPELESS
+        return not candidate.adequate and (lost or self.trainer.persistence(trained) > _PATTERN)
 
     def polynomials(self, hidden: int, parent: Trained | None = None) -> None:
         """Of rising degree, grown from a linear `parent` if there is one."""
@@ -188,9 +196,10 @@ class Search:
         trainer, verdict = self.trainer, self.judge.verdict(trained)
         size, hidden = trained.unknown(self.measured).theta.size, trained.field.dim - self.measured
         price = SLIGHT * (math.log(size) + hidden) + size / trainer.size
-        # With hidden states, one sample no longer gives a start.
+        # With hidden states, one sample no longer gives a start. Beside several columns, they are
+        # often no more than a way to bend the field.
         if hidden and not (self.layout.varying and self.measured == 1):
-            price += CLEAR
+            price += CLEAR * min(self.measured, 2)
         if self.layout.varying:
             price += self._driven_price(trained)
         # Noise alone leaves residuals that are unrelated, also over segments of some length.

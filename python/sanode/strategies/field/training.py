@@ -184,13 +184,14 @@ class Trainer:
 
         It is near zero when only noise is left.
         """
-        products, squares = np.zeros((2, len(self.weights)))
+        sums = np.zeros((3, len(self.weights)))
         for residuals in self.residuals(trained):
             for j, column in enumerate(residuals.T):
                 column = column[~np.isnan(column)]
-                products[j] += column[1:] @ column[:-1]
-                squares[j] += column @ column
-        return float(np.max(products / np.maximum(squares, 1e-300)))
+                sums[:, j] += [column @ column, column[1:] @ column[:-1], column[2:] @ column[:-2]]
+        next_one, next_but_one = sums[1:] / np.maximum(sums[0], 1e-300)
+        # A coarsely sampled oscillation shows only two samples apart.
+        return float(np.max([next_one, -next_but_one - 0.25]))
 
     def redundancy(self, trained: Trained) -> float:
         persistence = float(np.clip(self.persistence(trained), 0, 0.9999))
