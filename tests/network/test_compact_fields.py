@@ -120,7 +120,8 @@ def test_a_step_sees_the_mean_and_the_trend_of_its_inputs(between):
 def test_the_exact_flow_meets_a_late_pulse_between_its_output_times():
     lag = CompactField.zero(1, 2, "tanh", 1).with_weights(np.array([-1.0, 1.0, 0.0]))
     drive = Drive(np.array([0, 5, 5.01, 9]), np.array([[0.0], [1], [0], [0]]), Timing("hold", (1,)))
-    end = flow(expanded(lag, np.ones(2)), np.zeros(1), np.array([0.0, 8.0]), drive=drive)[-1, 0]
+    field = replace(expanded(lag, np.ones(2)), spreads=np.full(1, 0.01))
+    end = flow(field, np.zeros(1), np.array([0.0, 8.0]), drive=drive)[-1, 0]
     assert end == pytest.approx((1 - np.exp(-0.01)) * np.exp(-1.99), rel=1e-6)
 
 

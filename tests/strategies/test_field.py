@@ -148,7 +148,7 @@ def test_the_report_leads_with_what_was_held_out(swings):
 
 def test_leaving_the_data_is_warned_of_with_the_time(swings):
     with pytest.warns(SanodeWarning, match=r"From t = 20\.\d+ on, do not trust"):
-        swings[1].predict([2, 3], [20, 40])
+        swings[1].predict([2, 2], [20, 23])
 
 
 def test_the_held_out_error_is_not_a_training_error():

@@ -1,5 +1,6 @@
 """Where the training data determine a field."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -12,12 +13,15 @@ from sanode.checks import Array
 from sanode.models.observer import far_apart
 
 _MOST_POINTS, _MOST_CANDIDATES = 300, 6000
-# In spreads: how far a law is taken to stay alike, and the least doubt that data leave.
-_LENGTH, _LEAST_DOUBT = 2.0, 1e-3
+# In spreads: how far a law is taken to stay alike, unless the data show it to be simpler.
+USUAL_REACH = 2.0
+_LEAST_DOUBT = 1e-3
 # Doubt up to this many times that at the data themselves is part of the measured error.
 _USUAL = 2.0
 # In spreads.
 _ASTRAY = 0.1
+# In the time of one spread's motion. Doubt fades, or every long path would gather too much.
+_FADING = 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,20 +33,21 @@ class Coverage:
     own would be too sure, since few terms extrapolate with confidence, right or wrong.
     """
 
-    SAVED: ClassVar = ("points", "spreads", "held")
+    SAVED: ClassVar = ("points", "reach", "held")
 
     points: Array
-    spreads: Array
+    reach: Array
+    """For each column, the distance over which the field is taken to stay alike."""
     held: Array
     """For each column, the value at which it is held, or NaN."""
 
     @classmethod
-    def of(cls, points: Array, spreads: Array) -> "Coverage":
+    def of(cls, points: Array, reach: Array) -> "Coverage":
         extremes = points[np.r_[points.argmin(axis=0), points.argmax(axis=0)]]
         odds = (np.arange(_MOST_CANDIDATES) * (np.sqrt(5) - 1) / 2 % 1 * len(points)).astype(int)
         points = np.vstack([extremes, points[np.unique(odds)]])
-        chosen = points[far_apart(points / spreads, _MOST_POINTS)]
-        return cls(chosen, spreads, np.full(len(spreads), np.nan))
+        chosen = points[far_apart(points / reach, _MOST_POINTS)]
+        return cls(chosen, reach, np.full(len(reach), np.nan))
 
     def holding(self, values: Array) -> "Coverage":
         """With the last of the free columns held at these values, where they are not NaN."""
@@ -58,11 +63,15 @@ class Coverage:
 
     def leaves_at(self, t: Array, points: Array, unit: float) -> float | None:
         """When a path has gathered enough doubt to be astray. A spread takes about a `unit`."""
-        doubt = self.doubt(points)
-        gathered = np.cumsum(np.diff(t) * (doubt[1:] + doubt[:-1]) / 2) / unit
-        if not gathered.size or gathered[-1] <= _ASTRAY:
-            return None
-        return float(np.interp(_ASTRAY, np.append(0, gathered), t))
+        doubt, gathered = self.doubt(points), 0.0
+        for i, span in enumerate(np.diff(t) / unit):
+            level = _FADING * (doubt[i] + doubt[i + 1]) / 2
+            if level > _ASTRAY:
+                wait = _FADING * math.log((level - gathered) / (level - _ASTRAY))
+                if wait < span:
+                    return float(t[i] + wait * unit)
+            gathered = level + (gathered - level) * math.exp(-span / _FADING)
+        return None
 
     @cached_property
     def _factor(self) -> Array:
@@ -76,8 +85,7 @@ class Coverage:
         return _USUAL * float(np.quantile(np.sum(inverse**2, axis=0) ** -0.5, 0.75))
 
     def _likeness(self, points: Array) -> Array:
-        scale = _LENGTH * self.spreads
-        return np.exp(-cdist(self.points / scale, points / scale, "sqeuclidean") / 2)
+        return np.exp(-cdist(self.points / self.reach, points / self.reach, "sqeuclidean") / 2)
 
     def _standard_error(self, points: Array) -> Array:
         explained = solve_triangular(self._factor, self._likeness(points), lower=True)

@@ -93,7 +93,7 @@ def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
     if observer is not None:
         yield observer.noise.shape == (columns,) and observer.spreads.shape == (dim,)
     if (coverage := model.coverage) is not None:
-        yield coverage.points.shape[1:] == coverage.spreads.shape == coverage.held.shape
+        yield coverage.points.shape[1:] == coverage.reach.shape == coverage.held.shape
         yield np.isnan(coverage.held).sum() == dim + len(model.input_names)
     if isinstance(model, CycleModel):
         yield model.point.shape == (dim,)

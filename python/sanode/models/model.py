@@ -227,8 +227,8 @@ class Model(Summarized, ABC):
             )
         states = np.stack([self._follow(x, t, drive) for x in starts])
         columns = np.stack([self._shown(run, t, drive) for run in states])
-        if not self._is_lost(states, columns, t):
-            self._check_coverage(states, t, drive)
+        self._check_divergence(states, columns, t)
+        self._check_coverage(states, t, drive)
         return columns
 
     def _score(self, data: Trajectories, parts: Sequence[tuple[int, int | None]]) -> Score | None:
@@ -346,7 +346,7 @@ class Model(Summarized, ABC):
         self._check_span(t)
         return follow(self._pieces(t[0], when), self.record.x[row], t)[-1]
 
-    def _is_lost(self, states: Array, columns: Array, t: Array) -> bool:
+    def _check_divergence(self, states: Array, columns: Array, t: Array) -> None:
         """Raise if the prediction overflows, and warn if it ends far from the data."""
         overflowed = ~np.isfinite(states).all(axis=(0, 2))
         if overflowed.any():
@@ -366,4 +366,3 @@ class Model(Summarized, ABC):
                 SanodeWarning,
                 stacklevel=4,
             )
-        return bool(lost.any())

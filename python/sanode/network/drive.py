@@ -42,6 +42,11 @@ class Drive:
             lines[:, :, m] = np.column_stack(self._line(m, times - late, self._row(times - late)))
         return lines
 
+    def means(self, starts: Array, length: float) -> Array:
+        """Over this long from each of the `starts`, (len(starts), m)."""
+        lengths, lates = np.full(len(starts), length), enumerate(self.timing.dead_times)
+        return np.column_stack([self._projected(m, starts - late, lengths)[0] for m, late in lates])
+
     def corners(self, start: float, end: float) -> Array:
         """The times in this span at which an input jumps or bends."""
         moves = np.pad(np.diff(self.u, axis=0) != 0, ((1, 1), (0, 0)))

@@ -1,6 +1,6 @@
 """The panel of a model's equilibria and cycles against one of its inputs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -84,7 +84,7 @@ def _solutions(model: FieldModel, held: Array, m: int, values: Array) -> list[_S
 
     found, last = [], None
     for held[m] in np.unique(values):
-        field = frame.field_in(model.fields[0].arrays().holding(held))
+        field = replace(frame.field_in(model.arrays.holding(held)), spreads=np.ones(model.dim))
         solutions = _equilibria(field, starts)
         if model.dim > 1 and (last := _cycle(field, starts[1:3], last)):
             solutions.append((last.x, abs(closed_curves.spectrum(field, last)[0][0]) < 1))

@@ -69,8 +69,8 @@ def _forecast_finding(evidence: Evidence) -> str:
         return "No forecast has been tested: the data were too few to keep any back."
     where = "on these data" if evidence.score else "on held-out data"
     if score.horizon < math.inf:
-        return f"Forecasts hold for about {score.horizon:.3g} (measured {where})."
-    return f"Forecasts hold for all of the {score.lead[-1]:.3g} that was tried (measured {where})."
+        return f"Forecasts hold for about {score.horizon:.4g} (measured {where})."
+    return f"Forecasts hold for at least {score.lead[-1]:.4g}, as far as was tried (measured {where})."
 
 
 def _score_text(score: Score) -> str:

@@ -34,8 +34,9 @@ _FITS: dict[str, Callable[..., Model]] = {
 }
 # The most Gauss–Newton steps in a stage of a cycle that is only there to be judged.
 _TRIAL_STEPS = 25
-# A cycle says more than other models do, so it yields only to one with this share of its error.
-_BETTER_THAN_A_CYCLE = 0.4
+# A cycle says more than a field does, and a field more than windows. So each yields only to a model
+# with this share of its error.
+_FAR_BETTER = 0.4
 # In spreads: a typical error, beyond the noise, that leaves nothing worth looking for.
 _GOOD = 3e-3
 # In the time that the state takes to move by its spread.
@@ -218,13 +219,13 @@ class _Choice:
         if self.split is not None and error > _GOOD + 2 * noise:
             forced = _typical(self._score("floquet", encoding="periodic"))
             # A clock pins the phase, which flatters any regular cycle. So it must explain all.
-            if forced < _BETTER_THAN_A_CYCLE * error and forced < _GOOD + 2 * noise:
+            if forced < _FAR_BETTER * error and forced < _GOOD + 2 * noise:
                 changes, error = {"encoding": "periodic"}, forced
                 reason += ", and a field with a clock of that period forecasts them best"
         if self.split is not None and error > _GOOD + 2 * noise:
             with self.limit.keeping(0.4):
                 field.explore()
-            if field.tally.interrupted or _typical(field.trial()[1]) < _BETTER_THAN_A_CYCLE * error:
+            if field.tally.interrupted or _typical(field.trial()[1]) < _FAR_BETTER * error:
                 return None, f"although {reason}, a free field forecasts them far better"
         stable = self._stable_cycle(**changes)
         return stable, reason if stable else _although(reason)
@@ -238,7 +239,7 @@ class _Choice:
             inexact = field.search.leaves_a_pattern(best) and not (best.hidden or field.tally.stop)
             if inexact and runs_share_a_clock(data, field.trial()[0]):
                 windows = self._score("mpc")
-                if windows is None or _typical(windows) < _typical(field.trial()[1]):
+                if windows is None or _typical(windows) < _FAR_BETTER * _typical(field.trial()[1]):
                     return self.finished("mpc"), "the runs show dynamics that change with time"
             field.tally.stop = field.tally.stop if field.tally.interrupted else None
         try:

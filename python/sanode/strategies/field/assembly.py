@@ -9,7 +9,7 @@ from sanode.checks import Array
 from sanode.data.phrases import counted
 from sanode.fitting.frame import Run
 from sanode.fitting.recipe import Recipe
-from sanode.models.coverage import Coverage
+from sanode.models.coverage import USUAL_REACH, Coverage
 from sanode.models.field import FieldModel, Fitted
 from sanode.models.inputs import NO_INPUTS, Inputs
 from sanode.models.observer import Observer
@@ -68,7 +68,9 @@ class Assembly:
         )
         scale = np.r_[frame.scale, layout.input_scale]
         points = np.r_[frame.centre, layout.input_centre] + scale * arguments
-        spreads = np.r_[observer.spreads, layout.input_scale]
+        # Data that a few terms explain are evidence of a smooth law.
+        simple = 4 if trained.is_linear else 1 if trained.field.width else 1.5
+        spreads = simple * USUAL_REACH * np.r_[observer.spreads, layout.input_scale]
         if trained.blind is not None:
             spreads[trained.blind] *= _ANYWHERE
         coverage = Coverage.of(points, spreads)

@@ -1,5 +1,6 @@
 """The order in which fields are tried for data with inputs: linear ones, then the network."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from sanode.strategies.field.dead_time import (
@@ -8,8 +9,8 @@ from sanode.strategies.field.dead_time import (
     with_best_dead_time,
 )
 from sanode.strategies.field.linear_models import as_integrator
-from sanode.strategies.field.search import CLEAR, EXACT, FAIR, SLIGHT, Candidate, Search, beats
-from sanode.strategies.field.sensors import Sensor, likely_sensors
+from sanode.strategies.field.search import CLEAR, EXACT, FAIR, ROUGH, SLIGHT, Candidate, Search, beats
+from sanode.strategies.field.sensors import Sensor, likely_sensors, unfolded
 from sanode.strategies.field.training import Trained
 
 _FIRST_WIDTH = 4
@@ -88,7 +89,11 @@ class DrivenSchedule:
             best = current if beats(current, best, 0) else best
         if best is None:
             return None
-        best = self._retimed(self._with_sensors(best, curved=False))
+        timed = self._retimed(best)
+        best = self._with_sensors(timed, curved=False)
+        if order and not best.adequate and (signed := self._unfolded(best)):
+            best = signed if beats(signed, best, 0) else best
+        best = best if best is timed else self._retimed(best)
         if (start := as_integrator(best.trained, search.measured, search.trainer.span)) is not None:
             search.announce("an integrator", order)
             found = search.climb(start, 30, start.length)
@@ -98,6 +103,24 @@ class DrivenSchedule:
             self._retimed(curve)
         search.drive = best.trained.drive
         return best
+
+    def _unfolded(self, plain: Candidate) -> Candidate | None:
+        """A linear model sees little of a signal that is rectified, until its signs are back."""
+        search, drive = self.search, plain.trained.drive
+        if drive is None or plain.trained.misfit < ROUGH:
+            return None
+        for sensor in self._sensors():
+            if sensor.kind == "rectifying":
+                search.announce("a rectified signal", plain.hidden)
+                runs = unfolded(search.trainer.runs, sensor, drive)
+                start = search.with_sensor(search.blank(plain.hidden, 1, 0, drive, runs), sensor)
+                return search.climb(start, 30)
+        return None
+
+    def _sensors(self) -> Iterator[Sensor]:
+        search = self.search
+        zero = search.layout.zero(search.measured)
+        return likely_sensors(search.trainer.samples, search.noise, zero)
 
     def _nonlinear(self, parent: Candidate, leader: Candidate | None) -> Candidate | None:
         search, order = self.search, parent.hidden
@@ -112,14 +135,21 @@ class DrivenSchedule:
 
     def _with_sensors(self, best: Candidate, curved: bool) -> Candidate:
         search, plain = self.search, best.trained
-        zero = search.layout.zero(search.measured)
-        for sensor in likely_sensors(search.trainer.samples, search.noise, zero):
+        for sensor in self._sensors():
             if (sensor.kind == "curved") == curved and _adds_to(sensor, plain.sensor):
                 start = search.with_sensor(plain, sensor)
                 best = self._better(best, start, f"a {sensor.kind} read-out")
         return best
 
     def _retimed(self, best: Candidate) -> Candidate:
+        """A dead time shifts what is best between samples, and the other way round."""
+        for _ in range(4):
+            before, best = best, self._retimed_once(best)
+            if not beats(best, before, FAIR):
+                break
+        return best
+
+    def _retimed_once(self, best: Candidate) -> Candidate:
         search, drive = self.search, best.trained.drive
         assert drive is not None
         if self.between and best.trained.misfit > EXACT:
@@ -150,4 +180,6 @@ class DrivenSchedule:
 
 
 def _adds_to(sensor: Sensor, present: Sensor | None) -> bool:
-    return present is None or (present.kind == "direct" and sensor.kind != "direct")
+    """A read-out takes the place of a plainer one."""
+    kinds = ("direct", "clipping", "rectifying", "curved")
+    return present is None or kinds.index(sensor.kind) > kinds.index(present.kind)

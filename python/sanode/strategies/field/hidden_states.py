@@ -78,10 +78,7 @@ def _driven_paths(
         return np.vstack([np.hstack(parts) for parts in moved])
 
     def inputs(offsets: Array) -> Array:
-        """Their means over one spacing from each offset."""
-        steps = (np.column_stack([t + offset, t + offset + spacing]).ravel() for offset in offsets)
-        middle, ends = np.array([0.5]), np.arange(1, 2 * len(t), 2)
-        return np.hstack([drive.on_steps(times, middle, ends)[::2, 0] for times in steps])
+        return np.hstack([drive.means(t + offset, spacing) for offset in offsets])
 
     now = np.column_stack([np.vstack(present), np.ones(len(t))])
     past = np.hstack([now, columns(-lags), inputs(-lags)])

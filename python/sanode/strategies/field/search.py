@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sanode.checks import Array
+from sanode.fitting.frame import Run
 from sanode.fitting.placement import candidate_units, covering_odds
 from sanode.network.compact import CompactField, all_terms
 from sanode.network.drive import Drive
@@ -126,8 +127,9 @@ class Search:
         each = 2 * (self.measured + hidden) + self.layout.inputs + 1
         previous, width = None, first_width if self.width is None else self.width
         while width and (self.width or not self.settled(hidden)):
-            too_many = width * each > min(_MOST_WEIGHTS, self.trainer.size / 3)
-            if previous and (self.width or too_many):
+            # One record of a driven system shows little of all that inputs can do to it.
+            most = min(_MOST_WEIGHTS, self.trainer.size / (8 if self.layout.varying else 3))
+            if previous and (self.width or width * each > most):
                 return
             if (hidden, width) not in self._families:
                 self.announce(f"{width} units", hidden)
@@ -141,6 +143,18 @@ class Search:
             if not beats(current, previous, least_gain):
                 return
             previous, width = current, 2 * width
+
+    def blank(
+        self, hidden: int, degree: int, width: int, drive: Drive | None, runs: list[Run]
+    ) -> Trained:
+        """A new field, fitted to a guess at the states of these runs."""
+        dim = self.measured + hidden
+        field = CompactField.zero(dim, dim + self.layout.inputs, self.activation, degree)
+        signal = drive if self.layout.varying else None
+        paths = first_paths(runs, hidden, float(self.noise.max()), signal)
+        start = Trained(field, paths, field.inner, drive)
+        start = self.with_units(start, width) if width else start
+        return self.trainer.follow_paths(start, 30 if width else 20)
 
     def with_units(self, start: Trained, width: int, trainer: Trainer | None = None) -> Trained:
         """`trainer` is that of the paths, if it is not the search's own."""
@@ -243,17 +257,10 @@ class Search:
 
     def _start(self, hidden: int, degree: int, width: int, parent: Trained | None) -> Trained:
         """A field of this family, near enough to the data for training to start from."""
-        dim = self.measured + hidden
-        field = CompactField.zero(dim, dim + self.layout.inputs, self.activation, degree)
         if parent is not None and (hidden or parent.readout or parent.blind is not None):
             # Inputs keep a linear model near the data, so it is the best guess at what is hidden.
-            seen = (field.terms[:, 1:] != parent.blind).all(axis=1)
-            grown = parent.field.with_more_terms(field.terms[seen])
+            terms = all_terms(parent.field.dim, len(parent.field.origin), degree)
+            grown = parent.field.with_more_terms(terms[(terms[:, 1:] != parent.blind).all(axis=1)])
             start = replace(parent, field=grown, parent=parent)
             return self.with_units(start, width) if width else start
-        drive = (parent or self).drive
-        signal = drive if self.layout.varying else None
-        paths = first_paths(self.trainer.runs, hidden, float(self.noise.max()), signal)
-        start = Trained(field, paths, field.inner, drive)
-        start = self.with_units(start, width) if width else start
-        return self.trainer.follow_paths(start, 30 if width else 20)
+        return self.blank(hidden, degree, width, (parent or self).drive, self.trainer.runs)

@@ -6,12 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from sanode.checks import Array
+from sanode.data.progression import filled
+from sanode.fitting.frame import Run
 from sanode.network.compact import FACTORS, CompactField
+from sanode.network.drive import Drive
 
 # A column may be clipped where this share of its samples lie within this share of its range's end.
 _PILED_UP, _AT_THE_END = 0.02, 0.01
 # Slopes and biases, for columns of unit spread.
 _SMOOTH_UNITS = ((0.7, -1.0), (1.0, 0.0), (0.7, 1.0))
+# For unfolding: lags of the inputs, the time that they span in the frame, and first guesses.
+_MOST_LAGS, _LONGEST_RESPONSE, _GUESSES = 60, 12.0, 6
 
 # The column that a unit reads and adds to, its slope and bias, and its outer weight.
 Unit = tuple[int, float, float, float]
@@ -56,3 +61,24 @@ def likely_sensors(samples: Array, noise: Array, zero: Array) -> Iterator[Sensor
         yield Sensor("rectifying", tuple(folding), "relu")
     smooth = [(j, *unit, 0.0) for j in range(samples.shape[1]) for unit in _SMOOTH_UNITS]
     yield Sensor("curved", tuple(smooth))
+
+
+def unfolded(runs: list[Run], sensor: Sensor, drive: Drive) -> list[Run]:
+    """The runs with a guess at the signs that a rectifying sensor lost.
+
+    It is phase retrieval: the signs and a filter of the past inputs are fitted in turn.
+    """
+    t, x = map(np.concatenate, zip(*((t, filled(t, x)) for t, x in runs), strict=True))
+    count = max(min(_MOST_LAGS, len(t) // 8) // drive.u.shape[1], 2)
+    spacing = max(_LONGEST_RESPONSE / count, float(np.median(np.diff(t))))
+    past = [drive.means(t - (lag + 1) * spacing, spacing) for lag in range(count)]
+    basis = np.linalg.qr(np.hstack([*past, np.ones((len(t), 1))]))[0]
+    for j, _, zero, _ in sensor.units:
+        size = np.abs(x[:, j] - zero)
+        guesses = basis @ np.linalg.eigh(basis.T * size**2 @ basis)[1][:, -_GUESSES:]
+        for _ in range(40):
+            guesses = basis @ (basis.T @ (np.sign(guesses) * size[:, None]))
+        best = guesses[:, np.argmax(np.linalg.norm(guesses, axis=0))]
+        x[:, j] = zero + np.sign(best) * size
+    parts = np.split(x, np.cumsum([len(t) for t, _ in runs])[:-1])
+    return [(t, part) for (t, _), part in zip(runs, parts, strict=True)]

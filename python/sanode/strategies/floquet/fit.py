@@ -11,7 +11,7 @@ from sanode.fitting.descent import Descent, default_width, random_field
 from sanode.fitting.placement import place_units
 from sanode.fitting.recipe import Recipe, chosen_recipe
 from sanode.fitting.tally import Tally, checked_time_limit
-from sanode.models.coverage import Coverage
+from sanode.models.coverage import USUAL_REACH, Coverage
 from sanode.models.cycle import CycleModel, replay_cycle
 from sanode.models.field import FieldModel
 from sanode.models.piecewise import distances
@@ -234,7 +234,7 @@ def _model(
     states = np.concatenate(data.data.x)
     model.observer = model._plain_observer(states, given.noise)
     if data.encoding == "autonomous":
-        model.coverage = Coverage.of(states, model.observer.spreads)
+        model.coverage = Coverage.of(states, USUAL_REACH * model.observer.spreads)
     return model
 
 
