@@ -107,7 +107,9 @@ def test_a_conserved_orbit_is_no_limit_cycle():
     t = np.linspace(0, 30, 301)
     model = sanode.fit(Trajectories(t, solved(predation, [5, 2], t)))
     with warnings.catch_warnings(action="ignore"):
-        np.testing.assert_allclose(model.predict([4, 3], t), solved(predation, [4, 3], t), atol=1e-4)
+        np.testing.assert_allclose(
+            model.predict([4, 3], t), solved(predation, [4, 3], t), atol=1e-4
+        )
 
 
 def test_a_clean_cycle_stays_a_cycle_and_is_judged_too():
@@ -127,7 +129,9 @@ def test_runs_that_share_a_clock_get_windows(duffing):
 def test_a_new_start_and_a_later_time_follow_the_true_flow(swings):
     _, model = swings
     t = np.linspace(100, 130, 50)
-    np.testing.assert_allclose(model.predict([-1.5, 0], t), solved(pendulum, [-1.5, 0], t), atol=1e-3)
+    np.testing.assert_allclose(
+        model.predict([-1.5, 0], t), solved(pendulum, [-1.5, 0], t), atol=1e-3
+    )
 
 
 def test_a_field_has_what_a_windowed_model_had(swings):

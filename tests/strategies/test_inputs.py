@@ -93,7 +93,10 @@ def test_what_the_user_says_of_the_timing_is_kept(tmp_path):
     model = sanode.fit(plant(0), hidden=1, width=1, between="linear", dead_time=0.1)
     model.save(tmp_path / "model")
     loaded = sanode.load(tmp_path / "model")
-    assert (loaded.report.between, loaded.report.dead_times) == ("linear", {"u": pytest.approx(0.1)})
+    assert (loaded.report.between, loaded.report.dead_times) == (
+        "linear",
+        {"u": pytest.approx(0.1)},
+    )
     assert simulation_error(loaded, plant(1)) == simulation_error(model, plant(1))
 
 

@@ -70,7 +70,9 @@ def _forecast_finding(evidence: Evidence) -> str:
     where = "on these data" if evidence.score else "on held-out data"
     if score.horizon < math.inf:
         return f"Forecasts hold for about {score.horizon:.4g} (measured {where})."
-    return f"Forecasts hold for at least {score.lead[-1]:.4g}, as far as was tried (measured {where})."
+    return (
+        f"Forecasts hold for at least {score.lead[-1]:.4g}, as far as was tried (measured {where})."
+    )
 
 
 def _score_text(score: Score) -> str:

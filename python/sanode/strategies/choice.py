@@ -203,7 +203,9 @@ class _Choice:
             # Every circle is exactly linear, so only a nonlinear law says what is near the data.
             law = best.adequate and not (best.hidden or best.trained.is_linear)
             exact, tolerance = best.trained.misfit < EXACT, self.options.get("tolerance")
-            if law and (exact or (self.data.recurrence and self.data.recurrence.repeats != "clean")):
+            if law and (
+                exact or (self.data.recurrence and self.data.recurrence.repeats != "clean")
+            ):
                 model = field.finished() if exact else field.trial()[0]
                 if (cycle := as_cycle(model, self.data, tolerance)) is None:
                     return None, f"although {reason}, the law that they obey has no such cycle"

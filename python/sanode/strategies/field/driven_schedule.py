@@ -1,19 +1,33 @@
 """The order in which fields are tried for data with inputs: linear ones, then the network."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from sanode.network.drive import Drive, Timing
 from sanode.strategies.field.dead_time import (
     regression_spacing,
     rough_dead_times,
     with_best_dead_time,
 )
 from sanode.strategies.field.linear_models import as_integrator
-from sanode.strategies.field.search import CLEAR, EXACT, FAIR, ROUGH, SLIGHT, Candidate, Search, beats
+from sanode.strategies.field.search import (
+    CLEAR,
+    EXACT,
+    FAIR,
+    ROUGH,
+    SLIGHT,
+    Candidate,
+    Search,
+    beats,
+)
 from sanode.strategies.field.sensors import Sensor, likely_sensors, unfolded
 from sanode.strategies.field.training import Trained
 
 _FIRST_WIDTH = 4
+# Of the search's work.
+_LINEAR_SHARE = 0.3
 # A variant that does not lower the training misfit by this factor is not worth forecasting with.
 _PROMISING = 0.98
 
@@ -25,6 +39,7 @@ class DrivenSchedule:
     search: Search
     between: bool
     dead_time: bool
+    _parents: dict[int, Trained] = field(default_factory=dict)
 
     def run(self, hidden: int | None) -> None:
         search = self.search
@@ -47,8 +62,8 @@ class DrivenSchedule:
                 leader = current
             elif order >= last:
                 break
-        if (best := search.best()) and best.hidden in parents:
-            search.widen(best.hidden, _FIRST_WIDTH, SLIGHT, parents[best.hidden].trained)
+        if (best := search.best()) and best.hidden in self._parents:
+            search.widen(best.hidden, _FIRST_WIDTH, SLIGHT, self._parents[best.hidden])
 
     def _linear_orders(self, orders: range) -> dict[int, Candidate]:
         """The best linear model of each order, until two more states gain nothing."""
@@ -60,7 +75,10 @@ class DrivenSchedule:
                 if not order and not search.settled():
                     self._simple_law(found)
             leader, misses = (found, 0) if beats(found, leader, FAIR) else (leader, misses + 1)
-            if search.settled() or (misses >= 2 and order > search.measured):
+            spent = search.trainer.work > _LINEAR_SHARE * search.most_work
+            if search.settled() or (
+                (misses >= 2 or spent) and order >= search.measured + (not spent)
+            ):
                 break
         return linear
 
@@ -111,8 +129,9 @@ class DrivenSchedule:
             return None
         for sensor in self._sensors():
             if sensor.kind == "rectifying":
+                if (runs := unfolded(search.trainer.runs, sensor, drive)) is None:
+                    return None
                 search.announce("a rectified signal", plain.hidden)
-                runs = unfolded(search.trainer.runs, sensor, drive)
                 start = search.with_sensor(search.blank(plain.hidden, 1, 0, drive, runs), sensor)
                 return search.climb(start, 30)
         return None
@@ -124,14 +143,25 @@ class DrivenSchedule:
 
     def _nonlinear(self, parent: Candidate, leader: Candidate | None) -> Candidate | None:
         search, order = self.search, parent.hidden
-        search.widen(order, _FIRST_WIDTH, FAIR, parent.trained)
+        self._grow(parent.trained, leader)
+        plain = search.best(order)
+        if plain and not plain.trained.is_linear and beats(plain, leader, -FAIR):
+            best = self._retimed(self._with_sensors(plain, curved=False))
+            if beats(best, plain, FAIR):
+                # What was missing had hidden the differences among the families.
+                start = replace(parent.trained, drive=best.trained.drive)
+                if (sensor := best.trained.sensor) and sensor != start.sensor:
+                    start = search.with_sensor(start, sensor)
+                self._grow(start, leader)
+            self._with_sensors(search.best(order) or best, curved=True)
+        return search.best(order)
+
+    def _grow(self, parent: Trained, leader: Candidate | None) -> None:
+        search, order = self.search, parent.field.dim - self.search.measured
+        self._parents[order] = parent
+        search.widen(order, _FIRST_WIDTH, FAIR, parent)
         if leader is None or beats(search.best(order), leader, 0):
-            search.polynomials(order, parent.trained)
-        best = search.best(order)
-        if best and not best.trained.is_linear and beats(best, leader, -FAIR):
-            best = self._retimed(self._with_sensors(best, curved=False))
-            best = self._with_sensors(best, curved=True)
-        return best
+            search.polynomials(order, parent)
 
     def _with_sensors(self, best: Candidate, curved: bool) -> Candidate:
         search, plain = self.search, best.trained
@@ -152,12 +182,13 @@ class DrivenSchedule:
     def _retimed_once(self, best: Candidate) -> Candidate:
         search, drive = self.search, best.trained.drive
         assert drive is not None
-        if self.between and best.trained.misfit > EXACT:
-            other = "hold" if drive.timing.between == "linear" else "linear"
-            drive = replace(drive, timing=replace(drive.timing, between=other))
-            start = replace(best.trained, drive=drive)
-            best = self._better(best, start, "inputs between samples", always=True)
         reach = 2 * regression_spacing(search.trainer)
+        if self.between and best.trained.misfit > EXACT:
+            start = replace(best.trained, drive=_other_way_between(drive))
+            for m in np.flatnonzero(drive.timing.dead_times):
+                start = search.trainer.shoot(start, start.length, 4, SLIGHT)
+                start = with_best_dead_time(search.trainer, start, int(m), reach)
+            best = self._better(best, start, "inputs between samples", always=True)
         for m in range(search.layout.inputs if self.dead_time else 0):
             if not best.adequate:
                 search.announce("dead times", best.hidden)
@@ -177,6 +208,14 @@ class DrivenSchedule:
             return best
         found = self.search.judged(trained)
         return found if beats(found, best, 0) else best
+
+
+def _other_way_between(drive: Drive) -> Drive:
+    """A held input lags a ramped one by half a sample, which dead times make up for."""
+    held = drive.timing.between == "hold"
+    shift = (0.5 if held else -0.5) * float(np.median(np.diff(drive.t)))
+    lates = tuple(late and max(late + shift, 0.0) for late in drive.timing.dead_times)
+    return replace(drive, timing=Timing("linear" if held else "hold", lates))
 
 
 def _adds_to(sensor: Sensor, present: Sensor | None) -> bool:

@@ -33,6 +33,8 @@ from sanode.strategies.survey import Surveyed
 _MOST_HIDDEN = 64
 # Measured values that the search works on, and the most that the chosen field is finished on.
 _SEARCHED, _FINISHED = 6000, 100_000
+# In the frame's unit of time.
+_FINEST_SEARCHED = 0.02
 # In the trainer's measure of work, of which a core does about 1e9 in a second.
 _SEARCH_WORK, _FINISHING_STEP_WORK, _AVERAGING_WORK = 3e10, 4e8, 2e10
 
@@ -125,7 +127,12 @@ class FieldFit:
             runs = [(t[:n], x[:n]) for (t, x), n in zip(runs, self.split.kept, strict=True) if n]
         noise = data.noise / data.frame.scale
         weights = data_checks.column_weights(noise)
-        trainer = Trainer(working_set(runs, _SEARCHED), weights, tally, recipe.iterations)
+        budget = _SEARCHED
+        if self.layout.varying:
+            # Its segments are whole runs, so each sample costs a step that nothing can share.
+            needed = data.dim * sum(t[-1] - t[0] for t, _ in runs) / _FINEST_SEARCHED
+            budget = int(np.clip(needed, _SEARCHED / 4, _SEARCHED))
+        trainer = Trainer(working_set(runs, budget), weights, tally, recipe.iterations)
         drive = self.layout.drive(self._timing(between, dead_time))
         units = recipe.width and max(recipe.width - linear_units(recipe.activation), 0)
         settings = (noise, recipe.activation, units, np.random.default_rng(seed))
@@ -187,7 +194,7 @@ class FieldFit:
         """None if there are no more data, or the field comes out worse for them."""
         start, before, search = self.best.trained, self.search.trainer, self.search
         budget = _FINISHING_STEP_WORK / max(before.step_work(start) / before.size, 1)
-        budget = int(np.clip(budget, 2 * _SEARCHED, _FINISHED))
+        budget = int(np.clip(budget, 2 * min(before.size, _SEARCHED), _FINISHED))
         runs = working_set(self.layout.runs[: len(self.data)], budget)
         # Columns count by how well they can be met, which the search has now shown.
         left = np.maximum(self._observer.noise, self._observer.noise.max() / 10 + 100 * EXACT)

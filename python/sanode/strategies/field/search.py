@@ -108,8 +108,8 @@ class Search:
     def polynomial(
         self, hidden: int, degree: int, parent: Trained | None = None
     ) -> Candidate | None:
-        dim, timing = self.measured + hidden, (drive := (parent or self).drive) and drive.timing
-        size, key = dim + self.layout.inputs, (hidden, "degree", degree, timing)
+        dim, key = self.measured + hidden, ("degree", degree, *self._kin(hidden, parent))
+        size = dim + self.layout.inputs
         affordable = dim * math.comb(size + min(degree, 3), size) <= _MOST_TERMS
         affordable = affordable and len(all_terms(dim, size, degree)) <= self.trainer.size / 2
         if key not in self._families and (degree == 1 or affordable):
@@ -131,15 +131,16 @@ class Search:
             most = min(_MOST_WEIGHTS, self.trainer.size / (8 if self.layout.varying else 3))
             if previous and (self.width or width * each > most):
                 return
-            if (hidden, width) not in self._families:
+            key = ("width", width, *self._kin(hidden, parent))
+            if key not in self._families:
                 self.announce(f"{width} units", hidden)
                 if previous is None:
                     start = self._start(hidden, 1, width, parent)
                 else:
                     start = self.with_units(previous.trained, width)
                 length = start.length if self.layout.varying else None
-                self._families[hidden, width] = self.climb(start, 60, length)
-            current = self._families[hidden, width]
+                self._families[key] = self.climb(start, 60, length)
+            current = self._families[key]
             if not beats(current, previous, least_gain):
                 return
             previous, width = current, 2 * width
@@ -227,6 +228,10 @@ class Search:
     def announce(self, kind: str, hidden: int) -> None:
         self.trainer.tally.label = f"Trying fields: {kind}" + f", {hidden} hidden" * bool(hidden)
 
+    def _kin(self, hidden: int, parent: Trained | None) -> tuple[object, ...]:
+        drive = (parent or self).drive
+        return hidden, drive and drive.timing, parent and parent.sensor
+
     def _driven_price(self, trained: Trained) -> float:
         """Each further part must earn its place, and more so the less is held out to tell by."""
         assert trained.drive is not None
@@ -238,8 +243,9 @@ class Search:
         price = parts * (2 * SLIGHT + FAIR * self.judge.doubt) - FAIR * (trained.blind is not None)
         if trained.misfit > EXACT and not trained.is_linear:
             price += 2 * CLEAR * overflows(trained, self.trainer)
-            # Powers grow without bound, which a short stretch may fail to show.
-            price += CLEAR * self.judge.doubt * (not trained.field.width)
+            # Powers that fit as well as units are likely the law. But they grow without bound, which
+            # a short stretch may fail to show.
+            price += (3 * FAIR * self.judge.doubt - FAIR / 2) * (not trained.field.width)
         return price
 
     def _prune(self, dense: Candidate) -> None:

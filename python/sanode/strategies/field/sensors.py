@@ -63,8 +63,8 @@ def likely_sensors(samples: Array, noise: Array, zero: Array) -> Iterator[Sensor
     yield Sensor("curved", tuple(smooth))
 
 
-def unfolded(runs: list[Run], sensor: Sensor, drive: Drive) -> list[Run]:
-    """The runs with a guess at the signs that a rectifying sensor lost.
+def unfolded(runs: list[Run], sensor: Sensor, drive: Drive) -> list[Run] | None:
+    """The runs with a guess at the signs that a rectifying sensor lost. None if none seem lost.
 
     It is phase retrieval: the signs and a filter of the past inputs are fitted in turn.
     """
@@ -73,12 +73,17 @@ def unfolded(runs: list[Run], sensor: Sensor, drive: Drive) -> list[Run]:
     spacing = max(_LONGEST_RESPONSE / count, float(np.median(np.diff(t))))
     past = [drive.means(t - (lag + 1) * spacing, spacing) for lag in range(count)]
     basis = np.linalg.qr(np.hstack([*past, np.ones((len(t), 1))]))[0]
+    gained = False
     for j, _, zero, _ in sensor.units:
         size = np.abs(x[:, j] - zero)
         guesses = basis @ np.linalg.eigh(basis.T * size**2 @ basis)[1][:, -_GUESSES:]
         for _ in range(40):
             guesses = basis @ (basis.T @ (np.sign(guesses) * size[:, None]))
         best = guesses[:, np.argmax(np.linalg.norm(guesses, axis=0))]
-        x[:, j] = zero + np.sign(best) * size
+        signed, plain = (size @ size - part @ part for part in (best, size @ basis))
+        if signed < plain / 4:
+            x[:, j], gained = zero + np.sign(best) * size, True
+    if not gained:
+        return None
     parts = np.split(x, np.cumsum([len(t) for t, _ in runs])[:-1])
     return [(t, part) for (t, _), part in zip(runs, parts, strict=True)]
