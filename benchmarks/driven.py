@@ -26,8 +26,9 @@ class Benchmark:
     aims: dict[str, float]
     """By test file."""
     seconds: float
-    peer_rows: slice = slice(None)
-    """What the peer trains on. It works in discrete time, so it is tested at that step too."""
+    peer_rows: int | None = None
+    peer_step: int = 1
+    """The peer takes every so many rows. It works in discrete time, so it is tested on those."""
 
 
 BENCHMARKS = {
@@ -37,10 +38,10 @@ BENCHMARKS = {
         1e3,
         {"test_multisine": 0.26, "test_arrow_full": 0.5, "test_arrow_no_extrapolation": 0.259},
         60,
-        slice(9000),
+        peer_rows=9000,
     ),
     "tanks": Benchmark(50, "V", 1, {"test": 0.30}, 60),
-    "emps": Benchmark(20, "mm", 1e3, {"test": 4.6}, 180, slice(None, None, 10)),
+    "emps": Benchmark(20, "mm", 1e3, {"test": 4.6}, 180, peer_step=10),
 }
 
 
@@ -85,12 +86,12 @@ def by_jax_sysid(table: np.ndarray, benchmark: Benchmark, seed: int) -> Simulato
     model.init(params=weights)
     model.loss(rho_x0=1e-4, rho_th=1e-4)
     model.optimization(adam_epochs=1000, lbfgs_epochs=1000, iprint=-1)
-    _, u, y = table[:, benchmark.peer_rows, None]
+    _, u, y = table[:, : benchmark.peer_rows : benchmark.peer_step, None]
     (u0, u1), (y0, y1) = (u.mean(), u.std()), (y.mean(), y.std())
     model.fit((y - y0) / y1, (u - u0) / u1)
 
     def simulate(t: np.ndarray, u: np.ndarray, first: np.ndarray) -> np.ndarray:
-        rows = slice(None, None, benchmark.peer_rows.step)
+        rows = slice(None, None, benchmark.peer_step)
         given, known = (u[rows, None] - u0) / u1, (first[rows, None] - y0) / y1
         start = model.learn_x0(given[: len(known)], known, verbosity=False)
         found = y0 + y1 * np.ravel(model.predict(start, given)[0])

@@ -109,6 +109,7 @@ class _Choice:
             data_checks.checked_validation(validation, data)
         self.split = holdout.split(data, validation)
         self._scores: dict[tuple[str, ...], Score | None] = {}
+        self._cycle_found = False
 
     def among(self, possible: list[str]) -> tuple[Model, str]:
         """The model, and a clause that gives the reason."""
@@ -179,6 +180,7 @@ class _Choice:
             if model.report.interrupted:
                 raise _Interrupted(model)
             self._scores[key] = split.score(model)
+            self._cycle_found |= key == ("floquet",) and model.report.success
         except InputError:
             self._scores[key] = None  # The part is too short for this kind of model.
         return self._scores[key]
@@ -229,6 +231,9 @@ class _Choice:
                 field.explore()
             if field.tally.interrupted or _typical(field.trial()[1]) < _FAR_BETTER * error:
                 return None, f"although {reason}, a free field forecasts them far better"
+            no_cycle = self._scores.get(("floquet",)) and not (self._cycle_found or changes)
+            if no_cycle and _dies_away(field.trial()[0]):
+                return None, f"although {reason}, they die away"
         stable = self._stable_cycle(**changes)
         return stable, reason if stable else _although(reason)
 

@@ -23,7 +23,7 @@ SLIGHT, FAIR, CLEAR = 0.03, 0.2, 0.4
 # Misfits, in spreads: mere rounding, a rough one, and one that is not worth more work.
 EXACT, ROUGH, _HOPELESS = 1e-6, 0.05, 0.3
 _MOST_TERMS, _MOST_WEIGHTS, _USUAL_MOST_STATES = 500, 1500, 8
-_STEEPEST = 1.5
+_STEEPEST, _USUAL_STEPS = 1.5, 100
 # A correlation of successive residuals that noise of varying size does not reach.
 _PATTERN = 0.25
 # Of segments, in the frame's unit of time.
@@ -138,10 +138,15 @@ class Search:
                     start = self._start(hidden, 1, width, parent)
                 else:
                     start = self.with_units(previous.trained, width)
+                if previous and _USUAL_STEPS * self.trainer.step_work(start) > self.most_work:
+                    return
                 length = start.length if self.layout.varying else None
                 self._families[key] = self.climb(start, 60, length)
             current = self._families[key]
             if not beats(current, previous, least_gain):
+                return
+            # More units will not make up for states that gain nothing.
+            if previous and beats(self.best(), current, 0) and self.best(hidden) is not self.best():
                 return
             previous, width = current, 2 * width
 
