@@ -218,7 +218,8 @@ class Search:
         price = SLIGHT * (math.log(size) + hidden) + size / trainer.size
         # With hidden states, one sample no longer gives a start. Beside several columns, they are
         # often no more than a way to bend the field.
-        if hidden and not (self.layout.varying and self.measured == 1):
+        needless = any(not c.hidden and c.trained.misfit < _HOPELESS for c in self.tried)
+        if hidden and needless and not (self.layout.varying and self.measured == 1):
             price += CLEAR * min(self.measured, 2)
         if self.layout.varying:
             price += self._driven_price(trained)
