@@ -21,7 +21,8 @@ def averaged(search: Search, trainer: Trainer, first: Trained, most_work: float)
     So the mean of their fields is a field like them, only wider.
     """
     assert first.parent is not None
-    if trainer.size / first.redundancy > _DETERMINED * first.field.theta.size:
+    independent = trainer.size / max(first.redundancy, first.parent.redundancy)
+    if independent > _DETERMINED * first.field.theta.size:
         return first
     if _FEWEST_MEMBERS * _USUAL_STEPS * trainer.step_work(first) > most_work:
         return first

@@ -166,12 +166,12 @@ class Search:
         """`trainer` is that of the paths, if it is not the search's own."""
         points = (trainer or self.trainer).arguments(start)
         count = width - start.field.width
-        if start.blind is not None:
-            points[:, start.blind] = 0
-        units = candidate_units(points, count, _STEEPEST, covering_odds(points), self.rng)
-        units *= 2 if self.activation == "sigmoid" else 1
-        if start.blind is not None:
-            units[start.blind] = 0
+        seen = np.arange(points.shape[1]) != start.blind
+        if start.parent is not None and seen[: start.field.dim].any():
+            seen[start.field.dim :] = False
+        points, units = points[:, seen], np.zeros((len(seen) + 1, count))
+        placed = candidate_units(points, count, _STEEPEST, covering_odds(points), self.rng)
+        units[np.append(seen, True)] = placed * (2 if self.activation == "sigmoid" else 1)
         field = start.field.with_units(units)
         return replace(start, field=field, centre=np.hstack([start.centre, units]))
 

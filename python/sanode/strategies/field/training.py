@@ -28,8 +28,11 @@ LONGEST_STEP = 0.3
 _CONTINUITY = 2.0
 # How far weights may stray unless the data insist: those of units, and of terms by degree.
 _UNIT_SPREAD, _TERM_SPREADS = 1.0, np.array([30.0, 30.0, 3.0, 1.0, 1.0])
-# The same for a field that grew from a linear model: its outer weights, and its terms.
-_GROWN_SPREADS = 0.7, 0.2
+# For a field that grew from a linear model: its inner and outer weights, and its terms. Plants have
+# sharp limits, and behave like their linear models away from those.
+_GROWN_SPREADS = 3.0, 2.0, 0.2
+# Most inputs act in proportion, and a closed loop shows too little of them to prove otherwise.
+_INPUT_SPREAD = 0.05
 _PINNED, _KINK_SPREAD = 1e-7, 0.02
 # Hidden states could shrink to escape the continuity terms, so they stay about this near.
 _HIDDEN_SPREAD = 1.0
@@ -74,13 +77,16 @@ class Trained:
     @cached_property
     def prior(self) -> Prior:
         field = self.field
-        outer, terms = _UNIT_SPREAD, np.zeros(len(field.terms))
+        inner, outer = np.full(self.centre.shape, _UNIT_SPREAD), _UNIT_SPREAD
         # About a far origin, terms that nearly cancel are large.
         term_spreads = _TERM_SPREADS[field.degrees] * (100 if field.origin.any() else 1)
+        terms, redundancy = np.zeros(len(field.terms)), self.redundancy
         if self.parent is not None:
-            outer, terms = _GROWN_SPREADS[0], self.parent.field.with_more_terms(field.terms).theta
-            term_spreads = np.full(len(terms), _GROWN_SPREADS[1])
-        inner = np.full(self.centre.shape, _UNIT_SPREAD)
+            terms = self.parent.field.with_more_terms(field.terms).theta
+            inner[:], outer, term_spreads[:] = _GROWN_SPREADS
+            inner[field.dim : -1] = _INPUT_SPREAD
+            # A field that has learned the disturbances by heart leaves residuals like noise too.
+            redundancy = max(redundancy, self.parent.redundancy)
         if self.blind is not None:
             inner[self.blind] = _PINNED
         parts: list[tuple[Array, Array | float]]
@@ -89,7 +95,7 @@ class Trained:
             parts.append((self.readout_centre.theta, _readout_spreads(self.readout_centre)))
         centre = np.concatenate([values.ravel() for values, _ in parts])
         spreads = np.concatenate([spread * np.ones(values.size) for values, spread in parts])
-        return Prior(centre, spreads / math.sqrt(self.redundancy), FLOOR)
+        return Prior(centre, spreads / math.sqrt(redundancy), FLOOR)
 
     def unknown(self, measured: int) -> Any:
         """What the optimizer changes."""
@@ -171,7 +177,9 @@ class Trainer:
             samples[block.firsts, measured:] = starts[:, measured:]
             blocks.append(replace(block, samples=samples, starts=starts))
             rows.append(own)
-        bound = ROBUST_BEYOND * misfit if robust else math.inf
+        # What a plant does at its limits is rare and large, and yet no outlier.
+        beyond = ROBUST_BEYOND * (1 if start.parent is None else 10)
+        bound = beyond * misfit if robust else math.inf
         return Shooting(blocks, weights, "rk4", continuity, bound), rows
 
     def residuals(self, trained: Trained) -> list[Array]:
