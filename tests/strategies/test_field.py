@@ -140,7 +140,7 @@ def test_a_field_has_what_a_windowed_model_had(swings):
     assert isinstance(model, sanode.CompositeModel) and (model.end, len(model.fields)) == (15, 1)
     assert (len(report.windows), report.mesh, report.uncovered) == (1, 15, None)
     replayed = np.linalg.norm(np.subtract(model.replay(data, reset=True), data.x), axis=-1).max()
-    assert report.admissible and replayed < 10 * report.error < 1e-2
+    assert report.admissible and replayed == pytest.approx(report.error) and replayed < 1e-3
     assert "composite" in str(sanode.analysis.guarantees(model))
 
 

@@ -173,15 +173,15 @@ class FieldModel(CompositeModel):
         if not earlier.size:
             return super()._recorded_state(when)
         row = earlier[-1]
-        t = np.array([min(fitted.t[row], when), when])
+        t = np.unique([min(fitted.t[row], when), when])
         self._check_span(t)
         if drive is not None:
-            if t[1] - t[0] > self._slack and np.ptp(fitted.u[fitted.other == 0], axis=0).any():
+            if np.ptp(t) > self._slack and np.ptp(fitted.u[fitted.other == 0], axis=0).any():
                 raise InputError(
                     f"The model keeps no state of its training run at {when:.12g}, nor the inputs "
                     "that led there. Use forecast, with the samples before that time as history."
                 )
-            drive = self._inputs.drive(t, fitted.u[[row, row]])
+            drive = self._inputs.drive(t, fitted.u[[row] * len(t)])
         return self._follow(fitted.states[row], t, drive)[-1]
 
     def _starting_states(self, x0: Any, when: float, drive: Drive | None) -> Array:

@@ -13,19 +13,18 @@ from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, NumericalError, suggestion
 from sanode.fitting.recipe import chosen_recipe
 from sanode.fitting.tally import Tally, checked_time_limit
-from sanode.models.field import FieldModel
 from sanode.models.model import Model
 from sanode.models.score import Score
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Reporter, reporting
 from sanode.strategies import data_checks, holdout
-from sanode.strategies.clock import runs_share_a_clock
 from sanode.strategies.field.fit import FieldFit, fit_field
 from sanode.strategies.field.free_schedule import measured_state, simple_fields
 from sanode.strategies.field.search import EXACT
 from sanode.strategies.floquet.fit import as_cycle, fit_floquet
 from sanode.strategies.mpc.fit import fit_mpc
 from sanode.strategies.survey import Surveyed
+from sanode.strategies.symptoms import dies_away, runs_share_a_clock
 
 _FITS: dict[str, Callable[..., Model]] = {
     "field": fit_field,
@@ -39,8 +38,6 @@ _TRIAL_STEPS = 25
 _FAR_BETTER = 0.4
 # In spreads: a typical error, beyond the noise, that leaves nothing worth looking for.
 _GOOD = 3e-3
-# In the time that the state takes to move by its spread.
-_LONGEST_DECAY = 4e4
 
 
 def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
@@ -128,9 +125,8 @@ class _Choice:
                 return cycle, reason
             return self.finished("mpc"), _although(reason) if repeats else reason
 
-        field = FieldFit(
-            self.data, Tally(self.show, self.limit), **_without(self.options, "time_limit")
-        )
+        options = {name: value for name, value in self.options.items() if name != "time_limit"}
+        field = FieldFit(self.data, Tally(self.show, self.limit), **options)
         try:
             if repeats:
                 cycle, reason = self._cycle_unless_beaten(field, reason)
@@ -154,7 +150,13 @@ class _Choice:
                 score = self._score(strategy, **changes)
         except (_Interrupted, KeyboardInterrupt):
             return model
-        note = self.split.account if self.split and score else holdout.TOO_FEW
+        if self.split is None:
+            note = holdout.TOO_FEW
+        elif score is None:
+            cause = "time ran out" if self.limit.used > 1 else "this kind needs more or longer runs"
+            note = f"No forecast was tested on held-out data, since {cause}."
+        else:
+            note = self.split.account
         model.report = replace(model.report, held_out=score, notes=(*model.report.notes, note))
         return model
 
@@ -192,31 +194,33 @@ class _Choice:
         cut_short = report.interrupted or self.limit.used > 1
         return model if cut_short or len(report.failures) <= missed_tolerance else None
 
+    def _by_a_simple_law(self, field: FieldFit, reason: str) -> tuple[Model | None, str] | None:
+        """As `_cycle_unless_beaten`, or None if no simple law explains the data."""
+        assert self.split is not None and self.data.recurrence is not None
+        with self.limit.keeping(0.7):
+            field.explore(simple_fields)
+        if field.tally.interrupted:
+            return None, reason
+        field.tally.stop, best = None, field.best
+        if best.adequate and dies_away(field.trial()[0]):
+            return None, f"although {reason}, they die away"
+        # Every circle is exactly linear, so only a nonlinear law says what is near the data.
+        if not best.adequate or best.hidden or best.trained.is_linear:
+            return None
+        exact = best.trained.misfit < EXACT
+        if not exact and self.data.recurrence.repeats == "clean":
+            return None
+        model = field.finished() if exact else field.trial()[0]
+        if (cycle := as_cycle(model, self.data, self.options.get("tolerance"))) is None:
+            return None, f"although {reason}, the law that they obey has no such cycle"
+        notes = (*cycle.report.notes, f"Its field has {model.report.form}.", self.split.account)
+        cycle.report = replace(cycle.report, held_out=model.report.held_out, notes=notes)
+        return (cycle, reason) if exact else None
+
     def _cycle_unless_beaten(self, field: FieldFit, reason: str) -> tuple[Model | None, str]:
         """The cycle and the reason for it, or else None and the reason against it."""
-        if self.split is not None:
-            with self.limit.keeping(0.7):
-                field.explore(simple_fields)
-            if field.tally.interrupted:
-                return None, reason
-            if field.best.adequate and _dies_away(field.trial()[0]):
-                return None, f"although {reason}, they die away"
-            field.tally.stop, best = None, field.best
-            # Every circle is exactly linear, so only a nonlinear law says what is near the data.
-            law = best.adequate and not (best.hidden or best.trained.is_linear)
-            exact, tolerance = best.trained.misfit < EXACT, self.options.get("tolerance")
-            if law and (
-                exact or (self.data.recurrence and self.data.recurrence.repeats != "clean")
-            ):
-                model = field.finished() if exact else field.trial()[0]
-                if (cycle := as_cycle(model, self.data, tolerance)) is None:
-                    return None, f"although {reason}, the law that they obey has no such cycle"
-                if exact:
-                    form, score = f"Its field has {model.report.form}.", model.report.held_out
-                    notes = (*cycle.report.notes, form, self.split.account)
-                    cycle.report = replace(cycle.report, held_out=score, notes=notes)
-                    return cycle, reason
-
+        if self.split is not None and (decided := self._by_a_simple_law(field, reason)):
+            return decided
         changes: dict[str, Any] = {}
         error = _typical(self._score("floquet"))
         noise = float(np.linalg.norm(self.data.noise / self.data.frame.scale))
@@ -232,7 +236,7 @@ class _Choice:
             if field.tally.interrupted or _typical(field.trial()[1]) < _FAR_BETTER * error:
                 return None, f"although {reason}, a free field forecasts them far better"
             no_cycle = self._scores.get(("floquet",)) and not (self._cycle_found or changes)
-            if no_cycle and _dies_away(field.trial()[0]):
+            if no_cycle and dies_away(field.trial()[0]):
                 return None, f"although {reason}, they die away"
         stable = self._stable_cycle(**changes)
         return stable, reason if stable else _although(reason)
@@ -260,42 +264,12 @@ class _Choice:
         return model, reason
 
 
-def _without(options: dict[str, Any], name: str) -> dict[str, Any]:
-    return {key: value for key, value in options.items() if key != name}
-
-
 def _although(reason: str) -> str:
     return f"although {reason}, no stable cycle could be fitted"
 
 
 def _typical(score: Score | None) -> float:
     return math.inf if score is None else score._typical
-
-
-def _dies_away(model: FieldModel) -> bool:
-    """Whether it loses amplitude over the data's span already, and goes on losing it."""
-    fitted, observer, columns = model.fitted, model.observer, slice(len(model.names))
-    own = fitted.other == 0
-    span, longest = float(np.ptp(fitted.t[own])), _LONGEST_DECAY * observer.unit
-    if span > longest / 4:
-        return False
-
-    def swing(after: float) -> float:
-        t = after + np.linspace(0, min(span, 100 * observer.unit), 1000)
-        path = model._follow(fitted.states[0], np.append(0, t), None)[1:, columns]
-        # Tapered, so that a part of a cycle at either end makes no difference.
-        variance = np.cov(path.T, aweights=np.hanning(len(t)) ** 2)
-        return math.sqrt(
-            np.sum(np.atleast_2d(variance).diagonal() / observer.spreads[columns] ** 2)
-        )
-
-    first, noise = swing(0), np.linalg.norm(observer.noise / observer.spreads[columns])
-    lost = 1 - swing(span) / first
-    if not lost > 1e-3 + 10 * noise / math.sqrt(own.sum()):
-        return False
-    # A cycle would level off, long before most of the amplitude is gone.
-    spans = min(5 / lost, longest / span)
-    return swing(spans * span) < first / (1 + min(lost * spans / 2, 2))
 
 
 def _whether_they_repeat(data: Surveyed) -> tuple[bool, str]:

@@ -81,17 +81,11 @@ class Assembly:
         return FieldModel(*common, span[1], report, fitted, readout, inputs, observer, coverage)
 
     def with_errors(self, model: FieldModel) -> FieldModel:
-        """Each run is predicted from the first state that training found for it."""
-        data, fitted = self.data, model.fitted
-        firsts = iter(fitted.states[fitted.other == 1])
+        """Each run is predicted as `replay` does it, and compared where it was measured."""
+        data = self.data
         by_column, error = np.zeros(data.dim), 0.0
-        for run, ((t, x), signal) in enumerate(zip(data.measured, data.signals, strict=True)):
-            drive = model._inputs.drive(*signal)
-            first = fitted.states[0] if run == _longest(data) else next(firsts, None)
-            if first is None:
-                predicted = model._replay_run(t, x, False, drive)
-            else:
-                predicted = model._shown(model._follow(first, t, drive), t, drive)
+        for (t, x), signal in zip(data.measured, data.signals, strict=True):
+            predicted = model._replay_run(t, x, False, model._inputs.drive(*signal))
             x = np.where(np.isnan(x), np.nan_to_num(predicted), x)
             error = max(error, float(distances(predicted, x).max()))
             by_column = np.maximum(by_column, distances(predicted[..., None], x[..., None]).max(0))

@@ -12,6 +12,7 @@ from sanode.errors import InputError, NumericalError
 from sanode.fitting.recipe import Recipe, chosen_recipe
 from sanode.fitting.tally import Tally, TimeUp, checked_time_limit
 from sanode.models.field import FieldModel
+from sanode.models.observer import Observer
 from sanode.models.piecewise import distances
 from sanode.models.score import HORIZON_ERROR, Score
 from sanode.network.drive import BETWEEN, Timing
@@ -118,7 +119,7 @@ class FieldFit:
         self.split, self.layout = holdout.split(data, validation), Layout(data, validation)
         self._free_timing = between is None, dead_time is None
         self._assembly = Assembly(data, self.layout, recipe, tolerance, checks.seed(seed))
-        self._trials: dict[Candidate, tuple[FieldModel, Score | None]] = {}
+        self._trials: dict[Candidate, tuple[FieldModel, Score | None, Observer]] = {}
 
         runs, held = self.layout.runs[: len(data)], []
         if self.split is not None:
@@ -176,9 +177,8 @@ class FieldFit:
             self.tally.show("Forecasting the held-out data", None)
             observer = self.search.judge.verdict(best.trained, thorough=True).observer
             model = self._assembly.model(best.trained, self.search.trainer.times, observer)
-            self._trials[best] = model, self.split.score(model) if self.split else None
-            self._observer = observer
-        return self._trials[best]
+            self._trials[best] = model, self.split.score(model) if self.split else None, observer
+        return self._trials[best][:2]
 
     def finished(self) -> FieldModel:
         model, held_out = data_checks.despite_ctrl_c(self.trial)
@@ -193,13 +193,14 @@ class FieldFit:
     def _on_all_data(self) -> FieldModel | None:
         """None if there are no more data, or the field comes out worse for them."""
         start, before, search = self.best.trained, self.search.trainer, self.search
+        observer = self._trials[self.best][2]
         budget = _FINISHING_STEP_WORK / max(before.step_work(start) / before.size, 1)
         budget = int(np.clip(budget, 2 * min(before.size, _SEARCHED), _FINISHED))
         runs = working_set(self.layout.runs[: len(self.data)], budget)
         # Columns count by how well they can be met, which the search has now shown.
-        left = np.maximum(self._observer.noise, self._observer.noise.max() / 10 + 100 * EXACT)
+        left = np.maximum(observer.noise, observer.noise.max() / 10 + 100 * EXACT)
         trainer = Trainer(runs, left.min() / left, self.tally, before.most_steps)
-        start = trained = replace(start, paths=filtered_paths(start, self._observer, runs))
+        start = trained = replace(start, paths=filtered_paths(start, observer, runs))
         self.tally.label = "Finishing on all the data"
         try:
             # Where the field is new to the data, long segments may start too far from them.
@@ -213,7 +214,7 @@ class FieldFit:
         if not math.isfinite(trained.misfit):
             return None
         judge = Judge(trainer, [])
-        old, new = (judge.verdict(one, like=self._observer) for one in (start, trained))
+        old, new = (judge.verdict(one, like=observer) for one in (start, trained))
         if new.loss > old.loss + CLEAR:
             return None
         return self._assembly.model(trained, trainer.times, new.observer)
@@ -236,6 +237,13 @@ class FieldFit:
                 f"Over whole runs the error reaches {report.error:.3g}, above the tolerance "
                 f"{report.tolerance:.3g}. Raise it, or let the mpc strategy restart from the data."
             )
+        notes = [self.split.account if self.split and held_out else holdout.TOO_FEW]
+        strays = np.array([*report.column_errors.values()]) > self.data.frame.scale
+        if held_out is not None and held_out.horizon == math.inf and strays.any():
+            notes.append(
+                "Over whole training runs it strays by more than a spread. They are longer or "
+                "harder than what was held out, so do not read the horizon as endless."
+            )
         validated = None
         if self.validation is not None:
             pairs = zip(model.replay(self.validation), self.validation.x, strict=True)
@@ -245,7 +253,7 @@ class FieldFit:
             held_out=held_out,
             failures=tuple(failures),
             warnings=(*report.warnings, *cautions),
-            notes=(self.split.account if self.split and held_out else holdout.TOO_FEW,),
+            notes=tuple(notes),
             interrupted=tally.interrupted,
             steps=tally.steps,
             validation_error=validated,

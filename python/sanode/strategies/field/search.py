@@ -249,8 +249,8 @@ class Search:
         price = parts * (2 * SLIGHT + FAIR * self.judge.doubt) - FAIR * (trained.blind is not None)
         if trained.misfit > EXACT and not trained.is_linear:
             price += 2 * CLEAR * overflows(trained, self.trainer)
-            # Powers that fit as well as units are likely the law. But they grow without bound, which
-            # a short stretch may fail to show.
+            # Powers that fit as well as units are likely the law. But they grow without bound,
+            # which a short stretch may fail to show.
             price += (3 * FAIR * self.judge.doubt - FAIR / 2) * (not trained.field.width)
         return price
 

@@ -1,4 +1,6 @@
-"""Whether runs show a clock: dynamics that change with time, and for all of them alike."""
+"""What a trial field shows of the data: that they die away, or that their runs share a clock."""
+
+import math
 
 import numpy as np
 
@@ -10,6 +12,34 @@ from sanode.strategies.survey import Surveyed
 _MOMENTS, _MOST_RUNS, _FEWEST_RUNS = 40, 60, 3
 # Of the squared misses, the share that the other runs' misses at the same time must explain.
 _SHARED = 0.5
+# In the time that the state takes to move by its spread.
+_LONGEST_DECAY = 4e4
+
+
+def dies_away(model: FieldModel) -> bool:
+    """Whether it loses amplitude over the data's span already, and goes on losing it."""
+    fitted, observer, columns = model.fitted, model.observer, slice(len(model.names))
+    own = fitted.other == 0
+    span, longest = float(np.ptp(fitted.t[own])), _LONGEST_DECAY * observer.unit
+    if span > longest / 4:
+        return False
+
+    def swing(after: float) -> float:
+        t = after + np.linspace(0, min(span, 100 * observer.unit), 1000)
+        path = model._follow(fitted.states[0], np.append(0, t), None)[1:, columns]
+        # Tapered, so that a part of a cycle at either end makes no difference.
+        variance = np.cov(path.T, aweights=np.hanning(len(t)) ** 2)
+        return math.sqrt(
+            np.sum(np.atleast_2d(variance).diagonal() / observer.spreads[columns] ** 2)
+        )
+
+    first, noise = swing(0), np.linalg.norm(observer.noise / observer.spreads[columns])
+    lost = 1 - swing(span) / first
+    if not lost > 1e-3 + 10 * noise / math.sqrt(own.sum()):
+        return False
+    # A cycle would level off, long before most of the amplitude is gone.
+    spans = min(5 / lost, longest / span)
+    return swing(spans * span) < first / (1 + min(lost * spans / 2, 2))
 
 
 def runs_share_a_clock(data: Surveyed, model: FieldModel) -> bool:
