@@ -14,6 +14,8 @@ _BEYOND_NOISE, _BEYOND_SCATTER = 8.0, 12.0
 # Below this share of a column's range, a value does no harm.
 _HARMLESS = 0.01
 _MOST_IN_A_ROW = 3
+# After so many kinks in turn that are the signal's own, the smaller ones are taken to be so too.
+_MOST_INNOCENT = 60
 # More than this share of the samples are no accidents, but spikes that are sampled too slowly.
 _MOST_SHARE = 0.05
 
@@ -49,9 +51,15 @@ def _wild_values(t: Array, x: Array, noise: float) -> NDArray[np.bool_]:
         return wild
     # A second pass sees those that had another among their neighbours.
     for _ in range(2):
+        innocent = 0
         for row in suspects[np.argsort(-kinks[suspects], kind="stable")]:
             if not wild[row]:
-                wild[_wild_group(t, x, wild, row, least)] = True
+                group = _wild_group(t, x, wild, row, least)
+                wild[group], innocent = True, 0 if group else innocent + 1
+            if innocent > _MOST_INNOCENT:
+                break
+        if not wild.any():
+            break
     return wild if wild.sum() <= max(_MOST_SHARE * len(x), 1) else np.zeros_like(wild)
 
 

@@ -9,6 +9,7 @@ from sanode.strategies.field.search import SLIGHT, Search
 from sanode.strategies.field.training import Trained, Trainer
 
 _FEWEST_MEMBERS, _MOST_MEMBERS, _USUAL_STEPS = 3, 12, 50
+_POLISHING_STEPS = 6
 # With more independent residuals a weight than this, the data decide, and the members would agree.
 _DETERMINED = 20.0
 # A member, or the mean, whose misfit is this many times the usual one has gone astray.
@@ -53,4 +54,6 @@ def averaged(search: Search, trainer: Trainer, first: Trained, most_work: float)
     if mean.readout is not None:
         weights = np.mean([m.readout.theta for m in members if m.readout], axis=0)
         mean = replace(mean, readout=mean.readout.with_weights(weights))
-    return mean if trainer.misfit(mean) < 2 * _ASTRAY * usual else first
+    # Sharp units do not average quite as their motions do. A few steps make that good.
+    mean = trainer.shoot(mean, first.length, _POLISHING_STEPS, SLIGHT)
+    return mean if mean.misfit < 2 * _ASTRAY * usual else first

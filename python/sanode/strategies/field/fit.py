@@ -207,8 +207,6 @@ class FieldFit:
             if trainer.misfit(start) > 3 * start.misfit:
                 trained = trainer.shoot(start, search.first_length(start.field.dim), 20, SLIGHT)
             trained = trainer.shoot(trained, start.length, 40, SLIGHT / 10)
-            if trained.parent and trained.field.width and search.width is None:
-                trained = averaged(search, trainer, trained, _AVERAGING_WORK)
         except TimeUp as stop:
             self.tally.stop, trained = stop, trainer.latest or start
         if not math.isfinite(trained.misfit):
@@ -217,7 +215,12 @@ class FieldFit:
         old, new = (judge.verdict(one, like=observer) for one in (start, trained))
         if new.loss > old.loss + CLEAR:
             return None
-        return self._assembly.model(trained, trainer.times, new.observer)
+        if trained.parent and trained.field.width and search.width is None and not self.tally.stop:
+            try:
+                trained = averaged(search, trainer, trained, _AVERAGING_WORK)
+            except TimeUp as stop:
+                self.tally.stop = stop
+        return self._assembly.model(trained, trainer.times, replace(observer, step=trained.step))
 
     def _reported(self, model: FieldModel, held_out: Score | None) -> FieldModel:
         report, tally = self._assembly.with_errors(model).report, self.tally
