@@ -75,8 +75,8 @@ def by_jax_sysid(table: np.ndarray, benchmark: Benchmark, seed: int) -> Simulato
         2,
         1,
         1,
-        state_fcn=jax.jit(lambda x, u, weights: layer(weights[:3], x, u)),
-        output_fcn=jax.jit(lambda x, u, weights: layer(weights[3:], x, u)),
+        state_fcn=jax.jit(lambda x, u, params: layer(params[:3], x, u)),
+        output_fcn=jax.jit(lambda x, u, params: layer(params[3:], x, u)),
     )
     rng, weights = np.random.default_rng(seed), []
     for outputs in (2, 1):
