@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 import sanode
@@ -98,3 +99,30 @@ def test_doctor_says_whether_blas_can_be_held_to_one_thread(run, no_julia, monke
     # As with Apple's Accelerate, which threadpoolctl does not see.
     monkeypatch.setattr("threadpoolctl.threadpool_info", lambda: [openmp])
     assert "VECLIB_MAXIMUM_THREADS=1" in run("doctor").out
+
+
+@pytest.fixture(scope="module")
+def driven_model(samples):
+    """Of a spring whose rest is at x = k."""
+    spring = sanode.System({"x": "v", "v": "k - x - v"}, inputs=["k"])
+    t = np.linspace(0, 8, 41)
+    k = np.array([0.6, 0.9, 1.2])[:, None, None] + 0 * t[:, None]
+    data = sanode.simulate(spring, [[0, 0], [2, 0], [1, 1]], t, "scipy", inputs=k)
+    sanode.fit_field(data, hidden=0).save(samples / "driven.safetensors")
+    return samples / "driven.safetensors"
+
+
+def test_at_holds_the_inputs_of_a_model(run, no_julia, driven_model, cycle_model):
+    orbit = run("orbit", driven_model, "--at", "k=0.7")
+    assert orbit.status == 1 and "No periodic orbit was found" in orbit.err
+    for command in ("orbit", "certify"):
+        for arguments, message in (
+            ([driven_model], "with --at"),
+            ([driven_model, "--at", "q=1"], "is no input"),
+            ([driven_model, "--at", "k=high"], "takes a number"),
+            ([driven_model, "--at", "k=1", "--at", "k=2"], "given twice"),
+            ([cycle_model, "--at", "k=1"], "there are none"),
+            (["van_der_pol", "--at", "mu=1"], "-p NAME=VALUE"),
+        ):
+            refused = run(command, *arguments)
+            assert refused.status == 2 and message in refused.err

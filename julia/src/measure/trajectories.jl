@@ -42,6 +42,23 @@ function trajectory(
     return states
 end
 
+"""
+Like `trajectory`, for a field whose last components are inputs and their slopes. From
+`times[bounds[k]]` to `times[bounds[k + 1]]` these start at `lines[:, k]`. `x0` and the result
+leave them out.
+"""
+function driven_trajectory(solver, field, x0, times, clock, max_step, bounds, lines)
+    states = similar(x0, length(x0), length(times))
+    states[:, 1] = x0
+    for k in axes(lines, 2)
+        rows = bounds[k]:bounds[k + 1]
+        start = [states[:, bounds[k]]; lines[:, k]]
+        piece = trajectory(solver, field, start, times[rows], clock, max_step)
+        states[:, rows] = piece[eachindex(x0), :]
+    end
+    return states
+end
+
 """The part of the plane through `point`, across `normal`, within `radius` of the point."""
 struct SectionDisc{T}
     point::Vector{T}

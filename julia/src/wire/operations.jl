@@ -32,12 +32,18 @@ function on_reference_solver(compute)
     return answer, Message("solver" => solver_name(solver), "warning" => at_start * warning)
 end
 
-"""The trajectory from "x0": "states" has one column for each of the "times"."""
+"""
+The trajectory from "x0": "states" has one column for each of the "times". A driven field also has
+the "bounds", from 0, and the "lines" of [`driven_trajectory`](@ref).
+"""
 function operate(::Val{:trajectory}, request::Message, progress)
     field, x0, times = read_field(request), vector(request, "x0"), vector(request, "times")
     clock, max_step = number(request, "clock"), number(request, "max_step")
     states, reply = on_reference_solver() do solver
-        trajectory(solver, field, x0, times, clock, max_step)
+        haskey(request, "lines") ||
+            return trajectory(solver, field, x0, times, clock, max_step)
+        bounds, lines = Int.(vector(request, "bounds")) .+ 1, array(request, "lines")
+        return driven_trajectory(solver, field, x0, times, clock, max_step, bounds, lines)
     end
     reply["states"] = states
     return reply

@@ -7,9 +7,13 @@ import typer
 import sanode
 from sanode.cli import options, values
 from sanode.cli.options import given, option
-from sanode.cli.subjects import subject_of
+from sanode.cli.subjects import held, subject_of
 from sanode.cli.terminal import Result, Status
 from sanode.errors import InputError
+
+_HeldInputs = Annotated[
+    list[str] | None, option("NAME=VALUE", "Hold a model's input at a value. Repeatable.", "--at")
+]
 
 
 def orbit(
@@ -17,6 +21,7 @@ def orbit(
     words: options.SubjectWords,
     parameters: options.Parameters = None,
     forcing_period: options.ForcingPeriod = None,
+    at: _HeldInputs = None,
     state: options.StateGuess = None,
     period: options.PeriodGuess = None,
     backend: options.Backend = "auto",
@@ -26,7 +31,7 @@ def orbit(
     The orbit may be stable or not. A model and a built-in system know where to look; equations
     need --from.
     """
-    subject = subject_of(words, parameters, forcing_period)
+    subject = held(subject_of(words, parameters, forcing_period), at)
     x0 = _guess(subject, state)
     found = sanode.find_orbit(subject, x0, period, backend, progress=context.obj.progress)
     return Result(str(found), found.to_dict())
@@ -37,6 +42,7 @@ def certify(
     words: options.SubjectWords,
     parameters: options.Parameters = None,
     forcing_period: options.ForcingPeriod = None,
+    at: _HeldInputs = None,
     state: options.StateGuess = None,
     period: options.PeriodGuess = None,
     target: Annotated[
@@ -68,7 +74,7 @@ def certify(
     """
     if output is not None:
         values.check_output(output, [*words, target or ""])
-    subject, reference = subject_of(words, parameters, forcing_period), None
+    subject, reference = held(subject_of(words, parameters, forcing_period), at), None
     if target is not None:
         reference = subject_of(
             [target], target_parameters, target_forcing_period, prefix="--target-"

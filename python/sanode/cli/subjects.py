@@ -47,6 +47,25 @@ def subject_of(
     return by_name(first, values)
 
 
+def held(subject: "Model | System", at: list[str] | None) -> "Model | System":
+    """The model with its inputs at the values of --at."""
+    texts = _assignments(at or [], "--at takes NAME=VALUE, as in k=0.7")
+    if not texts:
+        return subject
+    if not subject.input_names or not hasattr(subject, "at"):
+        raise InputError(
+            "--at holds the inputs of a model, and there are none here. Leave it out. A system's "
+            "parameters are set with -p NAME=VALUE."
+        )
+    values = {}
+    for name, text in texts.items():
+        try:
+            values[name] = float(text.replace("−", "-"))
+        except ValueError:
+            raise InputError(f"--at takes a number for {name}, not {text[:60]!r}.") from None
+    return subject.at(**values)
+
+
 def _is_path(word: str) -> bool:
     return any(mark in word for mark in (".", "/", os.sep))
 

@@ -11,7 +11,9 @@ from sanode.checks import Array, finite_array
 from sanode.data.phrases import listed, quoted
 from sanode.dynamics.switches import Switches, switches_of_network, switches_of_tape
 from sanode.errors import InputError
-from sanode.systems.system import System, as_written
+from sanode.systems.derivative import jacobian_tape
+from sanode.systems.evaluation import Evaluator
+from sanode.systems.system import System, as_written, refuse_inputs
 
 if TYPE_CHECKING:
     from sanode.network.module import SANODE
@@ -80,6 +82,7 @@ def resolve(subject: object) -> Subject:
     if isinstance(subject, Subject):
         return subject
     if isinstance(subject, System):
+        refuse_inputs(subject)
         return _of_system(subject)
 
     # Imported late, so that work on equations never waits for torch.
@@ -125,6 +128,18 @@ def resolve(subject: object) -> Subject:
     hint = " Call it first, as in sanode.systems.van_der_pol()." if callable(subject) else ""
     raise InputError(
         f"Expected a System, a SANODE or a cycle model, not {type(subject).__name__}.{hint}"
+    )
+
+
+def with_inputs_as_states(system: System) -> Subject:
+    """The field whose state is the system's, then its inputs, then their constant slopes."""
+    size = len(system.tape.outputs)
+    entries = Evaluator(jacobian_tape(system.tape), size)
+    return replace(
+        _of_system(system),
+        rhs=Evaluator(system.tape, size),
+        jacobian=lambda t, x: entries(t, x).reshape(size, size),
+        names=(*system.names, *system.input_names, *(f"{u}'" for u in system.input_names)),
     )
 
 

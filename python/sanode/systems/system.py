@@ -1,7 +1,7 @@
 """An ODE written as text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sanode.checks import Array, start_states
-from sanode.errors import InputError
+from sanode.data.phrases import listed, quoted
+from sanode.errors import InputError, suggestion
 from sanode.limits import MAX_DIMENSION
 from sanode.systems.derivative import jacobian_tape
 from sanode.systems.evaluation import Evaluator
@@ -48,6 +49,9 @@ class System(Summarized):
     parameters. `period` is the period of the forcing, for equations that use `t`. `start` is the
     state from which `find_orbit` searches when it is given none. Nothing else can be changed later,
     so what is shown is what is solved.
+
+    `inputs` names signals from outside, which the expressions may use too. `simulate` takes their
+    values, and `at` holds them constant.
     """
 
     _is_made = False
@@ -57,11 +61,13 @@ class System(Summarized):
         equations: Mapping[str, str],
         parameters: Mapping[str, Constant] | None = None,
         period: Constant | None = None,
+        inputs: Sequence[str] | str | None = None,
         *,
         start: ArrayLike | None = None,
     ) -> None:
         parameters = {} if parameters is None else parameters
-        _check_names(equations, parameters)
+        self.input_names = _input_names(inputs)
+        _check_names(equations, parameters, self.input_names)
         self.equations: dict[str, str] = _FixedDict(
             (name, _as_text(f"The equation for {name}", text)) for name, text in equations.items()
         )
@@ -77,12 +83,16 @@ class System(Summarized):
         constants = {"pi": builder.add("pi")}
         for name, text in self._parameter_texts().items():
             constants[name] = parse(text, constants, builder, f"the parameter {name}")
-        states = {name: builder.add("state", i) for i, name in enumerate(self.names)}
+        variables = (*self.names, *self.input_names)
+        states = {name: builder.add("state", i) for i, name in enumerate(variables)}
         known = states | {"t": builder.add("time")} | constants
         outputs = [
             parse(text, known, builder, f"the equation for {name}")
             for name, text in self.equations.items()
         ]
+        # On the tape, the inputs and then their slopes follow the states: u' = slope, slope' = 0.
+        outputs += [builder.add("state", len(variables) + k) for k in range(len(self.input_names))]
+        outputs += [builder.literal("0") for _ in self.input_names]
         period_node = -1
         if self._period_text is not None:
             period_node = parse(self._period_text, constants, builder, "the period")
@@ -92,6 +102,18 @@ class System(Summarized):
         if self.period is not None:
             self._check_period(self.period)
         self._is_made = True
+
+    def at(self, /, **values: Constant) -> "System":
+        """The system with these inputs held constant, as parameters."""
+        for name in values:
+            if name not in self.input_names:
+                own = listed(map(quoted, self.input_names)) or "none"
+                hint = suggestion(name, self.input_names)
+                raise InputError(f"{quoted(name)} is no input. The system has {own}.{hint}")
+            _as_text(f"The input {name}", values[name])
+        rest = [name for name in self.input_names if name not in values]
+        parameters = {**self.parameters, **values}
+        return System(self.equations, parameters, self._period_text, rest, start=self.start)
 
     def rhs(self, t: float | Array, x: ArrayLike) -> Array:
         """f(t, x), for one state (d,) or for states (..., d)."""
@@ -105,7 +127,11 @@ class System(Summarized):
     def __str__(self) -> str:
         rows = [(f"{name}'", f"= {text}") for name, text in self.equations.items()]
         rows += [(name, f"= {text}") for name, text in self._parameter_texts().items()]
+        if self.input_names:
+            rows.append(("inputs", ", ".join(self.input_names)))
         kind = "autonomous" if self.autonomous else "time-dependent"
+        if self.input_names:
+            kind = "driven"
         if self.period is not None:
             kind = f"forced with period {self.period:.10g}"
         return summary(f"System of dimension {self.dim}, {kind}", rows)
@@ -122,7 +148,7 @@ class System(Summarized):
 
     @cached_property
     def _rhs(self) -> Evaluator:
-        return Evaluator(self.tape, self.dim)
+        return Evaluator(self.tape, len(self.tape.outputs))
 
     @cached_property
     def _jacobian(self) -> Evaluator:
@@ -132,6 +158,7 @@ class System(Summarized):
         return {name: _as_text(f"The parameter {name}", x) for name, x in self.parameters.items()}
 
     def _states(self, x: ArrayLike) -> Array:
+        refuse_inputs(self)
         states = np.asarray(x, dtype=np.float64)
         if states.shape[-1:] != (self.dim,):
             raise InputError(f"x has shape {states.shape}, but a state has {self.dim} components.")
@@ -146,8 +173,8 @@ class System(Summarized):
         if period <= 0:
             raise InputError(f"The period must be above 0, not {period:g}.")
         random = np.random.default_rng(0)
-        t, x = period * random.random(32), random.uniform(0.1, 1.0, (32, self.dim))
-        now, later = self.rhs(t, x), self.rhs(t + period, x)
+        t, x = period * random.random(32), random.uniform(0.1, 1.0, (32, len(self.tape.outputs)))
+        now, later = self._rhs(t, x), self._rhs(t + period, x)
         defined = np.isfinite(now) & np.isfinite(later)
         now, later = np.where(defined, now, 0.0), np.where(defined, later, 0.0)
         differing = np.abs(later - now).max(axis=0) > 1e-9 * np.abs(now).max(axis=0)
@@ -167,23 +194,43 @@ def as_written(system: System) -> dict[str, Any]:
     }
 
 
-def _check_names(equations: object, parameters: object) -> None:
+def refuse_inputs(system: System) -> None:
+    if system.input_names:
+        raise InputError(
+            f"This system has inputs ({listed(map(quoted, system.input_names))}), so it is not one "
+            f"field. Hold each at a value first, as in system.at({system.input_names[0]}=0.5)."
+        )
+
+
+def _input_names(inputs: object) -> tuple[str, ...]:
+    if inputs is None:
+        return ()
+    if not isinstance(inputs, Sequence) or not all(isinstance(name, str) for name in inputs):
+        raise InputError('inputs must list names, as in ["u"]. Their values go to simulate.')
+    return (inputs,) if isinstance(inputs, str) else tuple(inputs)
+
+
+def _check_names(equations: object, parameters: object, inputs: tuple[str, ...]) -> None:
     if not isinstance(equations, Mapping) or not equations:
         raise InputError('equations must map each state to its rate, as in {"x": "y", "y": "-x"}.')
     if not isinstance(parameters, Mapping):
         raise InputError('parameters must map names to numbers, as in {"mu": 0.5}.')
     if len(equations) > MAX_DIMENSION:
         raise InputError(f"There are {len(equations)} equations; the limit is {MAX_DIMENSION}.")
-    for name in (*equations, *parameters):
+    if len(inputs) > MAX_DIMENSION:
+        raise InputError(f"There are {len(inputs)} inputs; the limit is {MAX_DIMENSION}.")
+    for name in (*equations, *parameters, *inputs):
         if not isinstance(name, str) or not NAME.fullmatch(name):
             raise InputError(
-                f"{name!r} cannot name a state or a parameter. Use letters, digits and "
-                "underscores, and start with a letter."
+                f"{name!r} cannot name a state, a parameter or an input. Use letters, digits "
+                "and underscores, and start with a letter."
             )
         if name in ("t", "pi", *FUNCTIONS):
             raise InputError(f"{name!r} already has a meaning in equations. Choose another name.")
         if name in equations and name in parameters:
             raise InputError(f"{name!r} names both a state and a parameter. Rename one.")
+        if inputs.count(name) + (name in equations or name in parameters) > 1:
+            raise InputError(f"{name!r} names an input and something else too. Rename one.")
 
 
 def _as_text(what: str, value: object) -> str:
