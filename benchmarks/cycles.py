@@ -11,13 +11,13 @@ import sanode
 Rhs = Callable[[float, np.ndarray], np.ndarray]
 
 
-def solve(rhs: Rhs, x0: np.ndarray, t: np.ndarray) -> np.ndarray:
+def solve(rhs: Rhs, x0: np.ndarray, t: np.ndarray, rtol: float = 1e-11) -> np.ndarray:
     """SciPy's DOP853 on a batch of starts; (len(t), *x0.shape)."""
 
     def flat(time: float, x: np.ndarray) -> np.ndarray:
         return rhs(time, x.reshape(x0.shape)).ravel()
 
-    solution = solve_ivp(flat, t[[0, -1]], x0.ravel(), "DOP853", t, rtol=1e-11, atol=1e-12)
+    solution = solve_ivp(flat, t[[0, -1]], x0.ravel(), "DOP853", t, rtol=rtol, atol=rtol / 10)
     return solution.y.T.reshape(len(t), *x0.shape)
 
 

@@ -1,28 +1,26 @@
 """The figures of docs/certificates.md: how tight and how fast proofs are.
 
-Run `python benchmarks/proofs.py [systems] [models] [mutations] [--wake FILE]`. With no part named
-it runs the first two. `mutations` makes a copy of the Julia package unsound in one way after
-another, and checks that a test fails each time. It exits with status 1 if a goal is missed.
+Run `python benchmarks/proofs.py [PART ...]`; `--help` lists the parts. With none named it runs all
+but `mutations`, which makes a copy of the Julia package unsound in one way after another, and
+checks that a test fails each time. It exits with status 1 if a goal is missed.
 """
 
 import argparse
 import math
-import os
-import shutil
-import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from cycles import Cycle, hausdorff
+from cycles import Cycle, hausdorff, network, solve
+from mutations import mutate
 
 import sanode
 from sanode import systems
 
 ROOT = Path(__file__).resolve().parents[1]
 WAKE = ROOT.parent / "shared" / "data" / "vonKarman_a.dat"
+SLOSHING = ROOT.parent / "shared" / "data" / "benchmarks"
 
 # name, system, guess, and the known period and spectral radius
 KNOWN = [
@@ -34,83 +32,6 @@ KNOWN = [
     ("Lorenz", systems.lorenz(), [-13.76, -19.58, 27], 1.5586522107, 4.7129472734),
     ("Rossler 5.7", systems.rossler(), [0, -8.381, 0.02959], 5.8810884556, 2.40395353185),
     ("Rossler 2.5", systems.rossler(c=2.5), [-3.68, -0.47, 0.03], 5.7489911833, 0.769693642),
-]
-
-# what is made unsound, the file, the text and its replacement, the tests that must notice
-MUTATIONS = [
-    (
-        "no upward rounding",
-        "intervals/arithmetic.jl",
-        "Interval(down(lo), up(hi))",
-        "Interval(down(lo), hi)",
-        "interval_",
-    ),
-    (
-        "no cover for underflow",
-        "intervals/arithmetic.jl",
-        "TINY = 2.0^-500",
-        "TINY = 0.0",
-        "interval_",
-    ),
-    (
-        "NaN dropped",
-        "intervals/arithmetic.jl",
-        "poison(x::Float64) = x - x",
-        "poison(x::Float64) = 0.0",
-        "interval_",
-    ),
-    (
-        "wrong remainder of exp",
-        "intervals/elementary.jl",
-        "total = Interval(0.5, 2.0) *",
-        "total = Interval(1e6) *",
-        "interval_",
-    ),
-    ("no sag of sine", "intervals/elementary.jl", "ball(sag.hi)", "ball(0.0)", "interval_"),
-    (
-        "no Gershgorin radius",
-        "intervals/eigenvalues.jl",
-        "up(sums[i] / weights[i])",
-        "0.0",
-        "interval_",
-    ),
-    ("no state remainder", "flow/step.jl", "rounding ⊕ remainder,", "rounding,", "flow_"),
-    (
-        "no variational remainder",
-        "flow/step.jl",
-        "V_rounding ⊕ V_remainder,",
-        "V_rounding,",
-        "flow_",
-    ),
-    ("remainder at one point", "flow/step.jl", "tube, n, true)", "tube, n, false)", "flow_"),
-    (
-        "no second-order term",
-        "flow/sets.jl",
-        "change ⊙ (0.5 ⊙ radius)",
-        "change ⊙ (0.0 ⊙ radius)",
-        "flow_",
-    ),
-    (
-        "no neuron remainder",
-        "flow/network_curvature.jl",
-        "by_neuron, change ⊕ remainder",
-        "by_neuron, change",
-        "flow_",
-    ),
-    (
-        "no projection",
-        "cycles/return_map.jl",
-        "derivative(sweep, slid, project), slid)",
-        "derivative(sweep, slid)[map.kept, :], slid)",
-        "cycle_",
-    ),
-    (
-        "any sine repeats",
-        "cycles/periodicity.jl",
-        "isodd(numerator(half_turns.ratio))",
-        "false",
-        "cycle_",
-    ),
 ]
 
 
@@ -196,40 +117,69 @@ def prove_models(wake):
         print(f"The wake is left out: there is no {wake}.")
 
 
-def mutate():
-    julia = os.environ.get("SANODE_JULIA") or shutil.which(
-        "julia", path=Path(sys.executable).parent
-    )
-    julia = julia or "julia"
-    for name, file, sound, unsound, tests in MUTATIONS:
-        with tempfile.TemporaryDirectory() as folder:
-            package = shutil.copytree(ROOT / "julia", Path(folder, "julia"))
-            path = package / "src" / "proofs" / file
-            source = path.read_text(encoding="utf-8")
-            if sound not in source:
-                raise RuntimeError(f"{file} no longer holds {sound!r}. Update MUTATIONS.")
-            path.write_text(source.replace(sound, unsound, 1), encoding="utf-8")
-            options = [f"--project={package}", "-O0", "--compiled-modules=no"]
-            failed = first_failure([julia, *options, package / "test" / "runtests.jl", tests])
-        yield shown(f"{name:26} fails: {failed}", failed is not None)
+def kept(folder, name, fit):
+    """The model `name` of an earlier run, or else a new one."""
+    if folder is None:
+        return fit()
+    path = folder / f"{name}.safetensors"
+    if not path.exists():
+        fit().save(path)
+    return sanode.load(path)
 
 
-def first_failure(command):
-    """The name of the first test that fails, or None."""
-    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as run:
-        failure = next((line for line in run.stdout if ": Test Failed" in line), None)
-        run.kill()
-    return failure and failure.partition(": Test Failed")[0]
+def directions(count, dim):
+    rays = np.random.default_rng(0).normal(size=(count, dim))
+    return rays / np.linalg.norm(rays, axis=1, keepdims=True)
+
+
+def prove_equilibria(sloshing, folder):
+    print("equilibrium  real part  local    proved   wanted   seconds  sampled: left of the radius")
+    pendulum = sanode.System({"x": "y", "y": "-sin(x) - y/2"}, start=[1, 0])
+    cases = [("pendulum", pendulum, pendulum.rhs, 2.0)]
+    if (sloshing / "sloshing_train.csv").exists():
+        train, test = (sanode.read(sloshing / f"sloshing_{part}.csv") for part in ("train", "test"))
+        model = kept(folder, "sloshing", lambda: sanode.fit_field(train))
+        t, x = test.t[0], test.x[0]
+        states = model.observer.states(model._course(t[0], t[-1], None), t, x)[len(t) // 2 :]
+        point = np.mean(sanode.certify_equilibrium(model).point, axis=1)
+        last_half = np.linalg.norm(states - point, axis=1).max()
+        cases.append(("sloshing", model, network(model.fields[0].weights()), 1.001 * last_half))
+    else:
+        print(f"Sloshing is left out: there is no {sloshing / 'sloshing_train.csv'}.")
+    for name, subject, rhs, wanted in cases:
+        local, start = sanode.certify_equilibrium(subject), time.perf_counter()
+        proof = sanode.certify_equilibrium(subject, basin=wanted, time_limit=600)
+        seconds, radius = time.perf_counter() - start, proof.basin_radius
+        if radius is None:
+            yield shown(f"{name:12} {proof.verdict}: {proof.reason}", False)
+            continue
+        point, real = np.mean(proof.point, axis=1), proof.eigenvalues[0][0][1]
+        starts = point + radius * directions(200, len(point))
+        ends = solve(rhs, starts, np.array([0, -10 / real]), 1e-7)[-1]
+        left = np.linalg.norm(ends - point, axis=1).max() / radius
+        line = f"{name:12} {real:<10.4g} {local.basin_radius:<8.2g} {radius:<8.3g} {wanted:<8.3g}"
+        yield shown(f"{line} {seconds:<8.1f} {left:.1e}", radius >= wanted and left < 0.05)
+    centre = sanode.certify_equilibrium(systems.pendulum(), [0, 0]).verdict
+    yield shown(f"{'centre':12} {centre}", centre == "undecided")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="systems, models or mutations")
+    parser.add_argument("parts", nargs="*", help="systems, models, equilibria or mutations")
     parser.add_argument("--wake", type=Path, default=WAKE, help="POD modes of a cylinder wake")
+    parser.add_argument(
+        "--sloshing", type=Path, default=SLOSHING, help="the sloshing data's folder"
+    )
+    parser.add_argument("--keep", type=Path, help="a folder that keeps fitted models between runs")
+    parser.add_argument("--only", default="", help="a pattern for the mutations' files")
     arguments = parser.parse_args()
-    parts = {"systems": prove_systems(), "models": prove_models(arguments.wake)}
+    parts = {
+        "systems": prove_systems(),
+        "models": prove_models(arguments.wake),
+        "equilibria": prove_equilibria(arguments.sloshing, arguments.keep),
+    }
     chosen = arguments.parts or list(parts)
-    parts["mutations"] = mutate()
+    parts["mutations"] = (shown(*outcome) for outcome in mutate(arguments.only))
     if not set(chosen) <= set(parts):
         parser.error(f"the parts are {', '.join(parts)}")
     if chosen != ["mutations"]:

@@ -126,3 +126,21 @@ def test_at_holds_the_inputs_of_a_model(run, no_julia, driven_model, cycle_model
         ):
             refused = run(command, *arguments)
             assert refused.status == 2 and message in refused.err
+
+
+@pytest.mark.julia
+def test_a_model_with_no_cycle_has_its_equilibrium_proved(run, driven_model):
+    certify = run("certify", driven_model, "--at", "k=0.7", "--basin", 0.3, "-o", "proof.json")
+    proof = sanode.Certificate.load("proof.json")
+    assert (certify.status, proof.kind, proof.verdict) == (0, "equilibrium", "stable")
+    assert np.mean(proof.point, axis=1) == pytest.approx([0.7, 0], abs=1e-3)
+    assert proof.eigenvalues[0][0] == pytest.approx((-0.5, -0.5), abs=1e-3)
+    assert proof.basin_radius >= 0.3
+
+
+@pytest.mark.julia
+def test_equations_have_an_equilibrium_proved_on_request(run):
+    assert run("certify", "lorenz", "-p", "rho=10", "--equilibrium").status == 0
+    assert run("certify", "pendulum", "--equilibrium", "--from", "0,0").status == 1
+    refused = run("certify", "lorenz", "--equilibrium", "--period", 2)
+    assert refused.status == 2 and "--period is for cycles" in refused.err

@@ -32,6 +32,7 @@ def test_a_rate_near_one_is_printed_below_one():
 
 def test_a_version_1_file_loads_whole():
     added = {"format_version": 2, "system": None, "target_system": None}
+    added |= {"kind": "cycle", "eigenvalues": None}
     proof = Certificate.load(FIRST_VERSION)
     assert proof.to_dict() == json.loads(FIRST_VERSION.read_text()) | added
     assert "stable (proved)" in str(proof)
@@ -94,6 +95,7 @@ def test_the_training_threshold_needs_the_whole_enclosure_below_it(rho, proved, 
     [
         ({"format": "other"}, "not a certificate"),
         ({"format_version": 3}, "Upgrade sanode"),
+        ({"kind": "torus"}, "'kind' is none of"),
         ({"system": "x"}, "wrong type"),
         ({"system": {"equations": {"x": "y"}}}, "all as text"),
         ({"target_system": {"equations": {"x": 1}, "parameters": {}, "period": None}}, "as text"),

@@ -1,9 +1,12 @@
 """
-Computer-assisted proofs about periodic orbits. docs/certificates.md states what they prove.
+Computer-assisted proofs about flows. docs/certificates.md states what they prove.
 
 - `intervals/`: arithmetic, functions, matrices and eigenvalues, rounded outward
 - `flow/`: a C¹ Lohner-type Taylor integrator
 - `cycles/`: existence, multipliers, basins and distances
+- `taylor_models/`: polynomials with remainders, of a field on a box
+- `equilibria/`: existence, eigenvalues and basins
+- `operations/`: requests in, the entries of certificates out
 
 Floats choose step sizes, frames and guesses. A wrong choice can make a proof fail, never false.
 """
@@ -13,11 +16,12 @@ using LinearAlgebra
 
 import ..Sanode
 import ..Sanode: circle_constant, literal, quiet_cos, quiet_sin, square
-using ..Sanode: Message, number, read_field, vector
+using ..Sanode: Message, array, number, read_field, vector
 using ..Sanode: Field, Jet, dimension, is_autonomous, stated_period
 using ..Sanode: compose!, expand!, expand_variational!, field_value, set_clock!
 using ..Sanode: NetworkField, NeuronSeries, convolve_rows!, gain, neurons
 using ..Sanode: Node, Operation, Tape, TapeField, differentiate!, tape_series, tape_terms!
+using ..Sanode: literal!, node!
 using ..Sanode: OP_ADD, OP_COS, OP_DIV, OP_LITERAL, OP_MUL, OP_NEG, OP_PI, OP_SIN, OP_SQUARE
 using ..Sanode: OP_STATE, OP_SUB, OP_TANH, OP_TIME
 
@@ -27,6 +31,10 @@ include("intervals/elementary.jl")
 include("intervals/matrices.jl")
 include("intervals/polynomials.jl")
 include("intervals/eigenvalues.jl")
+include("intervals/ellipsoids.jl")
+
+include("taylor_models/arithmetic.jl")
+include("taylor_models/fields.jl")
 
 include("flow/curvature.jl")
 include("flow/network_curvature.jl")
@@ -44,6 +52,12 @@ include("cycles/distance.jl")
 include("cycles/contraction.jl")
 include("cycles/subdivision.jl")
 
-include("certify.jl")
+include("equilibria/existence.jl")
+include("equilibria/contraction.jl")
+include("equilibria/trapping.jl")
+
+include("operations/replies.jl")
+include("operations/cycle.jl")
+include("operations/equilibrium.jl")
 
 end

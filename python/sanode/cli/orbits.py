@@ -1,5 +1,7 @@
 """`sanode orbit`, which measures a cycle, and `sanode certify`, which proves it."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -57,6 +59,9 @@ def certify(
     basin: Annotated[
         float | None, option("R", "Try for a basin of this radius.", "--basin")
     ] = None,
+    equilibrium: Annotated[
+        bool, typer.Option("--equilibrium", help="Prove an equilibrium, and not a cycle.")
+    ] = False,
     order: Annotated[int | None, option("N", "The order of the Taylor steps.", "--order")] = None,
     tolerance: Annotated[
         float | None, option("E", "The error aimed at in each step.", "--tolerance")
@@ -68,9 +73,10 @@ def certify(
         str | None, option("FILE", "Save the certificate as JSON.", "-o", "--output")
     ] = None,
 ) -> Result:
-    """Prove a cycle stable or unstable. Needs Julia.
+    """Prove a cycle or an equilibrium stable or unstable. Needs Julia.
 
-    The exit status is 0 only if the cycle is proved stable.
+    A model with no cycle has its equilibrium proved. The exit status is 0 only for a proof of
+    stability.
     """
     if output is not None:
         values.check_output(output, [*words, target or ""])
@@ -83,12 +89,33 @@ def certify(
         raise InputError("There is no target for these options to describe. Give --target too.")
     settings = given(order=order, tolerance=tolerance, time_limit=time_limit)
     x0, progress = _guess(subject, state), context.obj.progress
-    proof = sanode.certify(subject, x0, period, reference, basin, progress=progress, **settings)
+    of_cycles = given(period=period, target=target, order=order, tolerance=tolerance)
+    at_rest = partial(
+        sanode.certify_equilibrium,
+        subject,
+        x0,
+        basin,
+        progress=progress,
+        **given(time_limit=time_limit),
+    )
+    if equilibrium and of_cycles:
+        raise InputError(f"--{min(of_cycles)} is for cycles. Leave it or --equilibrium out.")
+    if equilibrium:
+        proof = at_rest()
+    else:
+        proof = sanode.certify(subject, x0, period, reference, basin, progress=progress, **settings)
+        has_no_cycle = proof.autonomous and proof.reason.startswith("No periodic orbit")
+        if has_no_cycle and not isinstance(subject, sanode.System):
+            rest = at_rest()
+            proof = replace(rest, notes=(*rest.notes, proof.reason))
     text = str(proof)
     if output is not None:
         proof.save(output)
         text += f"\n\nSaved the certificate as {output}."
-    status = Status.DONE if proof.verdict == "stable" and proof.moves else Status.MISSED
+    # A model that was trained to have a cycle has failed if it only comes to rest.
+    may_rest = equilibrium or (not of_cycles and getattr(subject, "strategy", "") == "field")
+    is_met = proof.verdict == "stable" and (proof.moves or may_rest)
+    status = Status.DONE if is_met else Status.MISSED
     return Result(text, proof.to_dict() | {"output": output}, status)
 
 

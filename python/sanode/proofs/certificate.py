@@ -1,4 +1,4 @@
-"""What was proved about a periodic orbit, as a summary and as a JSON file."""
+"""What was proved about a field, as a record and as a JSON file."""
 
 import json
 import math
@@ -11,25 +11,31 @@ import numpy as np
 from sanode._version import __version__
 from sanode.errors import InputError
 from sanode.files import PathLike, atomic_path
-from sanode.proofs.rounding import Bounds, at_least, at_most, digits_apart_from_one, enclosure
-from sanode.text import Summarized, summary
+from sanode.proofs.rounding import Bounds
+from sanode.proofs.summaries import summary_of
+from sanode.text import Summarized
 
 FORMAT = "sanode-certificate"
 FORMAT_VERSION = 2
 _MAX_FILE_BYTES = 2**26
-_MOST_SHOWN = 6
 _SYSTEMS = ("system", "target_system")
+_KINDS = ("cycle", "equilibrium")
+# What a file of version 1 lacks.
+_SINCE_VERSION_2 = {"kind": "cycle"} | dict.fromkeys((*_SYSTEMS, "eigenvalues"))
 
 
 @dataclass(frozen=True, repr=False)
 class Certificate(Summarized):
-    """The outcome of `certify`. docs/certificates.md states exactly what each entry means.
+    """The outcome of a proof. docs/certificates.md states exactly what each entry means.
+
+    Its `kind` is "cycle" from `certify`, or "equilibrium" from `certify_equilibrium`.
 
     Every pair is (lower, upper) and holds the true value. An entry is None where nothing was
-    proved. `multipliers` has a pair for the real and a pair for the imaginary part of each.
+    proved. Each of the `multipliers` and `eigenvalues` has a real pair and an imaginary pair.
 
     A start at distance δ ≤ `basin_radius` from `point` (on the section, if `autonomous`) is within
     `basin_constant` · `basin_rate`ᵏ · δ of the orbit throughout period k, counted from 0.
+    For an equilibrium, every start within `basin_radius` of it converges to it.
 
     `System(**system)` is the field that `digest` stands for, and `target_system` is the target's.
     They are None for a network.
@@ -39,6 +45,7 @@ class Certificate(Summarized):
     `measured_distance_to_data` is the one figure that is not proved.
     """
 
+    kind: str = field(default="cycle", kw_only=True)
     verdict: str
     reason: str
     names: tuple[str, ...]
@@ -65,6 +72,7 @@ class Certificate(Summarized):
     distance_to_target: float | None = None
     phase_drift: Bounds | None = None
     measured_distance_to_data: float | None = None
+    eigenvalues: tuple[tuple[Bounds, Bounds], ...] | None = None
 
     @property
     def rho_proved(self) -> bool | None:
@@ -95,7 +103,7 @@ class Certificate(Summarized):
         if not isinstance(saved, dict) or saved.get("format") != FORMAT:
             raise InputError(f"{path} is not a certificate. Give a file from Certificate.save.")
         if saved.get("format_version") == 1:
-            saved |= dict.fromkeys(_SYSTEMS)
+            saved |= _SINCE_VERSION_2
         elif saved.get("format_version") != FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {saved.get('format_version')!r}, and this sanode "
@@ -108,74 +116,7 @@ class Certificate(Summarized):
             raise InputError(f"{path} is damaged: {cause}. Run certify again.") from None
 
     def __str__(self) -> str:
-        status = "" if self.verdict == "undecided" else " (proved)"
-        if status and self.moves is False:
-            status += ", but it may be an equilibrium and not a cycle"
-        rows = [("reason", self.reason), *_system_rows("system", self.system)]
-        rows += [*self._orbit_rows(), *self._guarantee_rows()]
-        rows += _system_rows("target", self.target_system)
-        rows += [("note", note) for note in self.notes]
-        return summary(f"Certificate: {self.verdict}{status}", rows)
-
-    def _orbit_rows(self) -> list[tuple[str, str]]:
-        if not (self.period and self.point and self.multipliers and self.spectral_radius):
-            return []
-        point = [
-            f"{name} in {enclosure(x)}" for name, x in zip(self.names, self.point, strict=True)
-        ]
-        rows = [
-            ("period", f"in {enclosure(self.period)}"),
-            *_listed("point", point),
-            *_listed("multipliers", [_complex_enclosure(*value) for value in self.multipliers]),
-            ("spectral radius", f"in {enclosure(self.spectral_radius)}"),
-        ]
-        if self.rho is not None:
-            missed = "proved to be exceeded" if self.spectral_radius[0] > self.rho else "not proved"
-            outcome = "proved to be met" if self.rho_proved else missed
-            rows.append(("training threshold", f"{self.rho!r}: {outcome}"))
-        return rows
-
-    def _guarantee_rows(self) -> list[tuple[str, str]]:
-        rows = []
-        if self.basin_radius and self.basin_rate and self.basin_constant:
-            where = "on the section" if self.autonomous else "at the field's time 0"
-            rate = at_most(self.basin_rate, digits_apart_from_one(self.basin_rate))
-            bound = f"{at_most(self.basin_constant)} * {rate}^k * d"
-            rows += [
-                ("basin", f"a start {where}, d <= {at_least(self.basin_radius)} from the point,"),
-                ("", f"is within {bound} of the orbit in period k (proved)"),
-            ]
-        if self.distance_to_target is not None and self.phase_drift is not None:
-            rows += [
-                ("distance to target", f"<= {at_most(self.distance_to_target)} (proved)"),
-                ("phase drift", f"in {enclosure(self.phase_drift, 6)} a period (proved)"),
-            ]
-        if self.measured_distance_to_data is not None:
-            distance = f"{self.measured_distance_to_data:.3g} in its last period"
-            rows.append(("distance to data", f"{distance} (measured, not proved)"))
-        return rows
-
-
-def _system_rows(label: str, system: dict[str, Any] | None) -> list[tuple[str, str]]:
-    if system is None:
-        return []
-    rows = _listed(label, [f"{name}' = {text}" for name, text in system["equations"].items()])
-    constants = [f"{name} = {text}" for name, text in system["parameters"].items()]
-    if system["period"] is not None:
-        constants.append(f"forcing period {system['period']}")
-    return [*rows, ("", f"with {', '.join(constants)}")] if constants else rows
-
-
-def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
-    if len(lines) > _MOST_SHOWN + 1:
-        lines = [*lines[:_MOST_SHOWN], f"and {len(lines) - _MOST_SHOWN} more"]
-    return [(label if k == 0 else "", line) for k, line in enumerate(lines)]
-
-
-def _complex_enclosure(real: Bounds, imaginary: Bounds) -> str:
-    if imaginary == (0, 0):
-        return f"in {enclosure(real, 10)}"
-    return f"in {enclosure(real, 10)} + {enclosure(imaginary, 10)} i"
+        return summary_of(self)
 
 
 def nested_tuples(values: Any) -> Any:
@@ -195,10 +136,10 @@ def _read_json(path: Path) -> Any:
 
 
 def _checked_entries(saved: dict[str, Any]) -> dict[str, Any]:
-    texts = ("verdict", "reason", "digest", "julia_version", "sanode_version")
+    texts = ("kind", "verdict", "reason", "digest", "julia_version", "sanode_version")
     kinds: dict[str, Any] = dict.fromkeys(texts, str)
     kinds |= {"names": list, "notes": list, "autonomous": bool, "settings": dict}
-    kinds |= {"target_digest": str | None, "moves": type(None) if saved["point"] is None else bool}
+    kinds |= {"target_digest": str | None, "moves": type(None) if saved["period"] is None else bool}
     kinds |= dict.fromkeys(_SYSTEMS, dict | None)
     entries = {name: saved[name] for name in kinds}
     for name, kind in kinds.items():
@@ -209,21 +150,32 @@ def _checked_entries(saved: dict[str, Any]) -> dict[str, Any]:
         if name in _SYSTEMS and entries[name] is not None and not _is_system(entries[name]):
             raise TypeError(f"'{name}' is not equations, parameters and a period, all as text")
 
+    if entries["kind"] not in _KINDS:
+        raise ValueError(f"'kind' is none of {', '.join(_KINDS)}")
+
     d = len(entries["names"])
     pairs = dict.fromkeys(("period", "spectral_radius", "phase_drift"), (2,)) | {
         "point": (d, 2),
         "monodromy": (d, d, 2),
         "multipliers": (d - entries["autonomous"], 2, 2),
+        "eigenvalues": (d, 2, 2),
     }
     for item in fields(Certificate):
         if item.name not in kinds:
             shape = pairs.get(item.name, (d,) if item.name == "section_normal" else ())
             entries[item.name] = _numbers(item.name, saved[item.name], shape, item.name in pairs)
 
-    lower, upper = entries["spectral_radius"] or (0, math.inf)
-    if entries["verdict"] != ("stable" if upper < 1 else "unstable" if lower > 1 else "undecided"):
-        raise ValueError("its verdict does not follow from its spectral radius")
+    if entries["verdict"] != _implied_verdict(entries):
+        raise ValueError("its verdict does not follow from its bounds")
     return entries
+
+
+def _implied_verdict(entries: dict[str, Any]) -> str:
+    (lower, upper), neutral = entries["spectral_radius"] or (0, math.inf), 1
+    if entries["kind"] == "equilibrium":
+        real_parts = [real for real, _ in entries["eigenvalues"] or ()] or [(0, 0)]
+        (lower, upper), neutral = np.max(real_parts, axis=0), 0
+    return "stable" if upper < neutral else "unstable" if lower > neutral else "undecided"
 
 
 def _is_system(entry: dict[str, Any]) -> bool:

@@ -103,13 +103,18 @@ def digest_of(field: Subject) -> str:
     return f"sha256:{hashlib.sha256(content).hexdigest()}"
 
 
-def _provable(subject: object, role: str) -> Subject:
+def smooth_field(subject: object, role: str) -> Subject:
     field = resolve(subject)
     if not field.smooth:
         raise InputError(
             f"{role} is a ReLU network, whose kinks rule out the Taylor series that a proof needs. "
             'Fit it again with activation="tanh" or "sigmoid", or measure it with find_orbit.'
         )
+    return field
+
+
+def _provable(subject: object, role: str) -> Subject:
+    field = smooth_field(subject, role)
     if not field.autonomous and field.period is None:
         raise InputError(
             f"{role} depends on time and has no period, so there is no cycle to prove. Give a "

@@ -23,9 +23,7 @@ function lyapunov_axes(A::Matrix{Float64}, units::Vector{Float64}, rate::Float64
     for _ in 1:50
         P, B = P + transposed(B) * P * B, B * B
     end
-    factors = cholesky((P + transposed(P)) / 2; check = false)
-    issuccess(factors) || return fill(NaN, size(A))
-    return approximate_inverse(Matrix(factors.U)) .* units
+    return form_axes(P) .* units
 end
 
 """
@@ -99,15 +97,10 @@ function ellipsoid_basin(
     rate::Float64,
     L::Matrix{Float64},
 )
-    G, best, proved, refused = enclose_inverse(L), nothing, -48.0, 8.0
-    while refused - proved > 0.25
-        exponent = (proved + refused) / 2
-        attempt = try_ellipsoid(integrator, cycle, rate, L, G, 2.0^exponent)
-        if attempt === nothing
-            refused = exponent
-        else
-            best, proved = (2.0^exponent, attempt...), exponent
-        end
+    G = enclose_inverse(L)
+    best = largest_power(-48.0, 8.0, 0.25) do size
+        attempt = try_ellipsoid(integrator, cycle, rate, L, G, size)
+        attempt === nothing ? nothing : (size, attempt...)
     end
     best === nothing && return nothing
     size, sweep, landing = best::Tuple{Float64, Sweep, Landing}

@@ -20,7 +20,6 @@ function multipliers(cycle::Cycle, scale::Vector{Float64})
         value = meet(monodromy_determinant(cycle), A[1])
         isfinite(value) && return Spectrum([Complex(value, zero(Interval))], value)
     end
-    balanced = Interval[A[i, j] * units[j] / units[i] for i in axes(A, 1), j in axes(A, 2)]
-    spectrum = enclose_spectrum(balanced)
+    spectrum = enclose_spectrum(in_units(A, units))
     return spectrum === nothing ? throw(TOO_WIDE) : spectrum
 end

@@ -97,15 +97,25 @@ euclidean(A::Array{Float64}) = euclidean(intervals(A))
 """
 An upper bound on the spectral norm of every matrix in `A`.
 
-‖A‖ ≤ ‖M‖ + ‖A - M‖ for the midpoint M, and ‖M‖⁸ = ‖(MᵀM)⁴‖. The Frobenius norm bounds the rest.
+‖A‖ ≤ ‖M‖ + ‖A - M‖ for the midpoint M, and the Frobenius norm bounds the second part. For any Q,
+‖M‖² ≤ ‖(MQ)ᵀMQ‖ / (1 - ‖QᵀQ - I‖), and a symmetric matrix's largest row sum bounds its
+norm. With the eigenvectors of MᵀM for Q, that loses only rounding.
 """
 function norm_bound(A::IntervalMatrix)
+    all(isfinite, A) || return NaN
     unit = max(maximum(mags(A)), TINY)
     scaled = map(a -> a / unit, A)
     M = mids(scaled)
-    gram = transposed(M) ⋆ M
-    squared = gram ⋆ gram
-    return mag(
-        unit * (sqrt(sqrt(sqrt(euclidean(squared ⋆ squared)))) + euclidean(scaled - M)),
-    )
+    Q = eigen(Symmetric(transposed(M) * M)).vectors
+    turned = M ⋆ Q
+    largest_row(B) = maximum(mags(B) ⊙ ones(size(Q, 1)))
+    skew = largest_row(transposed(Q) ⋆ Q - identity_matrix(size(Q, 1)))
+    squared = largest_row(transposed(turned) ⋆ turned) / (1 - Interval(skew))
+    skew < 1 || return NaN
+    return mag(unit * (sqrt(Interval(mag(squared))) + euclidean(scaled - M)))
+end
+
+"""D⁻¹ A D for the diagonal matrix D of `units`. It has the eigenvalues of A."""
+function in_units(A::IntervalMatrix, units::Vector{Float64})
+    return Interval[A[i, j] * units[j] / units[i] for i in axes(A, 1), j in axes(A, 2)]
 end

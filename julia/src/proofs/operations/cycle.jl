@@ -4,14 +4,6 @@
 const BASIN_ORDER = 8
 const BASIN_TOLERANCE = 1.0e-9
 
-"""An array of intervals as floats, with a last axis for the two endpoints."""
-endpoints(A::Array{Interval}) = reshape(
-    [vec(map(a -> a.lo, A)); vec(map(a -> a.hi, A))],
-    size(A)...,
-    2,
-)
-endpoints(a::Interval) = [a.lo, a.hi]
-
 function verdict_of(radius::Interval)
     isfinite(radius) || return "undecided"
     return radius.hi < 1 ? "stable" : radius.lo > 1 ? "unstable" : "undecided"
@@ -20,7 +12,7 @@ end
 """The integrator and the proved cycle of the field that the request holds under `prefix`."""
 function requested_cycle(request::Message, prefix::String, deadline::Float64, notes)
     field, guess = read_field(request, prefix), number(request, "$prefix.guess_period")
-    scale = map(s -> 2.0^round(log2(s)), vector(request, "$prefix.scale"))
+    scale = requested_scale(request, "$prefix.scale")
     order, tolerance = Int(number(request, "order")), number(request, "tolerance")
     integrator = Integrator(
         field,
@@ -48,10 +40,7 @@ function add_cycle!(reply::Message, cycle::Cycle, spectrum::Spectrum)
     reply["point"] = endpoints(start_point(cycle))
     reply["period"] = endpoints(period_of(cycle))
     reply["monodromy"] = endpoints(monodromy(cycle))
-    reply["multipliers"] = endpoints(hcat(
-        map(real, spectrum.values),
-        map(imag, spectrum.values),
-    ))
+    reply["multipliers"] = endpoints(spectrum.values)
     reply["spectral_radius"] = endpoints(spectrum.radius)
     reply["moves"] = moves(cycle)
     cycle.map isa Section && (reply["section_normal"] = vec(cycle.map.normal))
@@ -115,26 +104,8 @@ function add_wider_basin!(
     return add_basin!(reply, basin)
 end
 
-"""Why `stage` failed, or `nothing` if it did not."""
-function failure_of(stage)
-    try
-        stage()
-        return nothing
-    catch failure
-        failure isa ProofFailure && return failure.reason
-        failure isa OutOfTime && return "Time ran out. Raise time_limit."
-        rethrow()
-    end
-end
-
 function Sanode.operate(::Val{:certify}, request::Message, progress)::Message
-    check_arithmetic() # a library loaded since the start may have changed the rounding
-    reply, notes = Message("verdict" => "undecided"), String[]
-    deadline = time() + number(request, "time_limit")
-    reason = failure_of(() -> certify!(reply, notes, request, deadline, progress))
-    reason === nothing || (reply["reason"] = reason)
-    reply["notes"] = join(notes, "\n")
-    return reply
+    return proof_reply(certify!, request, progress)
 end
 
 """Fill `reply` stage by stage. A later stage that fails leaves a note, and the rest stands."""

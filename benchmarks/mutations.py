@@ -1,0 +1,172 @@
+"""Ways to make the proofs unsound, each of which a Julia test must notice. proofs.py runs them."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+# what is made unsound, the file, the text and its replacement, the tests that must notice
+MUTATIONS = [
+    (
+        "no upward rounding",
+        "intervals/arithmetic.jl",
+        "Interval(down(lo), up(hi))",
+        "Interval(down(lo), hi)",
+        "interval_",
+    ),
+    (
+        "no cover for underflow",
+        "intervals/arithmetic.jl",
+        "TINY = 2.0^-500",
+        "TINY = 0.0",
+        "interval_",
+    ),
+    (
+        "NaN dropped",
+        "intervals/arithmetic.jl",
+        "poison(x::Float64) = x - x",
+        "poison(x::Float64) = 0.0",
+        "interval_",
+    ),
+    (
+        "wrong remainder of exp",
+        "intervals/elementary.jl",
+        "total = Interval(0.5, 2.0) *",
+        "total = Interval(1e6) *",
+        "interval_",
+    ),
+    ("no sag of sine", "intervals/elementary.jl", "ball(sag.hi)", "ball(0.0)", "interval_"),
+    (
+        "no Gershgorin radius",
+        "intervals/eigenvalues.jl",
+        "up(sums[i] / weights[i])",
+        "0.0",
+        "interval_",
+    ),
+    ("no state remainder", "flow/step.jl", "rounding ⊕ remainder,", "rounding,", "flow_"),
+    (
+        "no variational remainder",
+        "flow/step.jl",
+        "V_rounding ⊕ V_remainder,",
+        "V_rounding,",
+        "flow_",
+    ),
+    ("remainder at one point", "flow/step.jl", "tube, n, true)", "tube, n, false)", "flow_"),
+    (
+        "no second-order term",
+        "flow/sets.jl",
+        "change ⊙ (0.5 ⊙ radius)",
+        "change ⊙ (0.0 ⊙ radius)",
+        "flow_",
+    ),
+    (
+        "no neuron remainder",
+        "flow/network_curvature.jl",
+        "by_neuron, change ⊕ remainder",
+        "by_neuron, change",
+        "flow_",
+    ),
+    (
+        "no projection",
+        "cycles/return_map.jl",
+        "derivative(sweep, slid, project), slid)",
+        "derivative(sweep, slid)[map.kept, :], slid)",
+        "cycle_",
+    ),
+    (
+        "any sine repeats",
+        "cycles/periodicity.jl",
+        "isodd(numerator(half_turns.ratio))",
+        "false",
+        "cycle_",
+    ),
+    (
+        "no dropped products",
+        "taylor_models/arithmetic.jl",
+        "model[1] += ball(dropped)",
+        "",
+        "taylor_model_",
+    ),
+    (
+        "no Lagrange remainder",
+        "taylor_models/arithmetic.jl",
+        "series(hull(m, m + reach))",
+        "series(m)",
+        "taylor_model_",
+    ),
+    (
+        "no remainder of a unit",
+        "taylor_models/fields.jl",
+        "ball(remainder)",
+        "ball(0.0)",
+        "taylor_model_",
+    ),
+    (
+        "Newton's step alone",
+        "equilibria/existence.jl",
+        "Equilibrium(x, x + K, J)",
+        "Equilibrium(x, x + newton, J)",
+        "equilibrium_",
+    ),
+    (
+        "Jacobian at the centre",
+        "equilibria/contraction.jl",
+        "rest.centre, radius)",
+        "rest.centre, 0 * radius)",
+        "equilibrium_",
+    ),
+    (
+        "V need not fall",
+        "equilibria/trapping.jl",
+        "return is_positive(-range_of(terms, rate))",
+        "return true",
+        "equilibrium_",
+    ),
+    (
+        "a trap may leak",
+        "equilibria/trapping.jl",
+        "speed = range_of(terms, f[j])",
+        "speed = Interval(-cell.centre[j])",
+        "equilibrium_",
+    ),
+    (
+        "the ball may stick out",
+        "equilibria/trapping.jl",
+        "is_positive(euclidean(states - point) - radius)",
+        "true",
+        "equilibrium_",
+    ),
+]
+
+
+def mutate(only):
+    julia = os.environ.get("SANODE_JULIA") or shutil.which(
+        "julia", path=Path(sys.executable).parent
+    )
+    julia = julia or "julia"
+    for name, file, sound, unsound, tests in MUTATIONS:
+        if not re.search(only, file):
+            continue
+        with tempfile.TemporaryDirectory() as folder:
+            package = shutil.copytree(ROOT / "julia", Path(folder, "julia"))
+            path = package / "src" / "proofs" / file
+            source = path.read_text(encoding="utf-8")
+            if sound not in source:
+                raise RuntimeError(f"{file} no longer holds {sound!r}. Update MUTATIONS.")
+            path.write_text(source.replace(sound, unsound, 1), encoding="utf-8")
+            options = [f"--project={package}", "-O0", "--compiled-modules=no"]
+            failed = first_failure([julia, *options, package / "test" / "runtests.jl", tests])
+        yield f"{name:32} fails: {failed}", failed is not None
+
+
+def first_failure(command):
+    """The name of the first test that fails, or None."""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as run:
+        failure = next((line for line in run.stdout if ": Test Failed" in line), None)
+        run.kill()
+    return failure and failure.partition(": Test Failed")[0]

@@ -1,0 +1,183 @@
+# Taylor models of a field on a box.
+#
+# `field_models(expander, centre, radius)` has a model for each component of f at centre + radius r.
+# The variables are the state's components, and then the time unless the field is autonomous. If
+# the models are finite, f is smooth on the whole box.
+
+abstract type Expander end
+
+"""A function of one variable as a tape, with storage for its series."""
+struct Elementary
+    tape::Tape
+    output::Int
+    series::IntervalMatrix
+end
+
+function Elementary(op::Operation, degree::Int)
+    tape = Tape()
+    x = node!(tape, OP_STATE, 1)
+    output = op == OP_DIV ? node!(tape, op, literal!(tape, "1"), x) : node!(tape, op, x)
+    return Elementary(tape, output, tape_series(Interval, tape, degree + 2))
+end
+
+function (g::Elementary)(a::Interval)
+    line = zeros(Interval, 1, size(g.series, 1))
+    line[1], line[2] = a, one(Interval)
+    for k in 0:(length(line) - 1)
+        tape_terms!(g.series, g.tape, line, k, eachindex(g.tape.nodes))
+    end
+    return g.series[:, g.output]
+end
+
+struct TapeExpander <: Expander
+    field::TapeField
+    terms::Terms
+    constants::IntervalMatrix
+    needed::Vector{Int}
+    functions::Dict{Operation, Elementary}
+end
+
+function expander_of(field::TapeField, terms::Terms)
+    nodes, is_needed = field.tape.nodes, falses(field.value_nodes)
+    is_needed[field.outputs] .= true
+    for i in (field.value_nodes):-1:1
+        is_needed[i] && field.tape.varies[i] && !(nodes[i].op in (OP_STATE, OP_TIME)) ||
+            continue
+        is_needed[nodes[i].a] = true
+        nodes[i].b > 0 && (is_needed[nodes[i].b] = true)
+    end
+    constants = tape_series(Interval, field.tape, 1)
+    return TapeExpander(field, terms, constants, findall(is_needed), Dict())
+end
+
+function node_model(expander::TapeExpander, node::Node, models::Vector{Box})
+    terms, varies, op, a = expander.terms,
+        expander.field.tape.varies,
+        node.op,
+        models[node.a]
+    op == OP_NEG && return -a
+    op == OP_SQUARE && return multiply(terms, a, a)
+    op == OP_ADD && return a + models[node.b]
+    op == OP_SUB && return a - models[node.b]
+    if op == OP_MUL
+        varies[node.a] || return a[1] * models[node.b]
+        varies[node.b] || return models[node.b][1] * a
+        return multiply(terms, a, models[node.b])
+    end
+    op == OP_DIV && !varies[node.b] && return (1 / models[node.b][1]) * a
+    g = get!(() -> Elementary(op, terms.degree), expander.functions, op)
+    return op == OP_DIV ?
+        multiply(terms, a, apply(g, terms, models[node.b])) :
+        apply(g, terms, a)
+end
+
+function field_models(expander::TapeExpander, centre::Box, radius::Vector{Float64})
+    field, terms = expander.field, expander.terms
+    models = Vector{Box}(undef, field.value_nodes)
+    for i in expander.needed
+        node = field.tape.nodes[i]
+        models[i] = if !field.tape.varies[i]
+            constant_model(terms, expander.constants[i])
+        elseif node.op == OP_STATE || node.op == OP_TIME
+            j = node.op == OP_STATE ? node.a : dimension(field) + 1
+            variable_model(terms, j, centre[j], radius[j])
+        else
+            node_model(expander, node, models)
+        end
+    end
+    return models[field.outputs]
+end
+
+struct NetworkExpander <: Expander
+    field::NetworkField
+    terms::Terms
+    functions::Vector{Elementary} # sin, cos and tanh
+end
+
+function expander_of(field::NetworkField, terms::Terms)
+    functions = [Elementary(op, terms.degree) for op in (OP_SIN, OP_COS, OP_TANH)]
+    return NetworkExpander(field, terms, functions)
+end
+
+"""
+A bound on |tanh⁽ᵐ⁾(u)|/m! for |u| ≥ `least` and m ≥ 1.
+
+tanh u = Σ 1/(u - p) over its poles p, which are at least ρ = √(u² + π²/4) away. So that is at most
+Σ |u - p|^-(m+1) ≤ ρ^-(m-1) Σ |u - p|⁻², and the last sum is tanh(u)/u ≤ min(1, 1/|u|).
+"""
+function tanh_term_bound(least::Float64, m::Int)
+    bound, ρ = 1 / Interval(max(least, 1.0)), sqrt(square(Interval(least)) + square(PI / 2))
+    for _ in 2:m
+        bound /= ρ
+    end
+    return mag(bound)
+end
+
+"""Fill `series` with tanh⁽ᵏ⁾(u)/k!, from tanh′ = 1 - tanh²."""
+function tanh_series!(series::Box, u::Interval)
+    series[1] = tanh(u)
+    @inbounds for k in 1:(length(series) - 1)
+        total = Interval(k == 1 ? 1.0 : 0.0)
+        for i in 1:k
+            total -= series[i] * series[k + 1 - i]
+        end
+        series[k + 1] = total / k
+    end
+    return series
+end
+
+"""A unit's argument is u + s⋅r, so its term r^α is tanh⁽ᵏ⁾(u)/k! times that of (s⋅r)ᵏ."""
+function field_models(expander::NetworkExpander, centre::Box, radius::Vector{Float64})
+    field, terms, g = expander.field, expander.terms, gain(expander.field)
+    field.encoding == :periodic && return periodic_models(expander, centre, radius)
+    n, weights = terms.degree, hcat(field.A, field.C)
+    slopes, series = zeros(Interval, size(weights, 2)), zeros(Interval, n + 1)
+    powers = ones(Interval, length(terms))
+    models = Box[zeros(Interval, length(terms)) for _ in 1:dimension(field)]
+    for (j, model) in enumerate(models)
+        for i in neurons(field, j)
+            field.W[i] == 0 && continue
+            u, reach, outer = Interval(field.B[i]), 0.0, g * Interval(field.W[i])
+            for m in eachindex(slopes)
+                u += weights[i, m] * centre[m]
+                slopes[m] = g * (weights[i, m] * Interval(radius[m]))
+                reach = up(reach + mag(slopes[m]))
+            end
+            tanh_series!(series, g * u)
+            series .*= outer
+            remainder = tanh_term_bound(mig(g * u + ball(reach)), n + 1)
+            for _ in 0:n
+                remainder = up(remainder * reach)
+            end
+            model[1] += series[1] + outer * (ball(remainder) + (field.sigmoid ? 1.0 : 0.0))
+            @inbounds for k in 2:length(terms)
+                earlier, m = terms.factors[k]
+                powers[k] = powers[earlier] * slopes[m]
+                model[k] += series[terms.degrees[k] + 1] * powers[k]
+            end
+        end
+        model .*= terms.orderings
+    end
+    return models
+end
+
+"""A periodic clock bends the units' arguments, which costs products of whole models."""
+function periodic_models(expander::NetworkExpander, centre::Box, radius::Vector{Float64})
+    field, terms, g = expander.field, expander.terms, gain(expander.field)
+    sine, cosine, activation = expander.functions
+    inputs = Box[variable_model(terms, m, centre[m], radius[m]) for m in eachindex(centre)]
+    angle = (2 * PI / field.period) * pop!(inputs)
+    push!(inputs, apply(sine, terms, angle), apply(cosine, terms, angle))
+    weights = hcat(field.A, field.C)
+    models = Box[zeros(Interval, length(terms)) for _ in 1:dimension(field)]
+    for j in eachindex(models), i in neurons(field, j)
+        u = constant_model(terms, Interval(field.B[i]))
+        for m in eachindex(inputs)
+            u += weights[i, m] * inputs[m]
+        end
+        value = apply(activation, terms, g * u)
+        field.sigmoid && (value[1] += 1)
+        models[j] += (g * Interval(field.W[i])) * value
+    end
+    return models
+end

@@ -1,0 +1,67 @@
+module EquilibriumTests
+
+using Sanode.Proofs:
+    Catchment,
+    Integrator,
+    ProofFailure,
+    Trap,
+    check_trap,
+    contracting_ellipsoid
+using Sanode.Proofs: eigenvalues, inner_radius, prove_equilibrium, verdict_of
+using Test
+
+isdefined(Main, :ProofFixtures) ||
+    Base.include(Main, joinpath(@__DIR__, "proof_fixtures.jl"))
+using Main.ProofFixtures
+
+function proved(field, x)
+    integrator = Integrator(field, ones(length(x)); order = 1)
+    return integrator, prove_equilibrium(integrator, x)
+end
+
+@testset "a rough guess still encloses the zero and its eigenvalues" begin
+    rest = proved(equations(:(2 - x^2), :(x - y)), [1.42, 1.4])[2]
+    root = sqrt(big(2))
+    @test holds(rest.point, [root, root])
+    @test holds(eigenvalues(rest, ones(2)), Complex.([-1, -2 * root]))
+end
+
+@testset "what is no isolated zero is refused" begin
+    for rate in (:(x^2 + 1.0e-12), :(x^2), :(0 * x), :(sqrt(x^2) + 1)), x in (0.0, 1.0e-3)
+        @test_throws ProofFailure proved(equations(rate), [x])
+    end
+end
+
+@testset "damping of $damping is $verdict" for (damping, verdict) in (
+        (1.0e-9, "stable"),
+        (0, "undecided"),
+        (-1.0e-9, "unstable"),
+    )
+    rest = proved(equations(:y, :(-x - $damping * y)), [0.0, 0.0])[2]
+    @test verdict_of(eigenvalues(rest, ones(2))) == verdict
+end
+
+"""Whether a ball is proved by the trap where x² + y² ≤ `size`² in a square of this half-side."""
+function is_trapped(field, half_side, size, radius)
+    integrator, rest = proved(field, [0.0, 0.0])
+    known = Catchment(rest, contracting_ellipsoid(integrator, rest, 1.0), Trap[])
+    trap = Trap(zeros(2), fill(half_side, 2), [2 0; 0 2], fill((half_side / size)^2, 2))
+    return check_trap(integrator, known, trap, radius) === nothing
+end
+
+@testset "a basin stops short of what does not converge" begin
+    # r′ = r (r² - 1) and θ′ = 3, so the basin is the open unit disc.
+    ring = equations(:((x^2 + y^2 - 1) * x - 3 * y), :((x^2 + y^2 - 1) * y + 3 * x))
+    integrator, rest = proved(ring, [0.0, 0.0])
+    @test 0.1 < inner_radius(contracting_ellipsoid(integrator, rest, 1.0)) < 1
+    @test is_trapped(ring, 1.25, 0.97, 0.95)
+    @test !is_trapped(ring, 1.25, 1.001, 0.95) # V rises at the rim
+    @test !is_trapped(ring, 1.25, 0.9, 0.95)   # the ball sticks out of the level set
+    @test !is_trapped(ring, 0.69, 0.99, 0.6)   # V falls, but solutions leave the square
+
+    nodes = equations(:(x * x^2 - x), :(y * y^2 - y))
+    @test is_trapped(nodes, 0.9, 5.0, 0.85) # the flow enters through every face
+    @test !is_trapped(nodes, 0.9, 5.0, 1.1) # the ball sticks out of the square
+end
+
+end
