@@ -21,11 +21,11 @@ from sanode.progress import Progress, reporting
 from sanode.strategies import data_checks, holdout
 from sanode.strategies.field.assembly import Assembly, filtered_paths
 from sanode.strategies.field.averaging import averaged
-from sanode.strategies.field.driven_schedule import driven_motion
+from sanode.strategies.field.driven_schedule import DrivenSchedule
 from sanode.strategies.field.free_schedule import free_motion
 from sanode.strategies.field.judging import Judge
 from sanode.strategies.field.layout import LONGEST_DEAD_TIME, Layout
-from sanode.strategies.field.search import CLEAR, SLIGHT, Candidate, Search
+from sanode.strategies.field.search import CLEAR, EXACT, SLIGHT, Candidate, Search
 from sanode.strategies.field.training import Trainer
 from sanode.strategies.field.working_set import working_set
 from sanode.strategies.survey import Surveyed
@@ -33,8 +33,8 @@ from sanode.strategies.survey import Surveyed
 _MOST_HIDDEN = 64
 # Measured values that the search works on, and the most that the chosen field is finished on.
 _SEARCHED, _FINISHED = 6000, 100_000
-# In the trainer's measure of work, of which two cores do about 1e10 in a second.
-_SEARCH_WORK, _FINISHING_STEP_WORK, _AVERAGING_WORK = 1e11, 1e9, 1e10
+# In the trainer's measure of work, of which a core does about 1e9 in a second.
+_SEARCH_WORK, _FINISHING_STEP_WORK, _AVERAGING_WORK = 3e10, 4e8, 2e10
 
 
 def fit_field(
@@ -141,7 +141,7 @@ class FieldFit:
                 if part is not None:
                     part(self.search)
                 elif self.layout.varying:
-                    driven_motion(self.search, self.hidden, *self._free_timing)
+                    DrivenSchedule(self.search, *self._free_timing).run(self.hidden)
                 else:
                     free_motion(self.search, self.hidden)
         except KeyboardInterrupt as stop:
@@ -169,7 +169,7 @@ class FieldFit:
             self.tally.show("Forecasting the held-out data", None)
             observer = self.search.judge.verdict(best.trained, thorough=True).observer
             model = self._assembly.model(best.trained, self.search.trainer.times, observer)
-            self._trials[best] = model, self.split and self.split.score(model)
+            self._trials[best] = model, self.split.score(model) if self.split else None
             self._observer = observer
         return self._trials[best]
 
@@ -189,7 +189,9 @@ class FieldFit:
         budget = _FINISHING_STEP_WORK / max(before.step_work(start) / before.size, 1)
         budget = int(np.clip(budget, 2 * _SEARCHED, _FINISHED))
         runs = working_set(self.layout.runs[: len(self.data)], budget)
-        trainer = Trainer(runs, before.weights, self.tally, before.most_steps)
+        # Columns count by how well they can be met, which the search has now shown.
+        left = np.maximum(self._observer.noise, self._observer.noise.max() / 10 + 100 * EXACT)
+        trainer = Trainer(runs, left.min() / left, self.tally, before.most_steps)
         start = trained = replace(start, paths=filtered_paths(start, self._observer, runs))
         self.tally.label = "Finishing on all the data"
         try:
@@ -211,7 +213,8 @@ class FieldFit:
 
     def _reported(self, model: FieldModel, held_out: Score | None) -> FieldModel:
         report, tally = self._assembly.with_errors(model).report, self.tally
-        failures, cautions = [], []
+        failures: list[str] = []
+        cautions: list[str] = []
         if tally.stop is not None:
             stopped = failures if tally.interrupted else cautions
             stopped.append(f"{tally.stop_cause}. This is the best model so far.")

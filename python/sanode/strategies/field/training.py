@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,8 @@ _CONTINUITY = 2.0
 _UNIT_SPREAD, _TERM_SPREADS = 1.0, np.array([30.0, 30.0, 3.0, 1.0, 1.0])
 # The same for a field that grew from a linear model: its outer weights, and its terms.
 _GROWN_SPREADS = 0.7, 0.2
-# Hidden states could shrink to escape the continuity terms, so they keep about this near their past.
+_PINNED, _KINK_SPREAD = 1e-7, 0.02
+# Hidden states could shrink to escape the continuity terms, so they stay about this near.
 _HIDDEN_SPREAD = 1.0
 _PATIENCE = 4
 _FEWEST_INDEPENDENT = 30
@@ -51,6 +53,8 @@ class Trained:
     """The read-out as it was first guessed."""
     parent: "Trained | None" = None
     """The linear model that it grew from. Away from the data it should behave like that one."""
+    blind: int | None = None
+    """A column on which the field must not depend."""
     step: float = LONGEST_STEP
     length: float = 0.0
     """Of the segments that it was last trained on."""
@@ -76,14 +80,18 @@ class Trained:
         if self.parent is not None:
             outer, terms = _GROWN_SPREADS[0], self.parent.field.with_more_terms(field.terms).theta
             term_spreads = np.full(len(terms), _GROWN_SPREADS[1])
-        parts = [(self.centre, _UNIT_SPREAD), (0 * field.outer, outer), (terms, term_spreads)]
+        inner = np.full(self.centre.shape, _UNIT_SPREAD)
+        if self.blind is not None:
+            inner[self.blind] = _PINNED
+        parts: list[tuple[Array, Array | float]]
+        parts = [(self.centre, inner.ravel()), (0 * field.outer, outer), (terms, term_spreads)]
         if self.readout_centre is not None:
-            parts.append((self.readout_centre.theta, _UNIT_SPREAD))
+            parts.append((self.readout_centre.theta, _readout_spreads(self.readout_centre)))
         centre = np.concatenate([values.ravel() for values, _ in parts])
         spreads = np.concatenate([spread * np.ones(values.size) for values, spread in parts])
         return Prior(centre, spreads / math.sqrt(self.redundancy), FLOOR)
 
-    def unknown(self, measured: int) -> CompactField | ReadField:
+    def unknown(self, measured: int) -> Any:
         """What the optimizer changes."""
         return self.field if self.readout is None else ReadField(self.field, self.readout, measured)
 
@@ -176,13 +184,14 @@ class Trainer:
 
         It is near zero when only noise is left.
         """
-        products, squares = np.zeros((2, len(self.weights)))
+        sums = np.zeros((3, len(self.weights)))
         for residuals in self.residuals(trained):
             for j, column in enumerate(residuals.T):
                 column = column[~np.isnan(column)]
-                products[j] += column[1:] @ column[:-1]
-                squares[j] += column @ column
-        return float(np.max(products / np.maximum(squares, 1e-300)))
+                sums[:, j] += [column @ column, column[1:] @ column[:-1], column[2:] @ column[:-2]]
+        next_one, next_but_one = sums[1:] / np.maximum(sums[0], 1e-300)
+        # A coarsely sampled oscillation shows only two samples apart.
+        return float(np.max([next_one, -next_but_one - 0.25]))
 
     def redundancy(self, trained: Trained) -> float:
         persistence = float(np.clip(self.persistence(trained), 0, 0.9999))
@@ -197,6 +206,8 @@ class Trainer:
     def step_work(self, trained: Trained) -> float:
         size, dim = trained.field.theta.size, trained.field.dim
         nodes = sum(np.ceil(np.diff(t) / trained.step).sum() for t, _ in self.runs)
+        # Segments are followed eight at a time.
+        nodes *= max(8 * min(trained.length, self.span) / (self.interval * len(self.times)), 1)
         return (self.size * size**2 + nodes * (size + 60) * (dim**2 + 30 * dim + 60)) / 8
 
     def _descend(self, problem: Shooting, start: Trained, steps: int, least_gain: float) -> Fit:
@@ -244,6 +255,15 @@ class Trainer:
         if (finer := refined_step(start.field, problem_at, step, floor)) <= step / 4:
             return refined_step(start.field, problem_at, finer, floor)
         return finer
+
+
+def _readout_spreads(guess: CompactField) -> Array:
+    """A sensor's unit reads its own column alone. A kink stays near where the samples show it."""
+    own = (guess.inner[: guess.dim] != 0) * (guess.activation != "relu")
+    layer = np.zeros(guess.layer.shape)
+    layer[: guess.dim] = layer[-guess.dim :] = _UNIT_SPREAD * own
+    layer[-guess.dim - 1] = _UNIT_SPREAD if own.any() else _KINK_SPREAD
+    return np.append(np.maximum(layer, _PINNED), np.full(len(guess.terms), _UNIT_SPREAD))
 
 
 def _driven(block: Block, drive: Drive | None) -> Block:
