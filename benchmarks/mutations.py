@@ -141,6 +141,21 @@ MUTATIONS = [
         "true",
         "equilibrium_",
     ),
+    (
+        "exprel's series is cut",
+        "../fields/exprel.jl",
+        "size > eps(one(x)) / 4\n",
+        "size > 1.0e-6\n",
+        "taylor_model_",
+    ),
+    (
+        "a cut forgets its doubt",
+        "cycles/multiple_shooting.jl",
+        "set.C, none, offset,",
+        "set.C, none, none,",
+        "cycle_",
+    ),
+    ("a gap forgets its error", "cycles/multiple_shooting.jl", " + deviation(sweep)", "", "cycle_"),
 ]
 
 

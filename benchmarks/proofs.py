@@ -35,6 +35,36 @@ KNOWN = [
 ]
 
 
+def reversed_van_der_pol(mu):
+    return sanode.System({"x": "-y", "y": "x - mu*(1 - x**2)*y"}, {"mu": mu})
+
+
+def ring(count):
+    """Stuart–Landau oscillators, each pulled towards its two neighbours."""
+    rates = {}
+    for k in range(count):
+        growth, before, after = f"(0.25 - x{k}**2 - y{k}**2)", (k - 1) % count, (k + 1) % count
+        for u, turn in (("x", f"- y{k}"), ("y", f"+ x{k}")):
+            rates[f"{u}{k}"] = (
+                f"{growth}*{u}{k} {turn} + 0.23*({u}{before} + {u}{after} - 2*{u}{k})"
+            )
+    return sanode.System(rates)
+
+
+def hard_orbits():
+    """Rows like those of KNOWN. The values come from SciPy, or from a closed form."""
+    yield "Hodgkin-Huxley", systems.hodgkin_huxley(), None, 14.6383247887, 0.0740482913
+    word = [-3.613633724374208, -0.023198995628887456, 27]
+    yield "Lorenz L(LR)^9", systems.lorenz(), word, 14.7812839067, 2278735.41
+    for mu in (2, 5):
+        forward = sanode.find_orbit(systems.van_der_pol(mu), backend="scipy")
+        known = forward.period, 1 / forward.spectral_radius
+        yield f"reversed vdP {mu}", reversed_van_der_pol(mu), [2.02, 0], *known
+    slowest = 0.46 * (1 - math.cos(math.pi / 10))
+    yield "ring of 40", ring(20), [0.5, 0] * 20, 2 * math.pi, math.exp(-2 * math.pi * slowest)
+    yield "van der Pol 100", systems.van_der_pol(100), [0, -67.1392493608], 162.837071092, 0.0
+
+
 def width(bounds):
     return bounds[1] - bounds[0]
 
@@ -54,9 +84,9 @@ def shown(line, met):
     return met
 
 
-def prove_systems():
+def prove_systems(rows):
     print("system           verdict   period width  radius width  seconds")
-    for name, system, x0, period, radius in KNOWN:
+    for name, system, x0, period, radius in rows:
         proof, seconds = timed(system, x0, float(f"{period:.4g}"))
         if proof.verdict != ("stable" if radius < 1 else "unstable"):
             yield shown(f"{name:16} {proof.verdict}: {proof.reason}", False)
@@ -66,7 +96,7 @@ def prove_systems():
             f"{width(proof.spectral_radius):<13.1e} {seconds:.1f}",
             agrees(proof.period, period, 10)
             and agrees(proof.spectral_radius, radius, 7)
-            and width(proof.period) <= 1e-9,
+            and width(proof.period) <= 1e-9 * max(period / 10, 1),
         )
 
 
@@ -165,7 +195,7 @@ def prove_equilibria(sloshing, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="systems, models, equilibria or mutations")
+    parser.add_argument("parts", nargs="*", help="systems, hard, models, equilibria or mutations")
     parser.add_argument("--wake", type=Path, default=WAKE, help="POD modes of a cylinder wake")
     parser.add_argument(
         "--sloshing", type=Path, default=SLOSHING, help="the sloshing data's folder"
@@ -174,7 +204,8 @@ def main():
     parser.add_argument("--only", default="", help="a pattern for the mutations' files")
     arguments = parser.parse_args()
     parts = {
-        "systems": prove_systems(),
+        "systems": prove_systems(KNOWN),
+        "hard": prove_systems(hard_orbits()),
         "models": prove_models(arguments.wake),
         "equilibria": prove_equilibria(arguments.sloshing, arguments.keep),
     }

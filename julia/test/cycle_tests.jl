@@ -4,6 +4,7 @@ using LinearAlgebra
 using Sanode.Proofs: Integrator, Interval, ProofFailure, ball, carry_box, exact_period
 using Sanode.Proofs: hausdorff_bound, land, local_basin, monodromy, multipliers, period_of
 using Sanode.Proofs: Section, prove_cycle, start_point, widen_basin, ⋆
+using Sanode.Proofs: failure_of, trace_path
 using Test
 
 isdefined(Main, :ProofFixtures) ||
@@ -44,6 +45,47 @@ end
     for laps in (2, 3)
         @test holds(period_of(proved(circle(0.25), [0.5, 0.0], laps * 2π)[2]), 2 * big(π))
     end
+end
+
+@testset "multiple shooting encloses a very unstable cycle" for (
+        order,
+        tolerance,
+        laps,
+    ) in ((6, 1.0e-7, 1), (16, 1.0e-16, 2))
+    # The circle of radius 2 with its growth reversed: the multiplier is exp(16π), or 7e21.
+    growth = :(x^2 + y^2 - 4)
+    field = equations(:($growth * x - y), :($growth * y + x))
+    angles = 2π * laps * (0:(24 * laps - 1)) / (24 * laps)
+    nodes = permutedims(2.00001 * [cos.(angles) sin.(angles)])
+    integrator = Integrator(field, ones(2); order = order, tolerance = tolerance)
+    cycle = prove_cycle(integrator, nodes, 6.2832 * laps)
+    @test holds(period_of(cycle), 2 * big(π))
+    @test holds(sum(x -> x * x, start_point(cycle)), 4)
+    @test holds(multipliers(cycle, ones(2)).radius, exp(16 * big(π)))
+    @test holds(monodromy(cycle)[1, 1] + monodromy(cycle)[2, 2], 1 + exp(16 * big(π)))
+    # The joined path is one path: each step starts where the last one ends, and holds the orbit.
+    steps = cycle.sweep.path.steps
+    @test all(k -> steps[k].finish == steps[k + 1].tube.curve[:, 1], 1:(length(steps) - 1))
+    @test all(zip(steps, cycle.sweep.passages)) do (step, passage)
+        abs(norm(big.(step.tube.curve[:, 1])) - 2) <= norm(passage.radius)
+    end
+
+    centre = Integrator(equations(:(-y), :x), ones(2))
+    @test_throws ProofFailure prove_cycle(centre, nodes, 2π * laps)
+end
+
+@testset "time and memory limit a path, and say how far it got" begin
+    stiff = equations(:(-1.0e6 * (x - y)), :(-y))
+    failure(; deadline = Inf, settings...) = failure_of() do
+        trace_path(
+            Integrator(stiff, ones(2); deadline = deadline),
+            ones(2),
+            1.0;
+            settings...,
+        )
+    end
+    @test occursin("after 50 steps", failure(most_steps = 50))
+    @test occursin(r"at t = .* Raise time_limit", failure(deadline = 0.0))
 end
 
 @testset "no cycle is proved where there is no isolated one" begin

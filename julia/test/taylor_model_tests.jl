@@ -1,6 +1,6 @@
 module TaylorModelTests
 
-using Sanode: field_value, is_autonomous
+using Sanode: Jet, compose!, exprel, field_value, is_autonomous
 using Sanode.Proofs: Interval, Terms, expander_of, field_models, intervals, mag, multiply
 using Sanode.Proofs: partial_derivative, range_of, restricted, tanh_term_bound, truncated
 using Test
@@ -90,6 +90,27 @@ end
         @test is_held(short, multiply(short, cut, cut), r, at(r)^2)
         @test is_held(long, partial_derivative(long, moved, 1), r, slope)
     end
+end
+
+@testset "exprel and its derivatives are enclosed closely" begin
+    # The plain series, which 2000 bits make exact enough at any of these points.
+    exact(m, x) = setprecision(BigFloat, 2000) do
+        sum(big(x)^j / factorial(big(j)) / (m + j + 1) for j in 0:500)
+    end
+    for m in (0, 1, 7, 43), x in (0.0, 1.0e-9, -0.999, 1.001, -7.9, -8.1, 43.0, -44.5, 90.0)
+        value, truth = exprel(m, Interval(x)), exact(m, x)
+        @test holds(value, truth) && value.hi - value.lo < 1.0e-12 * truth
+        @test exprel(m, x) ≈ truth rtol = 1.0e-13
+    end
+    # The series of exprel(x) in x about -0.1 has the terms Eₖ(-0.1)/k!.
+    jet = Jet{Interval}(equations(:(exprel(x))), 40)
+    jet.x[1:2] = intervals([-0.1, 1.0])
+    compose!(jet, 0.0, 1.0)
+    @test all(k -> holds(jet.f[k + 1], exact(k, -0.1) / factorial(big(k))), (0, 1, 5, 40))
+    @test all(
+        k -> holds(jet.J[k + 1], exact(k + 1, -0.1) / factorial(big(k))),
+        (0, 1, 5, 40),
+    )
 end
 
 @testset "the terms of tanh are bounded closely" begin

@@ -4,6 +4,7 @@
 abstract type Field end
 
 include("numbers.jl")
+include("exprel.jl")
 include("jet.jl")
 include("tape.jl")
 include("peaks.jl")

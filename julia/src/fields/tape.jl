@@ -17,6 +17,7 @@
     OP_LOG
     OP_SQRT
     OP_TANH
+    OP_EXPREL
 end
 
 const UNARY_OPERATIONS = Dict(
@@ -28,6 +29,7 @@ const UNARY_OPERATIONS = Dict(
     "log" => OP_LOG,
     "sqrt" => OP_SQRT,
     "tanh" => OP_TANH,
+    "exprel" => OP_EXPREL,
 )
 const BINARY_OPERATIONS = Dict(
     "add" => OP_ADD,
@@ -37,7 +39,10 @@ const BINARY_OPERATIONS = Dict(
 )
 const DECIMAL = r"\A[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\z"
 
-"""One operation on earlier nodes `a` and `b`. For a state or a literal, `a` says which."""
+"""
+One operation on earlier nodes `a` and `b`. For a state or a literal, `a` says which. For exprel,
+`-b` is the order of its derivative.
+"""
 struct Node
     op::Operation
     a::Int
@@ -48,6 +53,7 @@ end
 Distinct nodes in evaluation order. Index 0 stands for a derivative that is identically zero.
 
 `partner[i]` is the node that the series of a sine, cosine or tanh needs: cos, sin and 1 - tanh².
+For exprel it is the next derivative.
 """
 struct Tape
     nodes::Vector{Node}
@@ -80,6 +86,8 @@ function node!(tape::Tape, op::Operation, a::Int = 0, b::Int = 0)
             literal!(tape, "1"),
             node!(tape, OP_SQUARE, i),
         )
+    elseif op == OP_EXPREL
+        tape.partner[i] = -b < LAST_EXPREL ? node!(tape, op, a, b - 1) : i
     end
     return i
 end
@@ -124,7 +132,7 @@ function differentiate!(tape::Tape, m::Int, count::Int)
                 minus(0, da)
             elseif op == OP_SQUARE
                 times(plus(a, a), da)
-            elseif op == OP_SIN || op == OP_TANH
+            elseif op == OP_SIN || op == OP_TANH || op == OP_EXPREL
                 times(tape.partner[i], da)
             elseif op == OP_COS
                 minus(0, times(tape.partner[i], da))

@@ -28,8 +28,12 @@ function node_value(c::Matrix, node::Node)
     op == OP_EXP && return exp(u)
     op == OP_LOG && return quiet_log(u)
     op == OP_SQRT && return quiet_sqrt(u)
+    op == OP_EXPREL && return is_needed(c, node) ? exprel(-node.b, u) : oftype(u, NaN)
     return tanh(u)
 end
+
+"""Whether these many terms of a second derivative can need this exprel. The last is never known."""
+is_needed(c::Matrix, node::Node) = -node.b < min(size(c, 1) + 2, LAST_EXPREL)
 
 """Σ aₙ bₖ₋ₙ over n in `range`."""
 @inline function convolution(c::Matrix{T}, a::Int, b::Int, k::Int, range) where {T}
@@ -68,6 +72,10 @@ function node_term(c::Matrix, tape::Tape, i::Int, k::Int)
         return iseven(k) ? twice + square(c[k ÷ 2 + 1, a]) : twice
     end
     (op == OP_SIN || op == OP_TANH) && return chain_term(c, a, tape.partner[i], k)
+    op == OP_EXPREL &&
+        return is_needed(c, tape.nodes[i]) ?
+            chain_term(c, a, tape.partner[i], k) :
+            oftype(u, NaN)
     op == OP_COS && return -chain_term(c, a, tape.partner[i], k)
     op == OP_EXP && return chain_term(c, a, i, k)
     op == OP_LOG && return (u - chain_term(c, i, a, k, k - 1)) / c[1, a]

@@ -38,7 +38,8 @@ function faithful_fraction(jet::Jet{T, TapeField}, s::T) where {T}
     tape = jet.field.tape
     for i in 1:(jet.field.value_nodes)
         op = tape.nodes[i].op
-        tape.varies[i] && op in (OP_SQRT, OP_TANH, OP_EXP, OP_LOG) || continue
+        tape.varies[i] && op in (OP_SQRT, OP_TANH, OP_EXP, OP_LOG, OP_EXPREL) || continue
+        tape.nodes[i].b < 0 && continue
         series = view(jet.work, 1:(jet.order), op == OP_SQRT ? i : tape.nodes[i].a)
         if op == OP_SQRT
             zero_at = first_rise(u -> -sum_series(series, 1, 1, u), zero(T), s)
@@ -46,7 +47,7 @@ function faithful_fraction(jet::Jet{T, TapeField}, s::T) where {T}
         elseif op == OP_TANH
             s = fraction_moving_within(series, tanh_leeway(series[1]), s)
         else
-            leeway = op == OP_EXP ? max(T(4), -series[1] / 2) : 9 * series[1] / 10
+            leeway = op == OP_LOG ? 9 * series[1] / 10 : max(T(4), -series[1] / 2)
             s = fraction_moving_within(series, leeway, s)
         end
     end

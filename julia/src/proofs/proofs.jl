@@ -15,13 +15,13 @@ module Proofs
 using LinearAlgebra
 
 import ..Sanode
-import ..Sanode: circle_constant, literal, quiet_cos, quiet_sin, square
+import ..Sanode: circle_constant, exprel, literal, quiet_cos, quiet_sin, square, up_to
 using ..Sanode: Message, array, number, read_field, vector
 using ..Sanode: Field, Jet, dimension, is_autonomous, stated_period
 using ..Sanode: compose!, expand!, expand_variational!, field_value, set_clock!
 using ..Sanode: NetworkField, NeuronSeries, convolve_rows!, gain, neurons
 using ..Sanode: Node, Operation, Tape, TapeField, differentiate!, tape_series, tape_terms!
-using ..Sanode: literal!, node!
+using ..Sanode: exprel_at, literal!, node!
 using ..Sanode: OP_ADD, OP_COS, OP_DIV, OP_LITERAL, OP_MUL, OP_NEG, OP_PI, OP_SIN, OP_SQUARE
 using ..Sanode: OP_STATE, OP_SUB, OP_TANH, OP_TIME
 
@@ -47,6 +47,7 @@ include("flow/slide.jl")
 include("cycles/periodicity.jl")
 include("cycles/return_map.jl")
 include("cycles/existence.jl")
+include("cycles/multiple_shooting.jl")
 include("cycles/multipliers.jl")
 include("cycles/distance.jl")
 include("cycles/contraction.jl")

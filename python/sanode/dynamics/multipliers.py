@@ -7,6 +7,7 @@ from scipy.linalg import null_space
 
 from sanode.checks import Array
 from sanode.dynamics.orbit_newton import Shot
+from sanode.errors import NumericalError
 
 
 def monodromy_of(shot: Shot) -> Array:
@@ -37,4 +38,11 @@ def multipliers_of(shot: Shot, autonomous: bool, accuracy: float) -> tuple[np.nd
 
 
 def _chained(factors: list[Array]) -> Array:
-    return reduce(np.matmul, reversed(factors))
+    with np.errstate(all="ignore"):
+        product = reduce(np.matmul, reversed(factors))
+    if not np.isfinite(product).all():
+        raise NumericalError(
+            "There is an orbit, but its multipliers are beyond the range of float64. If it repels "
+            "in every direction, negate the equations, and it attracts."
+        )
+    return product

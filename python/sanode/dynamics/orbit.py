@@ -113,7 +113,13 @@ def find_orbit(
     their own `x0`. The period found is the minimal one, and an equilibrium is never returned: if
     there is nothing else, a `NumericalError` says what the trajectory did.
     """
-    field = resolve(subject)
+    return locate(resolve(subject), x0, period, backend, progress)[0]
+
+
+def locate(
+    field: Subject, x0: ArrayLike | None, period: float | None, backend: str, progress: Progress
+) -> tuple[Orbit, Loop]:
+    """`find_orbit`'s orbit, and states all around it: one cannot retrace an unstable orbit."""
     start, guess = _guesses(field, x0, period)
     # With no hint from the user or the data, what is wanted is the attractor, if it is a cycle.
     search = Search(field, start, guess, relax_first=x0 is None and guess is None)
@@ -135,8 +141,8 @@ def find_orbit(
                 doubt = " A loop closed roughly, but the solver could not confirm it."
                 continue
             if not (arc.attracting and orbit.stability == "unstable"):
-                return orbit
-            passed = passed or orbit
+                return orbit, loop
+            passed = passed or (orbit, loop)
     if passed is not None:
         return passed
     raise NumericalError(

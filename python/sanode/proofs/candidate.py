@@ -7,12 +7,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sanode.checks import Array
+from sanode.dynamics.orbit import Orbit
+from sanode.dynamics.orbit_newton import Loop
 from sanode.dynamics.path import Path, natural_scale
 from sanode.dynamics.stepping import Stepper
 from sanode.dynamics.subject import Subject
 
 _TOLERANCE = 1e-10
 _POLYGON_SIDES = 4096
+# Errors that grow more in a lap make multiple shooting the tighter, and soon the only way.
+_ONE_SHOT = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,7 @@ class Candidate:
     subject: Subject
     period: float
     path: Path
+    nodes: Array | None = None  # states at equal times, if one shot cannot go round
 
     @classmethod
     def through(cls, subject: Subject, point: Array, period: float) -> "Candidate":
@@ -29,10 +34,20 @@ class Candidate:
         path.extend(Stepper(subject, point, (0.0, period), _TOLERANCE))
         return cls(subject, period, path)
 
+    @classmethod
+    def of(cls, subject: Subject, orbit: Orbit, loop: Loop) -> "Candidate":
+        growth = np.abs(orbit.monodromy * loop.scale / loop.scale[:, None]).max()
+        if growth < _ONE_SHOT or len(loop.nodes) == 1:
+            return cls.through(subject, orbit.point, orbit.period)
+        path = Path(loop.nodes[0])
+        for k, node in enumerate(loop.nodes):
+            path.extend(Stepper(subject, node, loop.span(k), _TOLERANCE))
+        return cls(subject, loop.period, path, loop.nodes)
+
     def message(self, prefix: str) -> dict[str, Any]:
         """The field and the guess, as Julia's `certify` reads them."""
         return self.subject.message(prefix) | {
-            f"{prefix}.guess": self.path.x[0],
+            f"{prefix}.guess": self.path.x[0] if self.nodes is None else self.nodes.T,
             f"{prefix}.guess_period": self.period,
             f"{prefix}.scale": self._scale(),
         }

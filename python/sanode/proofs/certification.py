@@ -1,6 +1,7 @@
 """From a field to a certificate: find the orbit in floats, then have Julia prove it."""
 
 import hashlib
+import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from sanode.bridge import session, wire
 from sanode.checks import Array, positive, whole_number
 from sanode.data.trajectories import Trajectories
-from sanode.dynamics.orbit import find_orbit
+from sanode.dynamics.orbit import locate
 from sanode.dynamics.subject import Subject, resolve
 from sanode.errors import InputError, NumericalError
 from sanode.progress import Progress, Reporter, reporting
@@ -17,6 +18,8 @@ from sanode.proofs.candidate import Candidate
 from sanode.proofs.certificate import Certificate, nested_tuples
 from sanode.proofs.rounding import at_least, at_most, digits_apart_from_one
 
+# As the logarithm of a ratio. A rough guess is off by less.
+_OTHER_PERIOD = 0.15
 _PROVED = (
     "point",
     "period",
@@ -78,6 +81,13 @@ def certify(
     if candidate is not None and proved:
         samples = _last_period(subject, reference, candidate.period)
         measured = None if samples is None else candidate.distance_from(samples)
+    notes = reply.get("notes", "").splitlines()
+    asked = settings["period"]
+    if proved and asked and abs(math.log(proved["period"][0] / asked)) > _OTHER_PERIOD:
+        notes.append(
+            f"This orbit's period is about {proved['period'][0]:.6g}, far from the {asked:.6g} "
+            "that was asked for. If another orbit was meant, give x0 nearer to it."
+        )
     return Certificate(
         verdict=reply["verdict"],
         reason=reply.get("reason") or _reason(reply),
@@ -89,7 +99,7 @@ def certify(
         target_system=reference.written if isinstance(reference, Subject) else None,
         settings=settings,
         julia_version=julia_version,
-        notes=tuple(reply.get("notes", "").splitlines()),
+        notes=tuple(notes),
         rho=getattr(subject, "rho", None),
         moves=bool(reply["moves"]) if proved else None,
         measured_distance_to_data=measured,
@@ -167,7 +177,7 @@ def _prove(
 
 def _candidate(field: Subject, x0: Any, period: float | None, report: Reporter) -> Candidate:
     try:
-        orbit = find_orbit(field, x0, period, backend="scipy", progress=report)
+        orbit, loop = locate(field, x0, period, "scipy", report)
     except NumericalError as no_orbit:
         if field.period is None or x0 is None:
             raise
@@ -176,14 +186,7 @@ def _candidate(field: Subject, x0: Any, period: float | None, report: Reporter) 
             return Candidate.through(field, field.state("x0", x0), field.period)
         except NumericalError:
             raise no_orbit from None
-    try:
-        return Candidate.through(field, orbit.point, orbit.period)
-    except NumericalError:
-        raise NumericalError(
-            f"An orbit was measured, with spectral radius {orbit.spectral_radius:.3g}, but errors "
-            "grow too much in one period to be enclosed in float64. If it repels in every "
-            "direction, prove that it attracts in reversed time, by negating the equations."
-        ) from None
+    return Candidate.of(field, orbit, loop)
 
 
 def _target_candidate(target: Subject, learned: Candidate, report: Reporter) -> Candidate:
@@ -204,10 +207,15 @@ def _last_period(subject: object, target: object, period: float) -> Array | None
 
 
 def _reason(reply: wire.Message) -> str:
-    lower, upper = reply["spectral_radius"]
     found = "A periodic orbit exists"
     if not reply["moves"]:
         found = "A periodic solution exists, which may be an equilibrium and not a cycle"
+    if "spectral_radius" not in reply:
+        return (
+            f"{found}, but its multipliers could not be enclosed: they may be beyond the range of "
+            "float64. If it repels in every direction, negate the equations, and prove it stable."
+        )
+    lower, upper = reply["spectral_radius"]
     if reply["verdict"] == "stable":
         bound = at_most(upper, digits_apart_from_one(upper))
         return f"{found}. Its spectral radius is at most {bound}, so it attracts."

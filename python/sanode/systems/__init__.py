@@ -3,6 +3,7 @@
 from sanode.systems.catalogue import (
     duffing,
     fitzhugh_nagumo,
+    hodgkin_huxley,
     langford,
     lorenz,
     pendulum,
@@ -14,6 +15,7 @@ from sanode.systems.catalogue import (
 __all__ = [
     "duffing",
     "fitzhugh_nagumo",
+    "hodgkin_huxley",
     "langford",
     "lorenz",
     "pendulum",

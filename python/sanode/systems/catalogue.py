@@ -74,9 +74,24 @@ def langford(mu: Constant = 1.8) -> System:
     )
 
 
+def hodgkin_huxley(current: Constant = 10) -> System:
+    """The squid's giant axon, in mV, ms and µA/cm². It fires periodically as it stands."""
+    return System(
+        {
+            "V": "current - 120*m**3*h*(V - 50) - 36*n**4*(V + 77) - 0.3*(V + 54.4)",
+            "m": "0.1*(V + 40)/(1 - exp(-(V + 40)/10))*(1 - m) - 4*exp(-(V + 65)/18)*m",
+            "h": "0.07*exp(-(V + 65)/20)*(1 - h) - h/(1 + exp(-(V + 35)/10))",
+            "n": "0.01*(V + 55)/(1 - exp(-(V + 55)/10))*(1 - n) - 0.125*exp(-(V + 65)/80)*n",
+        },
+        {"current": current},
+        start=(-65, 0.05, 0.6, 0.32),
+    )
+
+
 _MAKERS: tuple[Callable[..., System], ...] = (
     duffing,
     fitzhugh_nagumo,
+    hodgkin_huxley,
     langford,
     lorenz,
     pendulum,

@@ -68,6 +68,8 @@ def _partial(builder: TapeBuilder, result: int, side: int) -> int:
             return add("neg", add("sin", a))
         case "exp", _:
             return result
+        case "exprel", _:
+            return add("exprel_slope", a)
         case "log", _:
             return add("div", one, a)
         case "sqrt", _:

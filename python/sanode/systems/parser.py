@@ -7,6 +7,7 @@ from typing import NamedTuple, NoReturn
 
 from sanode.errors import InputError, suggestion
 from sanode.limits import MAX_EQUATION_LENGTH, MAX_EQUATION_NESTING
+from sanode.systems.quotients import without_removable_zeros
 from sanode.systems.tape import FUNCTIONS, TapeBuilder
 from sanode.text import printable
 
@@ -66,12 +67,14 @@ class _Parser:
 
     def product(self) -> int:
         node = self.factor()
+        if self.pending[-1].text not in _PRODUCTS:
+            return node
         while self.pending[-1].text in _PRODUCTS:
             sign, right = self.pending.pop(), self.factor()
             if sign.text == "/" and self.builder.constants.get(right) == 0:
                 self.fail(sign, "this divides by zero. Check the divisor and its parameters.")
             node = self.finite(sign, self.builder.add(_PRODUCTS[sign.text], node, right))
-        return node
+        return without_removable_zeros(self.builder, node)
 
     def factor(self) -> int:
         token = self.pending.pop()

@@ -10,7 +10,7 @@ _STEEP_DEGREE = 16
 _FLAT_POWER = 1e-3
 # How near to zero its first operand must come for an operation to act. A root and a logarithm have
 # no scale of their own.
-_WIDTHS = {"tanh": 1.0, "exp": 1.0, "sqrt": 0.0, "log": 0.0, "pow": 0.0}
+_WIDTHS = {"tanh": 1.0, "exp": 1.0, "exprel": 1.0, "sqrt": 0.0, "log": 0.0, "pow": 0.0}
 
 
 def switch_tape(tape: Tape) -> tuple[Tape, list[float]]:

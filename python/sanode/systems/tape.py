@@ -19,6 +19,24 @@ def _power(base: Any, exponent: Any) -> Any:
     return np.where(np.isnan(base) | np.isnan(exponent), np.nan, np.power(base, exponent))
 
 
+def _exprel(x: Any) -> Any:
+    """(eˣ − 1)/x, and 1 at 0."""
+    return np.where(x == 0, 1.0, np.expm1(x) / x)
+
+
+def _exprel_slope(x: Any) -> Any:
+    """Its derivative. Near 0 the closed form cancels, and a series takes over."""
+    return np.where(np.abs(x) < 0.5, _slope_series(x), (np.exp(x) - np.expm1(x) / x) / x)
+
+
+def _slope_series(x: Any) -> Any:
+    total = 0.0
+    for term in _SLOPE_TERMS:
+        total = total * x + term
+    return total
+
+
+_SLOPE_TERMS = [1 / (math.factorial(k) * (k + 2)) for k in reversed(range(15))]
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -30,8 +48,14 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 # The first table is fast on floats but raises outside a domain; the second gives NaN there.
 ON_FLOATS = _ARITHMETIC | {name: getattr(math, name) for name in (*FUNCTIONS, "pow")}
 ON_ARRAYS = _ARITHMETIC | {name: getattr(np, name) for name in FUNCTIONS} | {"pow": _power}
+# These two have no name in equations. The parser puts them in place of a removable 0/0.
+ON_ARRAYS |= {"exprel": _exprel, "exprel_slope": _exprel_slope}
+ON_FLOATS["exprel"] = lambda x: math.expm1(x) / x if x else 1.0
+ON_FLOATS["exprel_slope"] = lambda x: (
+    _slope_series(x) if abs(x) < 0.5 else (math.exp(x) - math.expm1(x) / x) / x
+)
 
-# Exact values serve only to recognise whole exponents, so huge ones need not be kept.
+# Exact values serve only to recognise whole exponents and equal terms, so huge ones are dropped.
 _MAX_EXACT_BITS = 4096
 
 
@@ -63,14 +87,14 @@ class TapeBuilder:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self.constants: dict[int, float] = {}
-        self._exact: dict[int, Fraction] = {}
+        self.exact: dict[int, Fraction] = {}
         self._positions: dict[Node, int] = {}
         self._literals: dict[str, int] = {}
 
     def literal(self, text: str) -> int:
         index = self.add("literal", self._literals.setdefault(text, len(self._literals)))
         self.constants[index] = float(text)
-        self._exact[index] = Fraction(text)
+        self.exact[index] = Fraction(text)
         return index
 
     def add(self, op: str, a: int = -1, b: int = -1) -> int:
@@ -83,7 +107,7 @@ class TapeBuilder:
 
     def power(self, base: int, exponent: int) -> int:
         """Whole powers become products, which hold for a negative base and at zero."""
-        exact = self._exact.get(exponent)
+        exact = self.exact.get(exponent)
         if exact is None or exact.denominator != 1 or abs(exact) >= 2**63:
             return self.add("pow", base, exponent)
         if exact == 0:
@@ -127,10 +151,10 @@ class TapeBuilder:
             return
         try:
             self.constants[index] = ON_FLOATS[node.op](*(self.constants[i] for i in operands))
-            if node.op in _ARITHMETIC and all(i in self._exact for i in operands):
-                exact = _ARITHMETIC[node.op](*(self._exact[i] for i in operands))
+            if node.op in _ARITHMETIC and all(i in self.exact for i in operands):
+                exact = _ARITHMETIC[node.op](*(self.exact[i] for i in operands))
                 if max(part.bit_length() for part in exact.as_integer_ratio()) <= _MAX_EXACT_BITS:
-                    self._exact[index] = exact
+                    self.exact[index] = exact
         except (ArithmeticError, ValueError):
             self.constants[index] = math.nan
 

@@ -34,13 +34,13 @@ end
 overrun(map::Stroboscope, path::Path, ::Box) = map.period - path.duration
 overrun(::Section, ::Path, U::Box) = U[end]
 
-"""A float R near F′(0)⁻¹, an enclosure of Newton's step -R F(0), and the growth of errors."""
+"""A float R near F′(0)⁻¹, and an enclosure of Newton's step -R F(0)."""
 function newton_step(integrator::Integrator, map::ReturnMap, path::Path)
     U = zeros(Interval, length(map.origin))
     slope, sweep, slid = gap_derivative(integrator, map, path, U)
     R = approximate_inverse(mids(slope))
     step = -(end_offset(map, sweep, R) + R ⋆ (overrun(map, path, U) * slid.velocity))
-    return R, step, scaled_norm(mags(derivative(sweep)), integrator.scale)
+    return R, step
 end
 
 const NOT_ISOLATED = ProofFailure(
@@ -71,12 +71,24 @@ function krawczyk(integrator::Integrator, map::ReturnMap, path::Path, R, newton:
 end
 
 const NEWTON_STEPS = 12
-const GROWTH_LIMIT = 1.0e5 # above this, blame a failure on instability
 
-const TOO_UNSTABLE = ProofFailure(
-    "Errors grow too much in one period to be enclosed in float64. If the orbit repels in every " *
-        "direction, prove that it attracts in reversed time, by negating the equations.",
-)
+function return_map_at(integrator::Integrator, x::Vector{Float64}, period)
+    period isa Interval && return Stroboscope(x, period)
+    return Section(
+        x,
+        field_value(integrator.floats, 0.0, x)::Vector{Float64},
+        integrator.scale,
+    )
+end
+
+"""Whether Newton's step is lost in the width of its enclosure, or in rounding at this `size`."""
+function is_polished(newton::Box, units::Vector{Float64}, size::Float64, iteration::Int)
+    move, doubt = scaled_norm(mids(newton), units),
+        scaled_norm(mags(newton - newton), units)
+    move + doubt < 1 || throw(NOT_ISOLATED)
+    return move <= iteration * doubt / 8 + 4 * eps() * max(1, size) ||
+        iteration == NEWTON_STEPS
+end
 
 """The periodic orbit near `x`, as for `prove_cycle`, though perhaps several laps of it."""
 function closed_orbit(
@@ -86,24 +98,13 @@ function closed_orbit(
 )
     scale, duration = integrator.scale, mid(Interval(period))
     for iteration in 1:NEWTON_STEPS
-        map = if period isa Interval
-            Stroboscope(x, period)
-        else
-            Section(x, field_value(integrator.floats, 0.0, x)::Vector{Float64}, scale)
-        end
-        path = trace_path(integrator, x, duration)
-        R, newton, growth = newton_step(integrator, map, path)
-        failure = growth > GROWTH_LIMIT ? TOO_UNSTABLE : NOT_ISOLATED
-
-        # Polish until the step is lost in the width of its enclosure, or in the rounding of x.
+        map, path = return_map_at(integrator, x, period),
+            trace_path(integrator, x, duration)
+        R, newton = newton_step(integrator, map, path)
         units = period isa Interval ? scale : [scale[map.kept]; duration]
-        move = scaled_norm(mids(newton), units)
-        doubt = scaled_norm(mags(newton - newton), units)
-        move + doubt < 1 || throw(failure)
-        rounding = 4 * eps() * max(1, scaled_norm(x, scale))
-        if move <= iteration * doubt / 8 + rounding || iteration == NEWTON_STEPS
+        if is_polished(newton, units, scaled_norm(x, scale), iteration)
             cycle = krawczyk(integrator, map, path, R, newton)
-            return cycle === nothing ? throw(failure) : cycle
+            return cycle === nothing ? throw(NOT_ISOLATED) : cycle
         end
         x += map.basis * mids(newton[1:length(map.kept)])
         period isa Interval || (duration += mid(newton[end]))
@@ -116,13 +117,13 @@ end
 
 The periodic orbit near `x`. For a periodic field, `period` is an interval around an exact period
 of the field. For an autonomous one it is a float guess, and the cycle is proved to cross its
-section and to have no shorter period.
+section and to have no shorter period. A matrix `x` has states at equal times, for multiple shooting.
 """
-function prove_cycle(integrator::Integrator, x::Vector{Float64}, period::Interval)
+function prove_cycle(integrator::Integrator, x::VecOrMat{Float64}, period::Interval)
     return closed_orbit(integrator, x, period)
 end
 
-function prove_cycle(integrator::Integrator, x::Vector{Float64}, period::Float64)
+function prove_cycle(integrator::Integrator, x::VecOrMat{Float64}, period::Float64)
     for _ in 1:4
         cycle = closed_orbit(integrator, x, period)
         duration = cycle.sweep.path.duration
@@ -131,7 +132,8 @@ function prove_cycle(integrator::Integrator, x::Vector{Float64}, period::Float64
         early = early_return(cycle)
         early === nothing && return cycle
         early > duration / 1000 || break
-        x, period = cycle.map.origin, duration / max(round(duration / early), 2)
+        period = duration / max(round(duration / early), 2)
+        x = x isa Vector ? cycle.map.origin : nodes_of(cycle.sweep.path, period, size(x, 2))
     end
     return throw(AT_REST)
 end

@@ -13,13 +13,12 @@ function monodromy_determinant(cycle::Cycle)
     return exp(integral)
 end
 
-"""The Floquet multipliers. If there is only one, it is det M, since the flow's own is 1."""
+"""The Floquet multipliers, or `nothing`. A single one is det M, since the flow's own is 1."""
 function multipliers(cycle::Cycle, scale::Vector{Float64})
     A, units = return_derivative(cycle), scale[cycle.map.kept]
     if length(A) == 1
         value = meet(monodromy_determinant(cycle), A[1])
         isfinite(value) && return Spectrum([Complex(value, zero(Interval))], value)
     end
-    spectrum = enclose_spectrum(in_units(A, units))
-    return spectrum === nothing ? throw(TOO_WIDE) : spectrum
+    return enclose_spectrum(in_units(A, units))
 end

@@ -40,7 +40,9 @@ end
 """A function from a start to the path of its lap. Any path is sound, and `land` checks it."""
 function lap_tracer(integrator::Integrator, cycle::Cycle)
     map, period, scale = cycle.map, cycle.sweep.path.duration, integrator.scale
-    map isa Section || return x -> trace_path(integrator, x, period)
+    # A start far from the cycle may be far stiffer, and is then not worth following.
+    most = min(40_000 + 8 * length(cycle.sweep.passages), affordable_steps(integrator))
+    map isa Section || return x -> trace_path(integrator, x, period; most_steps = most)
 
     # The cycle may rise through the plane at other places too. A lap does not end near those.
     at(step, s) = approximate_at(step.tube.curve, s)
@@ -57,7 +59,7 @@ function lap_tracer(integrator::Integrator, cycle::Cycle)
             s :
             nothing
     end
-    return x -> trace_path(integrator, x, 8 * period, stop)
+    return x -> trace_path(integrator, x, 8 * period, stop; most_steps = most)
 end
 
 """The sweep and landing of the states z = centre + C r for r in `box`, or `nothing`."""

@@ -3,8 +3,10 @@ struct ProofFailure <: Exception
     reason::String
 end
 
-"""A proof ran out of time."""
-struct OutOfTime <: Exception end
+"""A proof ran out of time. `where` says how far it got, if that is telling."""
+struct OutOfTime <: Exception
+    where::String
+end
 
 """
     Integrator(field, scale; order, tolerance, deadline)
@@ -39,7 +41,7 @@ function Integrator(field::Field, scale; order = 16, tolerance = 1.0e-16, deadli
     )
 end
 
-check_time(integrator::Integrator) = time() > integrator.deadline && throw(OutOfTime())
+check_time(integrator::Integrator) = time() > integrator.deadline && throw(OutOfTime(""))
 
 function jacobian_change(integrator::Integrator, tube::Tube, radius::Vector{Float64})
     return jacobian_change(integrator.curvature, tube, radius)::Matrix{Float64}

@@ -33,7 +33,7 @@ function next_frame(frame::Frame, step::Step, scale::Vector{Float64})
 end
 
 """
-A reference curve from time 0 to `duration`. Step k runs from frame k to frame k + 1. Any number of
+A reference curve that ends at the time `duration`. Step k runs from frame k to frame k + 1. Any number of
 sets can be carried along one path.
 """
 struct Path
@@ -44,12 +44,19 @@ end
 
 finish(path::Path) = path.steps[end].finish
 
-const MOST_STEPS = 40_000
+# Time limits a path. So must memory, as a step and its frame are kept until the proof is done.
+const MOST_BYTES = 2^31
+
+function affordable_steps(integrator::Integrator)
+    d = length(integrator.scale)
+    return MOST_BYTES ÷ (2000 + 200 * d^2 + 8 * d * integrator.order)
+end
 
 """
-    trace_path(integrator, x, duration, stop = step -> nothing)
+    trace_path(integrator, x, duration, stop = step -> nothing; from = 0.0, most_steps)
 
-The path from `x` at time 0. If `stop(step)` returns a fraction of a step, the path ends there.
+The path from `x` at time `from` to the time `duration`. If `stop(step)` returns a fraction of a
+step, the path ends there.
 
 Times are multiples of `eps(duration)`, so that each step starts exactly where the last one ended.
 """
@@ -57,17 +64,20 @@ function trace_path(
     integrator::Integrator,
     x::Vector{Float64},
     duration::Float64,
-    stop = never,
+    stop = never;
+    from::Float64 = 0.0,
+    most_steps::Int = affordable_steps(integrator),
 )
-    0 < duration < Inf ||
+    0 <= from < duration < Inf ||
         throw(ProofFailure("The period did not stay above 0. $BETTER_GUESS"))
     tick = eps(duration)
+    from % tick == 0 || throw(ArgumentError("a path must start on its grid of times"))
     on_grid(h) = max(floor(h / tick), 1.0) * tick
     steps, frames = Step[], [first_frame(integrator.scale)]
-    t, h, fraction = 0.0, duration / 64, nothing
+    t, h, fraction = from, duration / 64, nothing
     while t < duration && fraction === nothing
-        check_time(integrator)
-        length(steps) < MOST_STEPS || throw(too_many_steps(t, duration))
+        time() > integrator.deadline && throw(OutOfTime(" " * how_far(steps, t, duration)))
+        length(steps) < most_steps || throw(too_many_steps(steps, t, duration))
         h = min(on_grid(h), duration - t)
         step, stretch = try_step(integrator, t, x, h)
         if stretch < 0.9
@@ -93,11 +103,19 @@ never(step::Step) = nothing
 const BETTER_GUESS = "Give x0 nearer to the orbit, and its period."
 
 singular_point(t) = ProofFailure(
-    "The solution cannot be followed past t = $(short(t)): it blows up there, or reaches a " *
-        "point where the field is not smooth. $BETTER_GUESS",
+    "The solution cannot be followed past t = $(short(t)). There it blows up, or the field is not " *
+        "smooth: a divisor, or the argument of a root or a logarithm, reaches zero. Write the " *
+        "equations without that, such as sqrt(x**2 + 1e-6) for sqrt(x**2).",
 )
 
-too_many_steps(t, duration) = ProofFailure(
-    "$MOST_STEPS steps reached only t = $(short(t)) of $(short(duration)). The field is too " *
-        "stiff for a Taylor method, or the order too low. Try a higher order, or a smoother model.",
+how_far(
+    steps,
+    t,
+    duration,
+) = "after $(length(steps)) steps, at t = $(short(t)) of $(short(duration))"
+
+too_many_steps(steps, t, duration) = ProofFailure(
+    "The memory for steps ran out $(how_far(steps, t, duration)). The field is too stiff: no " *
+        "step, of any order, can outlast its fastest time scale. Eliminate the fastest component, " *
+        "or slow it down.",
 )

@@ -29,9 +29,9 @@ struct Passage
 end
 
 const TOO_WIDE = ProofFailure(
-    "The enclosure of the flow grew too wide within one period. The orbit may be very unstable, " *
-        "or pass near an equilibrium or a point where the field is not smooth. Try a lower " *
-        "tolerance, or a smoother model.",
+    "The enclosure of the flow grew too wide within one period. The orbit may pass very near an " *
+        "equilibrium, or a point where the field is not smooth. If you have coarsened order or " *
+        "tolerance, go back to their defaults.",
 )
 
 """

@@ -18,6 +18,20 @@ struct Step
     jump::Box                           # ∋ p(1) - finish
 end
 
+"""The same step, for a next one that starts at `finish`."""
+ending_at(step::Step, finish::Vector{Float64}) = Step(
+    step.tube,
+    step.defect,
+    step.variational_defect,
+    step.slope,
+    step.growth,
+    step.trace,
+    step.V_range,
+    step.V_end,
+    finish,
+    step.jump + (intervals(step.finish) - finish),
+)
+
 """
 Series `f` and `J` of order n such that, for s in [0, 1], f(p(s)) ∈ Σ fₖ sᵏ and Df(p(s)) ∈ Σ Jₖ sᵏ.
 

@@ -71,6 +71,8 @@ end
 Base.exp(a::Interval) = increasing(exp_at, a)
 Base.tanh(a::Interval) = increasing(tanh_at, a)
 Base.log(a::Interval) = a.lo > 0 ? increasing(x -> by_mpfr(log, x), a) : LOST
+exprel(m::Int, a::Interval) = increasing(x -> exprel_at(Interval, m, x), a)
+up_to(a::Interval) = UNIT * a
 Base.sin(a::Interval) = wave(sin, a)
 Base.cos(a::Interval) = wave(cos, a)
 quiet_sin(a::Interval) = sin(a)

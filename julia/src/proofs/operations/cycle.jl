@@ -21,7 +21,7 @@ function requested_cycle(request::Message, prefix::String, deadline::Float64, no
         tolerance = tolerance,
         deadline = deadline,
     )
-    x = vector(request, "$prefix.guess")
+    x = array(request, "$prefix.guess")
     is_autonomous(field) && return integrator, prove_cycle(integrator, x, guess)
 
     period, is_stated = exact_period(field)::Tuple{Interval, Bool}
@@ -35,15 +35,16 @@ function requested_cycle(request::Message, prefix::String, deadline::Float64, no
     return integrator, prove_cycle(integrator, x, laps == 1 ? period : laps * period)
 end
 
-function add_cycle!(reply::Message, cycle::Cycle, spectrum::Spectrum)
-    reply["verdict"] = verdict_of(spectrum.radius)
+function add_cycle!(reply::Message, cycle::Cycle, spectrum::Union{Spectrum, Nothing})
     reply["point"] = endpoints(start_point(cycle))
     reply["period"] = endpoints(period_of(cycle))
-    reply["monodromy"] = endpoints(monodromy(cycle))
-    reply["multipliers"] = endpoints(spectrum.values)
-    reply["spectral_radius"] = endpoints(spectrum.radius)
     reply["moves"] = moves(cycle)
     cycle.map isa Section && (reply["section_normal"] = vec(cycle.map.normal))
+    all(isfinite, monodromy(cycle)) && (reply["monodromy"] = endpoints(monodromy(cycle)))
+    spectrum === nothing && return reply
+    reply["verdict"] = verdict_of(spectrum.radius)
+    reply["multipliers"] = endpoints(spectrum.values)
+    reply["spectral_radius"] = endpoints(spectrum.radius)
     return reply
 end
 
@@ -108,6 +109,11 @@ function Sanode.operate(::Val{:certify}, request::Message, progress)::Message
     return proof_reply(certify!, request, progress)
 end
 
+const NO_CONTRACTION = ProofFailure(
+    "No ellipsoid was proved to contract. The spectral radius may be within rounding of 1, or " *
+        "errors may grow by many orders of magnitude before they shrink.",
+)
+
 """Fill `reply` stage by stage. A later stage that fails leaves a note, and the rest stands."""
 function certify!(reply::Message, notes, request::Message, deadline::Float64, progress)
     progress("Proving that the orbit exists", NaN)
@@ -124,8 +130,7 @@ function certify!(reply::Message, notes, request::Message, deadline::Float64, pr
     progress("Proving a basin", NaN)
     reason = failure_of() do
         core = local_basin(integrator, cycle, spectrum.radius.hi)
-        core === nothing &&
-            throw(ProofFailure("The contraction is too weak for its enclosure."))
+        core === nothing && throw(NO_CONTRACTION)
         add_basin!(reply, core)
         haskey(request, "basin") || return
         add_wider_basin!(

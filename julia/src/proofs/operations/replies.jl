@@ -24,7 +24,7 @@ function failure_of(stage)
         return nothing
     catch failure
         failure isa ProofFailure && return failure.reason
-        failure isa OutOfTime && return "Time ran out. Raise time_limit."
+        failure isa OutOfTime && return "Time ran out$(failure.where). Raise time_limit."
         rethrow()
     end
 end
