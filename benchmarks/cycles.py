@@ -86,17 +86,18 @@ def tube_error(weights: dict[str, np.ndarray], cycle: Cycle, radius: float = 0.2
     return float(np.linalg.norm(errors, axis=-1).max())
 
 
+def distances(points: np.ndarray, curve: np.ndarray) -> np.ndarray:
+    """From each point to a finely sampled closed curve, taken as a polygon."""
+    nearest = KDTree(curve).query(points)[1]
+    gaps = []
+    for side in (-1, 1):
+        edge = curve[(nearest + side) % len(curve)] - curve[nearest]
+        offset = points - curve[nearest]
+        share = np.clip(np.sum(offset * edge, axis=1) / np.sum(edge**2, axis=1), 0, 1)
+        gaps.append(np.linalg.norm(offset - share[:, None] * edge, axis=1))
+    return np.min(gaps, axis=0)
+
+
 def hausdorff(one: np.ndarray, other: np.ndarray) -> float:
-    """Between two finely sampled closed curves, each taken as a polygon."""
-
-    def farthest(points: np.ndarray, curve: np.ndarray) -> float:
-        nearest = KDTree(curve).query(points)[1]
-        gaps = []
-        for side in (-1, 1):
-            edge = curve[(nearest + side) % len(curve)] - curve[nearest]
-            offset = points - curve[nearest]
-            share = np.clip(np.sum(offset * edge, axis=1) / np.sum(edge**2, axis=1), 0, 1)
-            gaps.append(np.linalg.norm(offset - share[:, None] * edge, axis=1))
-        return float(np.min(gaps, axis=0).max())
-
-    return max(farthest(one, other), farthest(other, one))
+    """Between two such curves."""
+    return float(max(distances(one, other).max(), distances(other, one).max()))

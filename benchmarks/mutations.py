@@ -156,6 +156,34 @@ MUTATIONS = [
         "cycle_",
     ),
     ("a gap forgets its error", "cycles/multiple_shooting.jl", " + deviation(sweep)", "", "cycle_"),
+    (
+        "only the section joins",
+        "cycles/tube.jl",
+        "offset ⊕ mags(step.jump))",
+        "0 * offset)",
+        "cycle_",
+    ),
+    (
+        "joining is linear",
+        "cycles/tube.jl",
+        "change ⊙ (0.5 ⊙ radius)",
+        "change ⊙ (0.0 ⊙ radius)",
+        "cycle_",
+    ),
+    (
+        "slabs do not fan out",
+        "cycles/tube.jl",
+        "Interval[a; slab.across]",
+        "Interval[0 * a; slab.across]",
+        "cycle_",
+    ),
+    (
+        "gates pass all",
+        "cycles/gates.jl",
+        "<= gates.radii[k] &&",
+        "<= 9 * gates.radii[k] &&",
+        "cycle_",
+    ),
 ]
 
 

@@ -12,8 +12,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-from cycles import Cycle, hausdorff, network, solve
+from cycles import Cycle, distances, hausdorff, network, solve
 from mutations import mutate
+from scipy.spatial.distance import pdist
 
 import sanode
 from sanode import systems
@@ -193,9 +194,42 @@ def prove_equilibria(sloshing, folder):
     yield shown(f"{'centre':12} {centre}", centre == "undecided")
 
 
+def prove_tubes(wake, folder):
+    print("tube             local    proved   wanted   seconds  sampled: left of the radius")
+    angles, radii = np.arange(8) * math.pi / 4, 2 + 0.5 * (-1) ** np.arange(8)
+    starts = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    runs = sanode.simulate(systems.van_der_pol(), starts, np.arange(131) / 10, "scipy")
+    cases = [("the demo's model", kept(folder, "demo", lambda: sanode.fit_floquet(runs)), 0.2, 30)]
+    if wake.exists():
+        modes = sanode.read(wake, time=0, columns=[1, 2, 9])
+        model = kept(folder, "wake", lambda: sanode.fit_floquet(modes))
+        cases.append(("three-mode wake", model, 1e-3 * pdist(model.data_cycle).max(), 300))
+    for name, model, wanted, most_seconds in cases:
+        local, seconds = sanode.certify(model).tube_radius, []
+        start = time.perf_counter()
+
+        def watch(label, _, seconds=seconds, start=start):
+            if "tube" in label:
+                seconds.append(time.perf_counter() - start)
+
+        limit = 2 * most_seconds
+        radius = sanode.certify(model, basin=wanted, time_limit=limit, progress=watch).tube_radius
+        rhs, t = network(model.fields[0].weights()), np.linspace(0, model.period, 20_001)
+        loop = solve(rhs, model.point, t)
+        around = loop[:-1:100] + radius * directions(200, model.dim)
+        ends = solve(rhs, around, np.array([0, 12 * model.period]), 1e-9)[-1]
+        left = distances(ends, loop[:-1]).max() / radius
+        line = (
+            f"{name:16} {local:<8.2g} {radius:<8.3g} {wanted:<8.3g} {seconds[-1]:<8.1f} {left:.1e}"
+        )
+        yield shown(line, radius >= wanted and seconds[-1] < most_seconds and left < 0.01)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="systems, hard, models, equilibria or mutations")
+    parser.add_argument(
+        "parts", nargs="*", help="systems, hard, models, tubes, equilibria or mutations"
+    )
     parser.add_argument("--wake", type=Path, default=WAKE, help="POD modes of a cylinder wake")
     parser.add_argument(
         "--sloshing", type=Path, default=SLOSHING, help="the sloshing data's folder"
@@ -207,6 +241,7 @@ def main():
         "systems": prove_systems(KNOWN),
         "hard": prove_systems(hard_orbits()),
         "models": prove_models(arguments.wake),
+        "tubes": prove_tubes(arguments.wake, arguments.keep),
         "equilibria": prove_equilibria(arguments.sloshing, arguments.keep),
     }
     chosen = arguments.parts or list(parts)

@@ -5,6 +5,8 @@ using Sanode.Proofs: Integrator, Interval, ProofFailure, ball, carry_box, exact_
 using Sanode.Proofs: hausdorff_bound, land, local_basin, monodromy, multipliers, period_of
 using Sanode.Proofs: Section, prove_cycle, start_point, widen_basin, ⋆
 using Sanode.Proofs: failure_of, trace_path
+using Sanode.Proofs: Gates, after_joining, enclose_inverse, first_slab, local_tube, mids
+using Sanode.Proofs: slab_coordinates, try_disc!, try_step, widen_tube
 using Test
 
 isdefined(Main, :ProofFixtures) ||
@@ -153,6 +155,63 @@ end
             0:0.25:60,
         )
     end
+end
+
+@testset "a tube stops short of the equilibrium" begin
+    integrator, cycle = proved(circle(0.25), [0.5, 0.0], 2π)
+    core = local_basin(integrator, cycle, multipliers(cycle, ones(2)).radius.hi)
+    thin = local_tube(integrator, cycle, core)
+    widened(wanted) = widen_tube(
+        integrator,
+        cycle,
+        core,
+        thin,
+        wanted,
+        Inf,
+        (_...) -> nothing,
+    )
+    @test core.radius / 20 < thin <= core.radius
+    @test widened(0.15) == (0.15, nothing)
+    radius, obstacle = widened(0.6)
+    @test 0.2 < radius < 0.5 && obstacle == :escape
+end
+
+@testset "a tube heeds a basin that is narrow far from the section" begin
+    # With g = 1.5 + x, u = z g obeys u′ = u (100 u² - 1)/4 on the unit circle. So the basin ends
+    # at |z| = 0.1/g: 0.2 at the section, and 0.04 opposite it.
+    growth, u = :(1 - x^2 - y^2), :(z * (1.5 + x))
+    field = equations(
+        :($growth * x - y),
+        :($growth * y + x),
+        :(z * ((100 * $u^2 - 1) / 4 + y / (1.5 + x))),
+    )
+    integrator, cycle = proved(field, [-1.0, 0.0, 0.0], 2π)
+    core = local_basin(integrator, cycle, multipliers(cycle, ones(3)).radius.hi)
+    thin = local_tube(integrator, cycle, core)
+    # A start at x = 1 arrives five times as far out, and must still be in the basin.
+    @test 0 <
+        5 * thin <=
+        core.ellipsoid.size / minimum(svdvals(mids(core.ellipsoid.inverse)))
+    gates = Gates(integrator, cycle, core)
+    @test try_disc!(integrator, gates, 1, 0.05) && !try_disc!(integrator, gates, 9, 0.05)
+end
+
+@testset "slabs hold the states at a right angle to the cycle" begin
+    cycle = proved(circle(0.25), [0.5, 0.0], 2π)[2]
+    slab = first_slab(cycle, 5, 0.0, 0.2)
+    tube = cycle.sweep.path.steps[5].tube
+    centre, along, y = slab_coordinates(cycle, slab, enclose_inverse(slab.axes))
+    for s in (0, 0.5, 1), r in (0.3, 0.7)
+        angle = tube.t.lo + s * tube.h
+        @test holds(along + y, slab.axes \ (r * [cos(angle), sin(angle)] - centre))
+    end
+end
+
+@testset "a solution that joins a step is bounded at its end" begin
+    integrator = Integrator(equations(:(x^2)), [1.0])
+    step, _ = try_step(integrator, 0.0, [1.0], 0.125)
+    exact(x) = x / (1 - 0.125 * x)
+    @test 1 <= after_joining(integrator, step, [0.3])[1] / (exact(1.3) - exact(1)) < 1.1
 end
 
 @testset "progress never shows a radius beyond the one proved" begin

@@ -1,4 +1,4 @@
-"""Orbits past a removable 0/0, and orbits too unstable for one shot."""
+"""Orbits past a removable 0/0, and orbits too unstable for one shot. Tubes."""
 
 import math
 
@@ -61,3 +61,20 @@ def test_advice_names_the_cause_and_its_cure_works():
 
     assert "sqrt(x**2 + 1e-6)" in proof("sqrt(x**2)").reason
     assert proof("sqrt(x**2 + 1e-6)").verdict == "stable"
+
+
+def test_every_start_in_the_tube_converges_so_it_stops_short_of_a_repelling_cycle():
+    # r' = r(1 − r²)(r² − 0.64)·3: the cycle r = 1 attracts, and the one at r = 0.8 repels.
+    growth = "3*(1 - x**2 - y**2)*(x**2 + y**2 - 0.64)"
+    system = System({"x": f"{growth}*x - 4*y", "y": f"{growth}*y + 4*x"}, start=[1, 0])
+    assert 1e-4 < certify(system).tube_radius < 0.2
+    proof = certify(system, basin=0.05)
+    assert proof.tube_radius == 0.05 and "every start within 0.05 of the orbit" in str(proof)
+    blocked = certify(system, basin=0.25, time_limit=20)
+    assert 0.05 < blocked.tube_radius < 0.2 and "The tube is smaller" in blocked.notes[-1]
+
+
+def test_a_forced_orbit_has_a_tube_at_every_time():
+    # u = x − sin t has u' = −u + u², so starts converge exactly if u < 1.
+    proof = certify(System({"x": "cos(t) - (x - sin(t))*(1 - x + sin(t))"}, period="2*pi"), [0])
+    assert 0.01 < proof.tube_radius < 1 and "at that time" in str(proof)

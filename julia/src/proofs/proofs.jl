@@ -52,6 +52,8 @@ include("cycles/multipliers.jl")
 include("cycles/distance.jl")
 include("cycles/contraction.jl")
 include("cycles/subdivision.jl")
+include("cycles/gates.jl")
+include("cycles/tube.jl")
 
 include("equilibria/existence.jl")
 include("equilibria/contraction.jl")

@@ -21,7 +21,7 @@ _MAX_FILE_BYTES = 2**26
 _SYSTEMS = ("system", "target_system")
 _KINDS = ("cycle", "equilibrium")
 # What a file of version 1 lacks.
-_SINCE_VERSION_2 = {"kind": "cycle"} | dict.fromkeys((*_SYSTEMS, "eigenvalues"))
+_SINCE_VERSION_2 = {"kind": "cycle"} | dict.fromkeys((*_SYSTEMS, "eigenvalues", "tube_radius"))
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,7 +35,9 @@ class Certificate(Summarized):
 
     A start at distance δ ≤ `basin_radius` from `point` (on the section, if `autonomous`) is within
     `basin_constant` · `basin_rate`ᵏ · δ of the orbit throughout period k, counted from 0.
-    For an equilibrium, every start within `basin_radius` of it converges to it.
+    Every start within `tube_radius` of the orbit converges to it; for a forced field, within that
+    of the orbit's state at the same time. For an equilibrium, every start within `basin_radius` of
+    it converges to it.
 
     `System(**system)` is the field that `digest` stands for, and `target_system` is the target's.
     They are None for a network.
@@ -69,6 +71,7 @@ class Certificate(Summarized):
     basin_radius: float | None = None
     basin_rate: float | None = None
     basin_constant: float | None = None
+    tube_radius: float | None = field(default=None, kw_only=True)
     distance_to_target: float | None = None
     phase_drift: Bounds | None = None
     measured_distance_to_data: float | None = None

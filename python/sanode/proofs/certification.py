@@ -30,6 +30,7 @@ _PROVED = (
     "basin_radius",
     "basin_rate",
     "basin_constant",
+    "tube_radius",
     "distance_to_target",
     "phase_drift",
 )
@@ -50,8 +51,8 @@ def certify(
     """Prove that a `System`, a `SANODE` or a cycle model has a stable or an unstable cycle.
 
     `x0` and `period` are guesses, as for `find_orbit`. With a `target` system, the distance between
-    the two cycles is proved too; with `Trajectories`, it is measured. `basin` asks for a basin of
-    that radius, and the certificate holds the largest that was proved.
+    the two cycles is proved too; with `Trajectories`, it is measured. `basin` asks for a basin and
+    a tube of that radius, and the certificate holds the largest that were proved.
 
     `order` and `tolerance` set the Taylor steps. They change how tight the bounds are, never
     whether they are true. After `time_limit` seconds in Julia, what is proved so far is returned.

@@ -50,6 +50,10 @@ def _guarantee_rows(proof: "Certificate") -> list[tuple[str, str]]:
             ("basin", f"a start {where}, d <= {at_least(proof.basin_radius)} from the point,"),
             ("", f"is within {bound} of the orbit in period k (proved)"),
         ]
+    if proof.tube_radius:
+        near = "the orbit" if proof.autonomous else "the orbit's state at that time"
+        radius = at_least(proof.tube_radius)
+        rows.append(("tube", f"every start within {radius} of {near} converges to it (proved)"))
     if proof.kind == "equilibrium" and proof.basin_radius:
         radius = at_least(proof.basin_radius)
         rows.append(("basin", f"every start within {radius} of the point converges to it (proved)"))

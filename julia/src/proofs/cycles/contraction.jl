@@ -1,11 +1,13 @@
 """
 A start at distance δ ≤ `radius` from the cycle's point, among the states of its return map, is
-within `constant` `rate`^(t/T) δ of the cycle at every time t ≥ 0. T is the period.
+within `constant` `rate`^(t/T) δ of the cycle at every time t ≥ 0. T is the period. A start
+whose coordinates z have z - z* in the `ellipsoid` converges too.
 """
 struct Basin
     radius::Float64
     rate::Float64
     constant::Float64
+    ellipsoid::Ellipsoid
 end
 
 """Encloses rate^(t/T) at the latest time t at which a lap along `path` can end."""
@@ -112,7 +114,7 @@ function ellipsoid_basin(
     radius = size / stretch
     constant = spread * stretch / lap_decay(cycle, rate, sweep.path, landing.slide)
     is_positive(radius) && isfinite(constant) || return nothing
-    return Basin(radius.lo, rate, max(constant.hi, 1.0))
+    return Basin(radius.lo, rate, max(constant.hi, 1.0), Ellipsoid(G, size))
 end
 
 """The basin that contraction alone proves, at the rate (1 + ρ)/2, or `nothing`."""

@@ -84,10 +84,14 @@ function land(integrator::Integrator, map::Section, sweep::Sweep, least_reach::F
         is_positive(speed) && reach < sweep.path.duration / 2 || break
         needed = mag(heights / speed)
         if needed < reach
-            project = projection(map, slid)
-            projected = project ⋆ set.C
+            project, lean = projection(map, slid), slid.velocity[map.kept] ./ speed
+            # Doubt about the direction acts only on the heights, however far the origin is.
+            nominal = coordinates(map) - reshape(mids(lean), :, 1) ⋆ map.normal
+            projected = nominal ⋆ set.C
             C = mids(projected)
-            offset = (projected - C) ⋆ set.box + end_offset(map, sweep, project)
+            offset = (projected - C) ⋆ set.box +
+                end_offset(map, sweep, nominal) -
+                heights * (lean - mids(lean))
             return Landing(C, offset, derivative(sweep, slid, project), slid)
         end
         reach = 1.2 * needed

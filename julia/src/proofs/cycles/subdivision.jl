@@ -144,7 +144,12 @@ function widen_basin(
     pending = [Piece(fill(ball(wanted), length(units)), core.radius)]
     while !isempty(pending)
         piece = pop!(pending)
-        reached = Basin(max(core.radius, prevfloat(piece.nearest)), core.rate, constant)
+        reached = Basin(
+            max(core.radius, prevfloat(piece.nearest)),
+            core.rate,
+            constant,
+            core.ellipsoid,
+        )
         fraction = (reached.radius / wanted)^length(units)
         # The factor outweighs the rounding to four digits, which may be upward.
         progress("Widening the basin: proved to $(short(0.999 * reached.radius))", fraction)
@@ -170,5 +175,5 @@ function widen_basin(
             insert!(pending, something(place, 0) + 1, Piece(half, nearest))
         end
     end
-    return Basin(wanted, core.rate, constant), nothing
+    return Basin(wanted, core.rate, constant, core.ellipsoid), nothing
 end

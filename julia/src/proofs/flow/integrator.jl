@@ -58,3 +58,24 @@ perron_estimate(K::Matrix{Float64}, scale) = scaled_norm(
 )^0.25
 
 short(x::Real) = string(round(x; sigdigits = 4))
+
+# Wide sets are far wider than these truncation errors.
+const COARSE_ORDER = 8
+
+"""An integrator for wide sets, whose steps err by about `error` at most, and `ceiling` relatively."""
+function coarsened(
+    fine::Integrator,
+    error::Float64,
+    ceiling::Float64,
+    deadline = fine.deadline,
+)
+    tolerance = clamp(error / maximum(fine.scale), 1.0e-16, ceiling)
+    order = tolerance < 1.0e-12 ? fine.order : COARSE_ORDER
+    return Integrator(
+        fine.field,
+        fine.scale;
+        order = order,
+        tolerance = tolerance,
+        deadline = deadline,
+    )
+end

@@ -1,9 +1,5 @@
 # The `certify` operation: a request's fields and guesses in, the entries of a certificate out.
 
-# Pieces of a basin are far wider than these truncation errors.
-const BASIN_ORDER = 8
-const BASIN_TOLERANCE = 1.0e-9
-
 function verdict_of(radius::Interval)
     isfinite(radius) || return "undecided"
     return radius.hi < 1 ? "stable" : radius.lo > 1 ? "unstable" : "undecided"
@@ -77,31 +73,32 @@ const OBSTACLES = Dict(
             "or where the flow does not cross the section.",
 )
 
-function add_wider_basin!(
-    reply::Message,
-    notes,
-    fine::Integrator,
-    cycle,
-    core,
-    wanted,
-    progress,
-)
-    # Near the local basin the pieces are small, and truncation must stay far below their size.
-    tolerance = clamp(1.0e-6 * core.radius / maximum(fine.scale), 1.0e-16, BASIN_TOLERANCE)
-    order = tolerance < 1.0e-12 ? fine.order : BASIN_ORDER
-    coarse = Integrator(
-        fine.field,
-        fine.scale;
-        order = order,
-        tolerance = tolerance,
-        deadline = fine.deadline,
-    )
-    basin, obstacle = widen_basin(coarse, cycle, core, wanted, progress)
-    obstacle === nothing ||
-        push!(
-            notes,
-            "The basin is smaller than was asked for, because $(OBSTACLES[obstacle])",
+"""Grow the tube, for at most half of the time that is left, and then the basin."""
+function widen!(reply::Message, notes, fine::Integrator, cycle, core, wanted, progress)
+    obstacles = Pair{String, Any}[]
+    if cycle.map isa Section && haskey(reply, "tube_radius")
+        proved, halfway = reply["tube_radius"]::Float64, (time() + fine.deadline) / 2
+        reply["tube_radius"], obstacle = widen_tube(
+            fine,
+            cycle,
+            core,
+            proved,
+            wanted,
+            halfway,
+            progress,
         )
+        push!(obstacles, "tube" => obstacle)
+    end
+    # Near the local basin the pieces are small, and truncation must stay far below their size.
+    coarse = coarsened(fine, 1.0e-6 * core.radius, 1.0e-9)
+    basin, obstacle = widen_basin(coarse, cycle, core, wanted, progress)
+    for (what, cause) in ["basin" => obstacle; obstacles]
+        cause === nothing ||
+            push!(
+                notes,
+                "The $what is smaller than was asked for, because $(OBSTACLES[cause])",
+            )
+    end
     return add_basin!(reply, basin)
 end
 
@@ -132,18 +129,14 @@ function certify!(reply::Message, notes, request::Message, deadline::Float64, pr
         core = local_basin(integrator, cycle, spectrum.radius.hi)
         core === nothing && throw(NO_CONTRACTION)
         add_basin!(reply, core)
+        tube = local_tube(integrator, cycle, core)
+        tube === nothing || (reply["tube_radius"] = tube)
         haskey(request, "basin") || return
-        add_wider_basin!(
-            reply,
-            notes,
-            integrator,
-            cycle,
-            core,
-            number(request, "basin"),
-            progress,
-        )
+        wanted = number(request, "basin")
+        widen!(reply, notes, integrator, cycle, core, wanted, progress)
     end
-    reason === nothing || push!(notes, "No basin was proved. $reason")
+    missed = haskey(reply, "basin_radius") ? "tube" : "basin"
+    reason === nothing || push!(notes, "No $missed was proved. $reason")
     return reply
 end
 
@@ -156,3 +149,4 @@ end
 precompile(prove_cycle, (Integrator, Vector{Float64}, Float64))
 precompile(multipliers, (Cycle, Vector{Float64}))
 precompile(local_basin, (Integrator, Cycle, Float64))
+precompile(local_tube, (Integrator, Cycle, Basin))
