@@ -184,6 +184,29 @@ MUTATIONS = [
         "<= 9 * gates.radii[k] &&",
         "cycle_",
     ),
+    ("errors are not amplified", "errors/growth.jl", "D + turned +", "D +", "error_"),
+    (
+        "the Jacobian is the path's",
+        "errors/growth.jl",
+        "r(bound) = change ⊙ bound ⊕",
+        "r(bound) =",
+        "error_",
+    ),
+    (
+        "only the ends of steps count",
+        "errors/growth.jl",
+        "linear + D_range +",
+        "linear +",
+        "error_",
+    ),
+    (
+        "δ on the path alone",
+        "errors/mismatch.jl",
+        "balls(slices.radius)",
+        "balls(0 * slices.radius)",
+        "error_",
+    ),
+    ("one leg a slice", "errors/mismatch.jl", "!is_set[i] && ", "", "error_"),
 ]
 
 

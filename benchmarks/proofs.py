@@ -194,12 +194,65 @@ def prove_equilibria(sloshing, folder):
     yield shown(f"{'centre':12} {centre}", centre == "undecided")
 
 
-def prove_tubes(wake, folder):
-    print("tube             local    proved   wanted   seconds  sampled: left of the radius")
+def demo_model():
     angles, radii = np.arange(8) * math.pi / 4, 2 + 0.5 * (-1) ** np.arange(8)
     starts = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
     runs = sanode.simulate(systems.van_der_pol(), starts, np.arange(131) / 10, "scipy")
-    cases = [("the demo's model", kept(folder, "demo", lambda: sanode.fit_floquet(runs)), 0.2, 30)]
+    return sanode.fit_floquet(runs)
+
+
+def grid(lower, upper, count):
+    return np.stack(np.meshgrid(*np.linspace(lower, upper, count).T), axis=-1).reshape(-1, 2)
+
+
+def duffing_windows():
+    """From the paper's 5 × 5 starts, in windows of length 1."""
+    runs = sanode.simulate(systems.duffing(), grid([-1.5] * 2, [1.5] * 2, 5), np.arange(31) / 10)
+    return sanode.fit_mpc(runs, 1e-2, horizon=1.0)
+
+
+def sampled_error(model, system, box, until, reset):
+    """The largest over 41 × 41 starts, and 100 times in each window."""
+    x = y = grid(*box, 41)
+    ends, largest = [*model.starts[1:], until], 0.0
+    for field, start, end in zip(model.fields, model.starts, ends, strict=True):
+        t = np.linspace(start, end, 100)
+        xs, ys = solve(network(field.weights()), x, t - start), solve(system.rhs, y, t)
+        largest = max(largest, np.linalg.norm(xs - ys, axis=-1).max())
+        x, y = (ys if reset else xs)[-1], ys[-1]
+    return largest
+
+
+def prove_errors(folder, workers):
+    print("error                  proved    sampled   ratio  seconds")
+    cycle, windows = kept(folder, "demo", demo_model), kept(folder, "duffing", duffing_windows)
+    square = ([-1, -1], [1, 1])
+    for name, model, system, box, until, reset in (
+        (
+            "van der Pol",
+            cycle,
+            systems.van_der_pol(),
+            ([1.8, -0.2], [2.2, 0.2]),
+            cycle.period,
+            False,
+        ),
+        (f"Duffing, {len(windows.fields)} windows", windows, systems.duffing(), square, 3, False),
+        ("  with resets", windows, systems.duffing(), square, 3, True),
+    ):
+        start = time.perf_counter()
+        settings = {"reset": reset, "workers": workers, "time_limit": 119}
+        bound = sanode.certify_error(model, system, box, until, **settings).bound or math.inf
+        seconds, sampled = (
+            time.perf_counter() - start,
+            sampled_error(model, system, box, until, reset),
+        )
+        line = f"{name:22} {bound:<9.2e} {sampled:<9.2e} {bound / sampled:<6.1f} {seconds:.0f}"
+        yield shown(line, sampled <= bound <= 10 * sampled and seconds < 120)
+
+
+def prove_tubes(wake, folder):
+    print("tube             local    proved   wanted   seconds  sampled: left of the radius")
+    cases = [("the demo's model", kept(folder, "demo", demo_model), 0.2, 30)]
     if wake.exists():
         modes = sanode.read(wake, time=0, columns=[1, 2, 9])
         model = kept(folder, "wake", lambda: sanode.fit_floquet(modes))
@@ -228,13 +281,14 @@ def prove_tubes(wake, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", help="systems, hard, models, tubes, equilibria or mutations"
+        "parts", nargs="*", help="systems, hard, models, tubes, errors, equilibria or mutations"
     )
     parser.add_argument("--wake", type=Path, default=WAKE, help="POD modes of a cylinder wake")
     parser.add_argument(
         "--sloshing", type=Path, default=SLOSHING, help="the sloshing data's folder"
     )
     parser.add_argument("--keep", type=Path, help="a folder that keeps fitted models between runs")
+    parser.add_argument("--workers", type=int, help="the cores for a bound on an error")
     parser.add_argument("--only", default="", help="a pattern for the mutations' files")
     arguments = parser.parse_args()
     parts = {
@@ -242,6 +296,7 @@ def main():
         "hard": prove_systems(hard_orbits()),
         "models": prove_models(arguments.wake),
         "tubes": prove_tubes(arguments.wake, arguments.keep),
+        "errors": prove_errors(arguments.keep, arguments.workers),
         "equilibria": prove_equilibria(arguments.sloshing, arguments.keep),
     }
     chosen = arguments.parts or list(parts)

@@ -2,7 +2,7 @@ module TaylorModelTests
 
 using Sanode: Jet, compose!, exprel, field_value, is_autonomous
 using Sanode.Proofs: Interval, Terms, expander_of, field_models, intervals, mag, multiply
-using Sanode.Proofs: partial_derivative, range_of, restricted, tanh_term_bound, truncated
+using Sanode.Proofs: partial_derivative, range_of, restricted, tanh_term_bounds, truncated
 using Test
 
 isdefined(Main, :ProofFixtures) ||
@@ -114,6 +114,7 @@ end
 end
 
 @testset "the terms of tanh are bounded closely" begin
+    tanh_term_bound(u, m) = tanh_term_bounds(u)[1] * tanh_term_bounds(u)[2]^(m - 1)
     # The terms at 0 are those of tan, and the third is (1 - T²)(3T² - 1)/3 everywhere.
     for (m, term) in ((1, 1), (3, 1 / 3), (7, 17 / 315), (11, 1382 / 155925))
         @test term <= tanh_term_bound(0.0, m) < 1.3 * term

@@ -25,6 +25,7 @@ from .network.module import SANODE as SANODE
 from .proofs.certificate import Certificate as Certificate
 from .proofs.certification import certify as certify
 from .proofs.equilibrium import certify_equilibrium as certify_equilibrium
+from .proofs.error import certify_error as certify_error
 from .strategies.choice import fit as fit
 from .strategies.field.fit import fit_field as fit_field
 from .strategies.floquet.fit import fit_floquet as fit_floquet

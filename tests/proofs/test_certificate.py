@@ -32,7 +32,7 @@ def test_a_rate_near_one_is_printed_below_one():
 
 def test_a_version_1_file_loads_whole():
     added = {"format_version": 2, "system": None, "target_system": None}
-    added |= {"kind": "cycle", "eigenvalues": None, "tube_radius": None}
+    added |= {"kind": "cycle", "eigenvalues": None, "tube_radius": None, "bound": None}
     proof = Certificate.load(FIRST_VERSION)
     assert proof.to_dict() == json.loads(FIRST_VERSION.read_text()) | added
     assert "stable (proved)" in str(proof)

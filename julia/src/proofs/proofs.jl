@@ -6,6 +6,7 @@ Computer-assisted proofs about flows. docs/certificates.md states what they prov
 - `cycles/`: existence, multipliers, basins and distances
 - `taylor_models/`: polynomials with remainders, of a field on a box
 - `equilibria/`: existence, eigenvalues and basins
+- `errors/`: the distance of a model's solutions from its target's
 - `operations/`: requests in, the entries of certificates out
 
 Floats choose step sizes, frames and guesses. A wrong choice can make a proof fail, never false.
@@ -59,8 +60,12 @@ include("equilibria/existence.jl")
 include("equilibria/contraction.jl")
 include("equilibria/trapping.jl")
 
+include("errors/mismatch.jl")
+include("errors/growth.jl")
+
 include("operations/replies.jl")
 include("operations/cycle.jl")
 include("operations/equilibrium.jl")
+include("operations/error.jl")
 
 end

@@ -36,6 +36,7 @@ class JuliaProcess:
         self._log: deque[str] = deque(maxlen=_LOG_LINES)
         self._events: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._ended = threading.Event()
+        self._stopping = threading.Lock()
         try:
             # In a session of its own, a Ctrl-C at the user's prompt leaves an idle Julia alone.
             # Unbuffered pipes hold no lock that a fork could copy in the locked state.
@@ -89,9 +90,12 @@ class JuliaProcess:
             report(message["progress"], None if math.isnan(fraction) else fraction)
 
     def stop(self) -> None:
-        """Julia holds nothing that needs saving, so it is simply killed."""
-        if self.status is not None:
-            return
+        """Julia holds nothing that needs saving, so it is simply killed. Any thread may do it."""
+        with self._stopping:
+            if self.status is None:
+                self._kill()
+
+    def _kill(self) -> None:
         # The supervisor is reaped only afterwards, so its id cannot have been reused.
         with contextlib.suppress(ProcessLookupError, PermissionError):
             supervisor.end_tree(self._child.pid)

@@ -19,16 +19,19 @@ FORMAT = "sanode-certificate"
 FORMAT_VERSION = 2
 _MAX_FILE_BYTES = 2**26
 _SYSTEMS = ("system", "target_system")
-_KINDS = ("cycle", "equilibrium")
+_KINDS = ("cycle", "equilibrium", "error")
 # What a file of version 1 lacks.
-_SINCE_VERSION_2 = {"kind": "cycle"} | dict.fromkeys((*_SYSTEMS, "eigenvalues", "tube_radius"))
+_SINCE_VERSION_2 = {"kind": "cycle"} | dict.fromkeys(
+    (*_SYSTEMS, "eigenvalues", "tube_radius", "bound")
+)
 
 
 @dataclass(frozen=True, repr=False)
 class Certificate(Summarized):
     """The outcome of a proof. docs/certificates.md states exactly what each entry means.
 
-    Its `kind` is "cycle" from `certify`, or "equilibrium" from `certify_equilibrium`.
+    Its `kind` is "cycle" from `certify`, "equilibrium" from `certify_equilibrium`, or "error" from
+    `certify_error`, whose `bound` holds for the starts and times in `settings`.
 
     Every pair is (lower, upper) and holds the true value. An entry is None where nothing was
     proved. Each of the `multipliers` and `eigenvalues` has a real pair and an imaginary pair.
@@ -76,6 +79,7 @@ class Certificate(Summarized):
     phase_drift: Bounds | None = None
     measured_distance_to_data: float | None = None
     eigenvalues: tuple[tuple[Bounds, Bounds], ...] | None = None
+    bound: float | None = None
 
     @property
     def rho_proved(self) -> bool | None:
@@ -168,12 +172,18 @@ def _checked_entries(saved: dict[str, Any]) -> dict[str, Any]:
             shape = pairs.get(item.name, (d,) if item.name == "section_normal" else ())
             entries[item.name] = _numbers(item.name, saved[item.name], shape, item.name in pairs)
 
+    if entries["kind"] == "error":
+        for name, shape in {"box": (2, d), "start": (), "until": (), "reset": ()}.items():
+            if _numbers(name, entries["settings"][name], shape, False) is None:
+                raise ValueError(f"'{name}' is null")
     if entries["verdict"] != _implied_verdict(entries):
         raise ValueError("its verdict does not follow from its bounds")
     return entries
 
 
 def _implied_verdict(entries: dict[str, Any]) -> str:
+    if entries["kind"] == "error":
+        return "undecided" if entries["bound"] is None else "bounded"
     (lower, upper), neutral = entries["spectral_radius"] or (0, math.inf), 1
     if entries["kind"] == "equilibrium":
         real_parts = [real for real, _ in entries["eigenvalues"] or ()] or [(0, 0)]

@@ -138,17 +138,21 @@ def _checked_target(field: Subject, target: object) -> Subject | Trajectories | 
     if target is None:
         return None
     checked = target if isinstance(target, Trajectories) else _provable(target, "The target")
-    if checked.dim != field.dim:
+    check_same_state(field.dim, field.names, checked)
+    return checked
+
+
+def check_same_state(dim: int, names: tuple[str, ...], target: Subject | Trajectories) -> None:
+    if target.dim != dim:
         raise InputError(
-            f"The target has {checked.dim} components and the field has {field.dim}, so their "
-            "cycles cannot be compared. Give a target with the same state."
+            f"The target has {target.dim} components and the field has {dim}, so they cannot be "
+            "compared. Give a target with the same state, hidden or delayed components included."
         )
-    if tuple(checked.names) != field.names and set(checked.names) == set(field.names):
+    if tuple(target.names) != names and set(target.names) == set(names):
         raise InputError(
-            f"The target lists its components as {checked.names} and the field as {field.names}. "
+            f"The target lists its components as {target.names} and the field as {names}. "
             "Put them in the same order."
         )
-    return checked
 
 
 def _prove(

@@ -9,7 +9,11 @@ if TYPE_CHECKING:
     from sanode.proofs.certificate import Certificate
 
 _MOST_SHOWN = 6
-_TITLES = {"cycle": "Certificate", "equilibrium": "Certificate of an equilibrium"}
+_TITLES = {
+    "cycle": "Certificate",
+    "equilibrium": "Certificate of an equilibrium",
+    "error": "Certificate of a model's error",
+}
 
 
 def summary_of(proof: "Certificate") -> str:
@@ -18,6 +22,8 @@ def summary_of(proof: "Certificate") -> str:
         status += ", but it may be an equilibrium and not a cycle"
     rows = [("reason", proof.reason), *_system_rows("system", proof.system)]
     rows += [*_orbit_rows(proof), *_guarantee_rows(proof)]
+    if proof.kind == "error":
+        rows += _error_rows(proof)
     rows += _system_rows("target", proof.target_system)
     rows += [("note", note) for note in proof.notes]
     return summary(f"{_TITLES[proof.kind]}: {proof.verdict}{status}", rows)
@@ -66,6 +72,15 @@ def _guarantee_rows(proof: "Certificate") -> list[tuple[str, str]]:
         distance = f"{proof.measured_distance_to_data:.3g} in its last period"
         rows.append(("distance to data", f"{distance} (measured, not proved)"))
     return rows
+
+
+def _error_rows(proof: "Certificate") -> list[tuple[str, str]]:
+    settings = proof.settings
+    sides = zip(proof.names, *settings["box"], strict=True)
+    times = f"from {settings['start']!r} to {settings['until']!r}"
+    rows = [] if proof.bound is None else [("error", f"<= {at_most(proof.bound)} (proved)")]
+    rows += _listed("starts", [f"{name} in [{low!r}, {high!r}]" for name, low, high in sides])
+    return [*rows, ("times", times + ", with resets" * bool(settings["reset"]))]
 
 
 def _system_rows(label: str, system: dict[str, Any] | None) -> list[tuple[str, str]]:

@@ -9,11 +9,12 @@ struct OutOfTime <: Exception
 end
 
 """
-    Integrator(field, scale; order, tolerance, deadline)
+    Integrator(field, scale; order, tolerance, deadline, clock)
 
 The settings and storage of validated integration. `scale` is a typical size of each component, in
 powers of two. `tolerance` is the truncation error aimed at in a step, relative to that scale. None
-of them bears on soundness: they decide only how tight the enclosures are.
+of them bears on soundness: they decide only how tight the enclosures are. `clock` holds the field's
+time when a path's time is 0. Only paths heed it, so it stays 0 for cycles.
 """
 struct Integrator
     field::Field
@@ -21,12 +22,20 @@ struct Integrator
     order::Int
     tolerance::Float64
     deadline::Float64
+    clock::Interval
     floats::Jet{Float64}
     enclosures::Jet{Interval}
     curvature::Curvature
 end
 
-function Integrator(field::Field, scale; order = 16, tolerance = 1.0e-16, deadline = Inf)
+function Integrator(
+    field::Field,
+    scale;
+    order = 16,
+    tolerance = 1.0e-16,
+    deadline = Inf,
+    clock = zero(Interval),
+)
     floats, enclosures = Jet{Float64}(field, order), Jet{Interval}(field, order)
     curvature = curvature_of(field, scale)
     return Integrator(
@@ -35,6 +44,7 @@ function Integrator(field::Field, scale; order = 16, tolerance = 1.0e-16, deadli
         order,
         tolerance,
         deadline,
+        clock,
         floats,
         enclosures,
         curvature,

@@ -9,6 +9,7 @@ struct Step
     tube::Tube
     defect::Vector{Float64}             # ≥ |p′ - h f(p)|
     variational_defect::Matrix{Float64} # ≥ |V′ - A V|
+    A_range::IntervalMatrix             # ∋ A(s)
     slope::Matrix{Float64}              # ≥ |A|
     growth::Matrix{Float64}             # ≥ the integral of exp(s slope) over [0, 1]
     trace::Interval                     # ∋ the integral of tr A over [0, 1]
@@ -23,6 +24,7 @@ ending_at(step::Step, finish::Vector{Float64}) = Step(
     step.tube,
     step.defect,
     step.variational_defect,
+    step.A_range,
     step.slope,
     step.growth,
     step.trace,
@@ -102,10 +104,11 @@ The step's bounds hold, or are lost, whatever that factor is.
 """
 function try_step(integrator::Integrator, t::Float64, x::Vector{Float64}, h::Float64)
     n, scale, floats = integrator.order, integrator.scale, integrator.floats
-    expand_variational!(expand!(floats, t, x, h))
+    now = integrator.clock === zero(Interval) ? Interval(t) : integrator.clock + t
+    expand_variational!(expand!(floats, mid(now), x, h))
     P = copy(floats.x)
     V = Matrix{Float64}[floats.V[:, :, k] for k in 1:(n + 1)]
-    tube = Tube(Interval(t), h, P)
+    tube = Tube(now, h, P)
     f, J = series_along(integrator.enclosures, tube)::Tuple{
         IntervalMatrix,
         Array{Interval, 3},
@@ -114,7 +117,8 @@ function try_step(integrator::Integrator, t::Float64, x::Vector{Float64}, h::Flo
 
     rounding, remainder = state_defect(P, f, h)
     V_rounding, V_remainder = variational_defect(V, A)
-    slope = mags(matrix_series_at(A, UNIT))
+    A_range = matrix_series_at(A, UNIT)
+    slope = mags(A_range)
     trace = zero(Interval)
     for k in (n + 1):-1:1, j in eachindex(x)
         trace += A[k][j, j] / k
@@ -127,6 +131,7 @@ function try_step(integrator::Integrator, t::Float64, x::Vector{Float64}, h::Flo
         tube,
         rounding ⊕ remainder,
         V_rounding ⊕ V_remainder,
+        A_range,
         slope,
         growth_bound(slope),
         trace,

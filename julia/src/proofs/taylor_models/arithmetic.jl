@@ -63,10 +63,10 @@ function constant_model(terms::Terms, value::Interval)
     return model
 end
 
-"""The model of `centre + radius rⱼ`."""
-function variable_model(terms::Terms, j::Int, centre::Interval, radius::Float64)
+"""The model of `centre + slopes ⋅ r`."""
+function affine_model(terms::Terms, centre::Interval, slopes::Vector{Float64})
     model = constant_model(terms, centre)
-    model[1 + j] = Interval(radius)
+    model[2:(1 + length(slopes))] = slopes
     return model
 end
 
@@ -108,12 +108,20 @@ function sizes_by_degree(terms::Terms, model::Box)
     return sizes
 end
 
+# Most terms of a simple equation's model are exactly zero, and products are far quicker for it.
+is_absent(c::Interval) = c === zero(Interval)
+
+function multiply(factor::Interval, a::Box)
+    return Interval[i > 1 && is_absent(c) ? c : factor * c for (i, c) in enumerate(a)]
+end
+
 function multiply(terms::Terms, a::Box, b::Box)
     model, n = zeros(Interval, length(terms)), terms.degree
     @inbounds for (i, j, k) in product_table(terms)
-        model[k] += a[i] * b[j]
+        is_absent(a[i]) || is_absent(b[j]) || (model[k] += a[i] * b[j])
     end
-    left, right, dropped = sizes_by_degree(terms, a), sizes_by_degree(terms, b), 0.0
+    left, right = sizes_by_degree(terms, a), sizes_by_degree(terms, b)
+    dropped = poison(left[1] + right[1])
     for p in 1:n, q in (n + 1 - p):n
         dropped = up(dropped + up(left[p + 1] * right[q + 1]))
     end

@@ -1,10 +1,14 @@
 # Taylor models of a field on a box.
 #
-# `field_models(expander, centre, radius)` has a model for each component of f at centre + radius r.
-# The variables are the state's components, and then the time unless the field is autonomous. If
-# the models are finite, f is smooth on the whole box.
+# `field_models(expander, centre, spans)` has a model for each component of f at centre + spans r. The
+# rows are the state's components, and then the time, which an autonomous field may lack. If the
+# models are finite, f is smooth on the whole box.
 
 abstract type Expander end
+
+function field_models(expander::Expander, centre::Box, radius::Vector{Float64})
+    return field_models(expander, centre, Matrix(Diagonal(radius)))
+end
 
 """A function of one variable as a tape, with storage for its series."""
 struct Elementary
@@ -37,7 +41,7 @@ struct TapeExpander <: Expander
     functions::Dict{Operation, Elementary}
 end
 
-function expander_of(field::TapeField, terms::Terms)
+function expander_of(field::TapeField, terms::Terms, negligible::Float64 = 0.0)
     nodes, is_needed = field.tape.nodes, falses(field.value_nodes)
     is_needed[field.outputs] .= true
     for i in (field.value_nodes):-1:1
@@ -60,18 +64,18 @@ function node_model(expander::TapeExpander, node::Node, models::Vector{Box})
     op == OP_ADD && return a + models[node.b]
     op == OP_SUB && return a - models[node.b]
     if op == OP_MUL
-        varies[node.a] || return a[1] * models[node.b]
-        varies[node.b] || return models[node.b][1] * a
+        varies[node.a] || return multiply(a[1], models[node.b])
+        varies[node.b] || return multiply(models[node.b][1], a)
         return multiply(terms, a, models[node.b])
     end
-    op == OP_DIV && !varies[node.b] && return (1 / models[node.b][1]) * a
+    op == OP_DIV && !varies[node.b] && return multiply(1 / models[node.b][1], a)
     g = get!(() -> Elementary(op, terms.degree), expander.functions, op)
     return op == OP_DIV ?
         multiply(terms, a, apply(g, terms, models[node.b])) :
         apply(g, terms, a)
 end
 
-function field_models(expander::TapeExpander, centre::Box, radius::Vector{Float64})
+function field_models(expander::TapeExpander, centre::Box, spans::Matrix{Float64})
     field, terms = expander.field, expander.terms
     models = Vector{Box}(undef, field.value_nodes)
     for i in expander.needed
@@ -80,7 +84,7 @@ function field_models(expander::TapeExpander, centre::Box, radius::Vector{Float6
             constant_model(terms, expander.constants[i])
         elseif node.op == OP_STATE || node.op == OP_TIME
             j = node.op == OP_STATE ? node.a : dimension(field) + 1
-            variable_model(terms, j, centre[j], radius[j])
+            affine_model(terms, centre[j], spans[j, :])
         else
             node_model(expander, node, models)
         end
@@ -92,31 +96,30 @@ struct NetworkExpander <: Expander
     field::NetworkField
     terms::Terms
     functions::Vector{Elementary} # sin, cos and tanh
+    negligible::Float64           # a remainder at which a unit's series may stop early
 end
 
-function expander_of(field::NetworkField, terms::Terms)
+function expander_of(field::NetworkField, terms::Terms, negligible::Float64 = 0.0)
     functions = [Elementary(op, terms.degree) for op in (OP_SIN, OP_COS, OP_TANH)]
-    return NetworkExpander(field, terms, functions)
+    return NetworkExpander(field, terms, functions, negligible / field.width)
 end
 
 """
-A bound on |tanh⁽ᵐ⁾(u)|/m! for |u| ≥ `least` and m ≥ 1.
+`(b, q)` such that |tanh⁽ᵐ⁾(u)|/m! ≤ b qᵐ⁻¹ for all |u| ≥ `least` and m ≥ 1.
 
-tanh u = Σ 1/(u - p) over its poles p, which are at least ρ = √(u² + π²/4) away. So that is at most
-Σ |u - p|^-(m+1) ≤ ρ^-(m-1) Σ |u - p|⁻², and the last sum is tanh(u)/u ≤ min(1, 1/|u|).
+tanh u = Σ 1/(u - p) over its poles p, which are at least ρ = √(u² + π²/4) away. So the term is at
+most Σ |u - p|^-(m+1) ≤ ρ^-(m-1) Σ |u - p|⁻², and the last sum is tanh(u)/u ≤ min(1, 1/|u|).
 """
-function tanh_term_bound(least::Float64, m::Int)
-    bound, ρ = 1 / Interval(max(least, 1.0)), sqrt(square(Interval(least)) + square(PI / 2))
-    for _ in 2:m
-        bound /= ρ
-    end
-    return mag(bound)
+function tanh_term_bounds(least::Float64)
+    ρ = sqrt(square(Interval(least)) + square(PI / 2))
+    return up(1 / max(least, 1.0)), mag(1 / ρ)
 end
 
-"""Fill `series` with tanh⁽ᵏ⁾(u)/k!, from tanh′ = 1 - tanh²."""
-function tanh_series!(series::Box, u::Interval)
-    series[1] = tanh(u)
-    @inbounds for k in 1:(length(series) - 1)
+"""Fill `series` with tanh⁽ᵏ⁾(u)/k! up to `degree`, from tanh′ = 1 - tanh²."""
+function tanh_series!(series::Box, u::Interval, degree::Int)
+    # The slope of tanh is at most 1, and u is thin, so one evaluation does.
+    series[1] = isfinite(u) ? tanh_at(mid(u)) + ball(mag(u - mid(u))) : LOST
+    @inbounds for k in 1:degree
         total = Interval(k == 1 ? 1.0 : 0.0)
         for i in 1:k
             total -= series[i] * series[k + 1 - i]
@@ -126,33 +129,59 @@ function tanh_series!(series::Box, u::Interval)
     return series
 end
 
+"""
+Fill `series` so that tanh(u + v) ∈ Σ series[k+1] vᵏ for |v| ≤ `reach`, and return its degree.
+
+That is the first at which Lagrange's remainder is below `enough`, or else the highest. A unit that
+is too steep for any series keeps only its range.
+"""
+function unit_series!(series::Box, u::Interval, reach::Float64, enough::Float64)
+    first, ratio = tanh_term_bounds(mig(u + ball(reach)))
+    degree, remainder = 0, up(first * reach)
+    while degree < length(series) - 1 && !(remainder <= enough)
+        degree, remainder = degree + 1, up(remainder * up(ratio * reach))
+    end
+    if !(reach < 0.5 || remainder <= enough)
+        range = tanh(u + ball(reach))
+        remainder < range.hi - range.lo || (series[1] = range; return 0)
+    end
+    tanh_series!(series, u, degree)
+    series[1] += ball(remainder)
+    return degree
+end
+
 """A unit's argument is u + s⋅r, so its term r^α is tanh⁽ᵏ⁾(u)/k! times that of (s⋅r)ᵏ."""
-function field_models(expander::NetworkExpander, centre::Box, radius::Vector{Float64})
+function field_models(expander::NetworkExpander, centre::Box, spans::Matrix{Float64})
     field, terms, g = expander.field, expander.terms, gain(expander.field)
-    field.encoding == :periodic && return periodic_models(expander, centre, radius)
-    n, weights = terms.degree, hcat(field.A, field.C)
-    slopes, series = zeros(Interval, size(weights, 2)), zeros(Interval, n + 1)
-    powers = ones(Interval, length(terms))
+    field.encoding == :periodic && return periodic_models(expander, centre, spans)
+    weights, slopes = hcat(field.A, field.C), zeros(Interval, size(spans, 2))
+    series, powers = zeros(Interval, terms.degree + 1), ones(Interval, length(terms))
     models = Box[zeros(Interval, length(terms)) for _ in 1:dimension(field)]
     for (j, model) in enumerate(models)
         for i in neurons(field, j)
             field.W[i] == 0 && continue
             u, reach, outer = Interval(field.B[i]), 0.0, g * Interval(field.W[i])
-            for m in eachindex(slopes)
+            fill!(slopes, zero(Interval))
+            for m in axes(weights, 2)
                 u += weights[i, m] * centre[m]
-                slopes[m] = g * (weights[i, m] * Interval(radius[m]))
-                reach = up(reach + mag(slopes[m]))
+                for v in eachindex(slopes)
+                    spans[m, v] == 0 || (slopes[v] += weights[i, m] * Interval(spans[m, v]))
+                end
             end
-            tanh_series!(series, g * u)
-            series .*= outer
-            remainder = tanh_term_bound(mig(g * u + ball(reach)), n + 1)
-            for _ in 0:n
-                remainder = up(remainder * reach)
+            for v in eachindex(slopes)
+                slopes[v] *= g
+                reach = up(reach + mag(slopes[v]))
             end
-            model[1] += series[1] + outer * (ball(remainder) + (field.sigmoid ? 1.0 : 0.0))
+            degree = unit_series!(series, g * u, reach, expander.negligible / mag(outer))
+            field.sigmoid && (series[1] += 1)
+            for k in 0:degree
+                series[k + 1] *= outer
+            end
+            model[1] += series[1]
             @inbounds for k in 2:length(terms)
-                earlier, m = terms.factors[k]
-                powers[k] = powers[earlier] * slopes[m]
+                terms.degrees[k] <= degree || break
+                earlier, v = terms.factors[k]
+                powers[k] = powers[earlier] * slopes[v]
                 model[k] += series[terms.degrees[k] + 1] * powers[k]
             end
         end
@@ -162,10 +191,10 @@ function field_models(expander::NetworkExpander, centre::Box, radius::Vector{Flo
 end
 
 """A periodic clock bends the units' arguments, which costs products of whole models."""
-function periodic_models(expander::NetworkExpander, centre::Box, radius::Vector{Float64})
+function periodic_models(expander::NetworkExpander, centre::Box, spans::Matrix{Float64})
     field, terms, g = expander.field, expander.terms, gain(expander.field)
     sine, cosine, activation = expander.functions
-    inputs = Box[variable_model(terms, m, centre[m], radius[m]) for m in eachindex(centre)]
+    inputs = Box[affine_model(terms, centre[m], spans[m, :]) for m in eachindex(centre)]
     angle = (2 * PI / field.period) * pop!(inputs)
     push!(inputs, apply(sine, terms, angle), apply(cosine, terms, angle))
     weights = hcat(field.A, field.C)

@@ -1,0 +1,148 @@
+# The difference δ = f - g of a model's field and its target's, along one step of the target.
+
+"""
+One of a model's fields. It acts from the elapsed time `from` to `to`, and its own time is the
+elapsed time plus `clock`.
+"""
+struct Leg
+    expander::Expander
+    clock::Interval
+    from::Interval
+    to::Interval
+end
+
+acts(leg::Leg, times::Interval) = !(times.hi < leg.from.lo || times.lo > leg.to.hi)
+
+"""The target, with its expander. Doubt about δ below `slack` is not worth any work."""
+struct Comparison
+    integrator::Integrator
+    expander::Expander
+    slack::Float64
+end
+
+"""Encloses a model where r is in the box `r`."""
+function model_at(terms::Terms, models::Vector{Box}, r::Box)
+    monomials, values = ones(Interval, length(terms)),
+        Interval[model[1] for model in models]
+    @inbounds for k in 2:length(terms)
+        earlier, m = terms.factors[k]
+        monomials[k] = monomials[earlier] * r[m]
+        for j in eachindex(values)
+            values[j] += models[j][k] * monomials[k]
+        end
+    end
+    return values
+end
+
+"""A step that starts at the elapsed time `t`, in equal slices, and the states within `radius`."""
+struct Slices
+    tube::Tube
+    t::Float64
+    radius::Vector{Float64}
+    middles::Vector{Box}  # ∋ p in the middle of each slice
+    tangents::Vector{Box} # ∋ p′ on each slice
+end
+
+function Slices(tube::Tube, t::Float64, radius::Vector{Float64}, count::Int)
+    ispow2(count) || throw(ArgumentError("the slices' ends must be exact"))
+    middles = Box[curve_at(tube.curve, (i - 0.5) / count) for i in 1:count]
+    tangents = Box[
+        tangent_at(tube.curve, Interval((i - 1) / count, i / count))
+        for i in 1:count
+    ]
+    return Slices(tube, t, radius, middles, tangents)
+end
+
+Base.length(slices::Slices) = length(slices.middles)
+times_of(slices::Slices, i::Int) = slices.t +
+    slices.tube.h * Interval((i - 1) / length(slices), i / length(slices))
+
+# A remainder above this share of δ is cured by models on shorter stretches.
+const MOST_REMAINDER = 0.05
+
+"""
+Encloses δ on each of the slices in `stretch`.
+
+Both fields are expanded on one set, and subtracted term by term. Its last variable σ runs along the
+curve and through time, and the others cover the distance from that line.
+"""
+function mismatches(
+    comparison::Comparison,
+    leg::Leg,
+    slices::Slices,
+    stretch::UnitRange{Int},
+)
+    terms, count, d = comparison.expander.terms::Terms,
+        length(slices),
+        length(slices.radius)
+    # s = middle + half σ. All three are dyadic, so each slice's σ is exact.
+    middle, half = (first(stretch) - 1 + last(stretch)) / 2count,
+        nextpow(2, length(stretch)) / 2count
+    σ(i) = ((i - 0.5) / count - middle) / half
+    chord = half *
+        mids(slices.tangents[first(stretch)] + slices.tangents[last(stretch)]) /
+        2
+    sway, within = balls(slices.radius), ball(0.5 / count)
+    off_line = Box[
+        slices.middles[i] -
+            Interval(σ(i)) * chord +
+            within * (slices.tangents[i] - intervals(chord) / half) +
+            sway
+        for i in stretch
+    ]
+    around = reduce((a, b) -> map(hull, a, b), off_line)
+    centre = mids(around)
+    radius = mags(around - centre)
+    axes = zeros(d + 1, d + 1)
+    axes[1:d, 1:d], axes[:, end] = Diagonal(radius), [chord; half * slices.tube.h]
+    on(clock) = Interval[centre; clock + (slices.t + slices.tube.h * Interval(middle))]
+    models = field_models(leg.expander, on(leg.clock), axes)::Vector{Box} -
+        field_models(comparison.expander, on(comparison.integrator.clock), axes)::Vector{
+            Box,
+        }
+
+    doubt = norm(Float64[model[1].hi - model[1].lo for model in models]) / 2
+    typical = norm(Float64[sum(c -> abs(mid(c)), model) for model in models])
+    scale = comparison.integrator.scale
+    is_long = length(stretch) > 1 &&
+        scaled_norm(chord, scale) > scaled_norm(slices.radius, scale)
+    if is_long && !(doubt <= MOST_REMAINDER * typical + comparison.slack)
+        cut = first(stretch) + length(stretch) ÷ 2
+        before = mismatches(comparison, leg, slices, first(stretch):(cut - 1))
+        return Box[before; mismatches(comparison, leg, slices, cut:last(stretch))]
+    end
+    return Box[
+        model_at(terms, models, Interval[(cell - centre) ./ radius; σ(i) + within / half])
+        for (i, cell) in zip(stretch, off_line)
+    ]
+end
+
+"""
+Encloses h δ on equal slices of a step that starts at the elapsed time `t`, within `radius` of its
+curve. Before the first of the `legs` and after the last, δ counts as 0.
+"""
+function step_mismatches(
+    comparison::Comparison,
+    legs::Vector{Leg},
+    t::Float64,
+    tube::Tube,
+    radius,
+)
+    scale = comparison.integrator.scale
+    # Slices about as long as the set is wide.
+    aspect = scaled_norm(tube.curve[:, 2], scale) / scaled_norm(radius, scale)
+    slices = Slices(tube, t, radius, aspect > 32 ? 32 : aspect > 16 ? 16 : 8)
+    forcing, is_set = fill(zeros(Interval, length(radius)), length(slices)),
+        falses(length(slices))
+    for leg in legs
+        during = findall(i -> acts(leg, times_of(slices, i)), 1:length(slices))
+        isempty(during) && continue
+        stretch = first(during):last(during)
+        for (i, δ) in zip(stretch, mismatches(comparison, leg, slices, stretch))
+            is_whole = !is_set[i] && times_of(slices, i).lo >= legs[1].from.hi
+            forcing[i] = is_whole ? tube.h * δ : map(hull, forcing[i], tube.h * δ)
+            is_set[i] = true
+        end
+    end
+    return forcing
+end
