@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sanode.checks import Array
+from sanode.fitting.frame import Run
 from sanode.fitting.placement import candidate_units, covering_odds
 from sanode.network.compact import CompactField, all_terms
 from sanode.network.drive import Drive
@@ -22,7 +23,7 @@ SLIGHT, FAIR, CLEAR = 0.03, 0.2, 0.4
 # Misfits, in spreads: mere rounding, a rough one, and one that is not worth more work.
 EXACT, ROUGH, _HOPELESS = 1e-6, 0.05, 0.3
 _MOST_TERMS, _MOST_WEIGHTS, _USUAL_MOST_STATES = 500, 1500, 8
-_STEEPEST = 1.5
+_STEEPEST, _USUAL_STEPS = 1.5, 100
 # A correlation of successive residuals that noise of varying size does not reach.
 _PATTERN = 0.25
 # Of segments, in the frame's unit of time.
@@ -107,8 +108,8 @@ class Search:
     def polynomial(
         self, hidden: int, degree: int, parent: Trained | None = None
     ) -> Candidate | None:
-        dim, timing = self.measured + hidden, (drive := (parent or self).drive) and drive.timing
-        size, key = dim + self.layout.inputs, (hidden, "degree", degree, timing)
+        dim, key = self.measured + hidden, ("degree", degree, *self._kin(hidden, parent))
+        size = dim + self.layout.inputs
         affordable = dim * math.comb(size + min(degree, 3), size) <= _MOST_TERMS
         affordable = affordable and len(all_terms(dim, size, degree)) <= self.trainer.size / 2
         if key not in self._families and (degree == 1 or affordable):
@@ -126,21 +127,40 @@ class Search:
         each = 2 * (self.measured + hidden) + self.layout.inputs + 1
         previous, width = None, first_width if self.width is None else self.width
         while width and (self.width or not self.settled(hidden)):
-            too_many = width * each > min(_MOST_WEIGHTS, self.trainer.size / 3)
-            if previous and (self.width or too_many):
+            # One record of a driven system shows little of all that inputs can do to it.
+            most = min(_MOST_WEIGHTS, self.trainer.size / (8 if self.layout.varying else 3))
+            if previous and (self.width or width * each > most):
                 return
-            if (hidden, width) not in self._families:
+            key = ("width", width, *self._kin(hidden, parent))
+            if key not in self._families:
                 self.announce(f"{width} units", hidden)
                 if previous is None:
                     start = self._start(hidden, 1, width, parent)
                 else:
                     start = self.with_units(previous.trained, width)
+                if previous and _USUAL_STEPS * self.trainer.step_work(start) > self.most_work:
+                    return
                 length = start.length if self.layout.varying else None
-                self._families[hidden, width] = self.climb(start, 60, length)
-            current = self._families[hidden, width]
+                self._families[key] = self.climb(start, 60, length)
+            current = self._families[key]
             if not beats(current, previous, least_gain):
                 return
+            # More units will not make up for states that gain nothing.
+            if previous and beats(self.best(), current, 0) and self.best(hidden) is not self.best():
+                return
             previous, width = current, 2 * width
+
+    def blank(
+        self, hidden: int, degree: int, width: int, drive: Drive | None, runs: list[Run]
+    ) -> Trained:
+        """A new field, fitted to a guess at the states of these runs."""
+        dim = self.measured + hidden
+        field = CompactField.zero(dim, dim + self.layout.inputs, self.activation, degree)
+        signal = drive if self.layout.varying else None
+        paths = first_paths(runs, hidden, float(self.noise.max()), signal)
+        start = Trained(field, paths, field.inner, drive)
+        start = self.with_units(start, width) if width else start
+        return self.trainer.follow_paths(start, 30 if width else 20)
 
     def with_units(self, start: Trained, width: int, trainer: Trainer | None = None) -> Trained:
         """`trainer` is that of the paths, if it is not the search's own."""
@@ -198,7 +218,8 @@ class Search:
         price = SLIGHT * (math.log(size) + hidden) + size / trainer.size
         # With hidden states, one sample no longer gives a start. Beside several columns, they are
         # often no more than a way to bend the field.
-        if hidden and not (self.layout.varying and self.measured == 1):
+        needless = any(not c.hidden and c.trained.misfit < _HOPELESS for c in self.tried)
+        if hidden and needless and not (self.layout.varying and self.measured == 1):
             price += CLEAR * min(self.measured, 2)
         if self.layout.varying:
             price += self._driven_price(trained)
@@ -213,6 +234,10 @@ class Search:
     def announce(self, kind: str, hidden: int) -> None:
         self.trainer.tally.label = f"Trying fields: {kind}" + f", {hidden} hidden" * bool(hidden)
 
+    def _kin(self, hidden: int, parent: Trained | None) -> tuple[object, ...]:
+        drive = (parent or self).drive
+        return hidden, drive and drive.timing, parent and parent.sensor
+
     def _driven_price(self, trained: Trained) -> float:
         """Each further part must earn its place, and more so the less is held out to tell by."""
         assert trained.drive is not None
@@ -224,8 +249,9 @@ class Search:
         price = parts * (2 * SLIGHT + FAIR * self.judge.doubt) - FAIR * (trained.blind is not None)
         if trained.misfit > EXACT and not trained.is_linear:
             price += 2 * CLEAR * overflows(trained, self.trainer)
-            # Powers grow without bound, which a short stretch may fail to show.
-            price += CLEAR * self.judge.doubt * (not trained.field.width)
+            # Powers that fit as well as units are likely the law. But they grow without bound, which
+            # a short stretch may fail to show.
+            price += (3 * FAIR * self.judge.doubt - FAIR / 2) * (not trained.field.width)
         return price
 
     def _prune(self, dense: Candidate) -> None:
@@ -243,17 +269,10 @@ class Search:
 
     def _start(self, hidden: int, degree: int, width: int, parent: Trained | None) -> Trained:
         """A field of this family, near enough to the data for training to start from."""
-        dim = self.measured + hidden
-        field = CompactField.zero(dim, dim + self.layout.inputs, self.activation, degree)
         if parent is not None and (hidden or parent.readout or parent.blind is not None):
             # Inputs keep a linear model near the data, so it is the best guess at what is hidden.
-            seen = (field.terms[:, 1:] != parent.blind).all(axis=1)
-            grown = parent.field.with_more_terms(field.terms[seen])
+            terms = all_terms(parent.field.dim, len(parent.field.origin), degree)
+            grown = parent.field.with_more_terms(terms[(terms[:, 1:] != parent.blind).all(axis=1)])
             start = replace(parent, field=grown, parent=parent)
             return self.with_units(start, width) if width else start
-        drive = (parent or self).drive
-        signal = drive if self.layout.varying else None
-        paths = first_paths(self.trainer.runs, hidden, float(self.noise.max()), signal)
-        start = Trained(field, paths, field.inner, drive)
-        start = self.with_units(start, width) if width else start
-        return self.trainer.follow_paths(start, 30 if width else 20)
+        return self.blank(hidden, degree, width, (parent or self).drive, self.trainer.runs)
