@@ -6,7 +6,7 @@ using Sanode.Proofs: hausdorff_bound, land, local_basin, monodromy, multipliers,
 using Sanode.Proofs: Section, prove_cycle, start_point, widen_basin, ⋆
 using Sanode.Proofs: failure_of, trace_path
 using Sanode.Proofs: Gates, after_joining, enclose_inverse, first_slab, local_tube, mids
-using Sanode.Proofs: slab_coordinates, try_disc!, try_step, widen_tube
+using Sanode.Proofs: is_through, slab_coordinates, try_disc!, try_step, widen_tube
 using Test
 
 isdefined(Main, :ProofFixtures) ||
@@ -194,6 +194,8 @@ end
         core.ellipsoid.size / minimum(svdvals(mids(core.ellipsoid.inverse)))
     gates = Gates(integrator, cycle, core)
     @test try_disc!(integrator, gates, 1, 0.05) && !try_disc!(integrator, gates, 9, 0.05)
+    passes(z) = is_through(gates, 1, zeros(2, 0), Interval[], Interval[0.0, z])
+    @test passes(0.049) && !passes(0.051)
 end
 
 @testset "slabs hold the states at a right angle to the cycle" begin

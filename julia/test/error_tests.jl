@@ -38,7 +38,7 @@ end
         (:x, :(x + 1.0e-9), Interval(1.0, 2.0), 3.0, 1.0e-9 * expm1(3), 1.1),
         (:(-x), :(-1.001 * x), Interval(1.0, 2.0), 3.0, 2 * (exp(-1) - exp(-1.001)), 1.5),
         (:(x^2), :(1.01 * x^2), Interval(0.9, 1.0), 0.5, 1 / 0.495 - 2, 1.3),
-        (:(x^2), :(x^2 + 1), Interval(0.0), 1.0, tan(1), 1.5),
+        (:(x^2), :(x^2 + 0.25), Interval(0.0), 1.0, tan(0.5) / 2, 1.5),
         (0, :(1 - 20 * t), Interval(0.0), 0.09, 0.025, 1.1),
         (0, :(1.0e-3 * sin(100 * t)), Interval(0.0), 0.05, 2.0e-5, 1.2),
         # The peak is between the ends, and an unsigned bound would be 20 times as large.

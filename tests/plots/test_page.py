@@ -1,5 +1,6 @@
 import itertools
 import sys
+from dataclasses import replace
 
 import matplotlib
 import pytest
@@ -9,6 +10,7 @@ from matplotlib.text import Text
 
 import sanode
 from sanode import plots
+from sanode.proofs.legs import digest_of_model
 
 # A missing glyph and a collapsed layout are both only warnings.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -87,6 +89,26 @@ def test_only_a_decided_certificate_lets_the_page_say_proved(cycle, certificate)
     assert "stable (proved)" in words(plots.page(model, certificate=certificate(model)))
     text = words(plots.page(model, certificate=undecided))
     assert "Not proved Too wide." in text and "(proved)" not in text
+
+
+def test_the_page_says_what_each_kind_of_certificate_proves(cycle, chain, certificate):
+    def said(model, proof):
+        return " ".join(words(plots.page(model, certificate=proof)).split())
+
+    model, windows = cycle(), chain()
+    assert "within 0.0456 of the cycle" in said(model, certificate(model, tube_radius=0.04569))
+
+    plain = dict.fromkeys(("period", "multipliers", "spectral_radius"))
+    rest = {"point": ((1, 1), (2, 2)), "eigenvalues": (((-0.3, -0.2), (0, 0)),) * 2}
+    text = said(model, certificate(model, kind="equilibrium", **plain, **rest))
+    assert "equilibrium near (1, 2) is stable" in text and "cycle is stable (proved)" not in text
+
+    settings = {"box": [[0.0], [1.0]], "start": 0.0, "until": 3.0, "reset": True}
+    error = certificate(model, kind="error", verdict="bounded", bound=0.01231, settings=settings)
+    text = said(windows, replace(error, digest=digest_of_model(windows)))
+    assert "at most 0.0124 with resets" in text and "every start in [0.0, 1.0]" in text
+    with pytest.raises(sanode.InputError, match="other weights"):
+        plots.page(windows, certificate=error)
 
 
 def test_a_failed_fit_is_announced_with_its_cause(cycle):

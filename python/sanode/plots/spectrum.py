@@ -12,6 +12,7 @@ from sanode.models.model import Model
 from sanode.plots.style import BLACK, BLUE, GREEN, GREY, TEXT_SIZE, VERMILION, finish
 from sanode.proofs.certificate import Certificate
 from sanode.proofs.certification import digest_of
+from sanode.proofs.legs import digest_of_model
 from sanode.proofs.rounding import at_least, at_most, digits_apart_from_one, enclosure
 
 # Past this modulus the unit circle would shrink to a dot.
@@ -29,6 +30,8 @@ def multipliers(
     if certificate is not None:
         check_certificate(subject, certificate)
     if isinstance(subject, Certificate):
+        if subject.kind != "cycle":
+            raise InputError("Only a cycle's certificate has multipliers. Print this one instead.")
         measured, rho, certificate = np.empty(0), subject.rho, subject
     elif isinstance(subject, CycleModel):
         measured, rho = np.array(subject.report.multipliers), subject.rho
@@ -76,7 +79,8 @@ def check_certificate(model: object, certificate: object) -> None:
         )
     if not isinstance(model, Model):
         raise InputError("certificate goes with a model. Draw any other certificate by itself.")
-    if digest_of(resolve(model)) != certificate.digest:
+    digest = digest_of_model(model) if certificate.kind == "error" else digest_of(resolve(model))
+    if digest != certificate.digest:
         raise InputError("The certificate is about other weights. Certify this model again.")
 
 

@@ -81,7 +81,7 @@ def _score_text(score: Score) -> str:
 
 
 def _cycle_finding(report: CycleReport, certificate: Certificate | None) -> str:
-    if certificate is not None and certificate.verdict != "undecided":
+    if certificate and certificate.kind == "cycle" and certificate.verdict != "undecided":
         if certificate.moves is False:
             return f"A solution is {certificate.verdict} (proved), but may be an equilibrium."
         return f"The model's cycle is {certificate.verdict} (proved)."
@@ -119,6 +119,10 @@ def _errors(evidence: Evidence) -> str:
 
 
 def _proof(certificate: Certificate) -> Remark:
+    if certificate.bound is not None:
+        return "Proved", _error_bound(certificate, certificate.bound)
+    if certificate.verdict != "undecided" and certificate.eigenvalues:
+        return "Proved", _equilibrium(certificate)
     if certificate.verdict == "undecided" or not (
         certificate.period and certificate.spectral_radius
     ):
@@ -129,6 +133,34 @@ def _proof(certificate: Certificate) -> Remark:
     ]
     if certificate.basin_radius:
         facts.append(f"basin radius ≥ {at_least(certificate.basin_radius, 3)}")
+    if certificate.tube_radius:
+        tube = at_least(certificate.tube_radius, 3)
+        when = "" if certificate.autonomous else ", at its own time,"
+        facts.append(f"every start within {tube} of the cycle{when} converges")
     if certificate.distance_to_target is not None:
         facts.append(f"distance to target ≤ {at_most(certificate.distance_to_target, 3)}")
     return "Proved", "; ".join(facts) + "."
+
+
+def _equilibrium(certificate: Certificate) -> str:
+    assert certificate.eigenvalues and certificate.point
+    lower, upper = (max(real[end] for real, _ in certificate.eigenvalues) for end in (0, 1))
+    place = ", ".join(f"{low / 2 + high / 2:.3g}" for low, high in certificate.point[:4])
+    place += ", …" * (len(certificate.point) > 4)
+    facts = [
+        f"The equilibrium near ({place}) is {certificate.verdict}",
+        f"the largest real part of an eigenvalue is in {enclosure((lower, upper), 4)}",
+    ]
+    if certificate.basin_radius:
+        facts.append(f"every start within {at_least(certificate.basin_radius, 3)} of it converges")
+    return "; ".join(facts) + "."
+
+
+def _error_bound(certificate: Certificate, bound: float) -> str:
+    settings = certificate.settings
+    box = " × ".join(f"[{low!r}, {high!r}]" for low, high in zip(*settings["box"], strict=True))
+    return (
+        f"The error against the target is at most {at_most(bound, 3)}"
+        f"{' with resets' * bool(settings['reset'])}, from t = {settings['start']!r} to "
+        f"{settings['until']!r}, for every start in {box}."
+    )
