@@ -49,7 +49,7 @@ def subject_of(
 
 def held(subject: "Model | System", at: list[str] | None) -> "Model | System":
     """The model with its inputs at the values of --at."""
-    texts = _assignments(at or [], "--at takes NAME=VALUE, as in k=0.7")
+    texts = assignments(at or [], "--at takes NAME=VALUE, as in k=0.7")
     if not texts:
         return subject
     if not subject.input_names or not hasattr(subject, "at"):

@@ -111,6 +111,8 @@ const NO_CONTRACTION = ProofFailure(
         "errors may grow by many orders of magnitude before they shrink.",
 )
 
+const NO_TUBE = "No tube was proved: the basin is too small beside the enclosure of the orbit."
+
 """Fill `reply` stage by stage. A later stage that fails leaves a note, and the rest stands."""
 function certify!(reply::Message, notes, request::Message, deadline::Float64, progress)
     progress("Proving that the orbit exists", NaN)
@@ -130,7 +132,7 @@ function certify!(reply::Message, notes, request::Message, deadline::Float64, pr
         core === nothing && throw(NO_CONTRACTION)
         add_basin!(reply, core)
         tube = local_tube(integrator, cycle, core)
-        tube === nothing || (reply["tube_radius"] = tube)
+        tube === nothing ? push!(notes, NO_TUBE) : (reply["tube_radius"] = tube)
         haskey(request, "basin") || return
         wanted = number(request, "basin")
         widen!(reply, notes, integrator, cycle, core, wanted, progress)
