@@ -194,7 +194,15 @@ end
         core.ellipsoid.size / minimum(svdvals(mids(core.ellipsoid.inverse)))
     gates = Gates(integrator, cycle, core)
     @test try_disc!(integrator, gates, 1, 0.05) && !try_disc!(integrator, gates, 9, 0.05)
-    passes(z) = is_through(gates, 1, zeros(2, 0), Interval[], Interval[0.0, z])
+    # The first gate also passes its basin, so another shows the disc alone.
+    gates.radii[2] = 0.05
+    passes(z) = is_through(
+        gates,
+        2,
+        zeros(2, 0),
+        Interval[],
+        Interval[0.0, z * gates.units[3]],
+    )
     @test passes(0.049) && !passes(0.051)
 end
 
