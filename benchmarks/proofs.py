@@ -1,28 +1,27 @@
 """The figures of docs/certificates.md: how tight and how fast proofs are.
 
-Run `python benchmarks/proofs.py [systems] [models] [mutations] [--wake FILE]`. With no part named
-it runs the first two. `mutations` makes a copy of the Julia package unsound in one way after
-another, and checks that a test fails each time. It exits with status 1 if a goal is missed.
+Run `python benchmarks/proofs.py [PART ...]`; `--help` lists the parts. With none named it runs all
+but `mutations`, which makes a copy of the Julia package unsound in one way after another, and
+checks that a test fails each time. It exits with status 1 if a goal is missed.
 """
 
 import argparse
 import math
-import os
-import shutil
-import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from cycles import Cycle, hausdorff
+from cycles import Cycle, distances, hausdorff, network, solve
+from mutations import mutate
+from scipy.spatial.distance import pdist
 
 import sanode
 from sanode import systems
 
 ROOT = Path(__file__).resolve().parents[1]
 WAKE = ROOT.parent / "shared" / "data" / "vonKarman_a.dat"
+SLOSHING = ROOT.parent / "shared" / "data" / "benchmarks"
 
 # name, system, guess, and the known period and spectral radius
 KNOWN = [
@@ -36,82 +35,35 @@ KNOWN = [
     ("Rossler 2.5", systems.rossler(c=2.5), [-3.68, -0.47, 0.03], 5.7489911833, 0.769693642),
 ]
 
-# what is made unsound, the file, the text and its replacement, the tests that must notice
-MUTATIONS = [
-    (
-        "no upward rounding",
-        "intervals/arithmetic.jl",
-        "Interval(down(lo), up(hi))",
-        "Interval(down(lo), hi)",
-        "interval_",
-    ),
-    (
-        "no cover for underflow",
-        "intervals/arithmetic.jl",
-        "TINY = 2.0^-500",
-        "TINY = 0.0",
-        "interval_",
-    ),
-    (
-        "NaN dropped",
-        "intervals/arithmetic.jl",
-        "poison(x::Float64) = x - x",
-        "poison(x::Float64) = 0.0",
-        "interval_",
-    ),
-    (
-        "wrong remainder of exp",
-        "intervals/elementary.jl",
-        "total = Interval(0.5, 2.0) *",
-        "total = Interval(1e6) *",
-        "interval_",
-    ),
-    ("no sag of sine", "intervals/elementary.jl", "ball(sag.hi)", "ball(0.0)", "interval_"),
-    (
-        "no Gershgorin radius",
-        "intervals/eigenvalues.jl",
-        "up(sums[i] / weights[i])",
-        "0.0",
-        "interval_",
-    ),
-    ("no state remainder", "flow/step.jl", "rounding ⊕ remainder,", "rounding,", "flow_"),
-    (
-        "no variational remainder",
-        "flow/step.jl",
-        "V_rounding ⊕ V_remainder,",
-        "V_rounding,",
-        "flow_",
-    ),
-    ("remainder at one point", "flow/step.jl", "tube, n, true)", "tube, n, false)", "flow_"),
-    (
-        "no second-order term",
-        "flow/sets.jl",
-        "change ⊙ (0.5 ⊙ radius)",
-        "change ⊙ (0.0 ⊙ radius)",
-        "flow_",
-    ),
-    (
-        "no neuron remainder",
-        "flow/network_curvature.jl",
-        "by_neuron, change ⊕ remainder",
-        "by_neuron, change",
-        "flow_",
-    ),
-    (
-        "no projection",
-        "cycles/return_map.jl",
-        "derivative(sweep, slid, project), slid)",
-        "derivative(sweep, slid)[map.kept, :], slid)",
-        "cycle_",
-    ),
-    (
-        "any sine repeats",
-        "cycles/periodicity.jl",
-        "isodd(numerator(half_turns.ratio))",
-        "false",
-        "cycle_",
-    ),
-]
+
+def reversed_van_der_pol(mu):
+    return sanode.System({"x": "-y", "y": "x - mu*(1 - x**2)*y"}, {"mu": mu})
+
+
+def ring(count):
+    """Stuart–Landau oscillators, each pulled towards its two neighbours."""
+    rates = {}
+    for k in range(count):
+        growth, before, after = f"(0.25 - x{k}**2 - y{k}**2)", (k - 1) % count, (k + 1) % count
+        for u, turn in (("x", f"- y{k}"), ("y", f"+ x{k}")):
+            rates[f"{u}{k}"] = (
+                f"{growth}*{u}{k} {turn} + 0.23*({u}{before} + {u}{after} - 2*{u}{k})"
+            )
+    return sanode.System(rates)
+
+
+def hard_orbits():
+    """Rows like those of KNOWN. The values come from SciPy, or from a closed form."""
+    yield "Hodgkin-Huxley", systems.hodgkin_huxley(), None, 14.6383247887, 0.0740482913
+    word = [-3.613633724374208, -0.023198995628887456, 27]
+    yield "Lorenz L(LR)^9", systems.lorenz(), word, 14.7812839067, 2278735.41
+    for mu in (2, 5):
+        forward = sanode.find_orbit(systems.van_der_pol(mu), backend="scipy")
+        known = forward.period, 1 / forward.spectral_radius
+        yield f"reversed vdP {mu}", reversed_van_der_pol(mu), [2.02, 0], *known
+    slowest = 0.46 * (1 - math.cos(math.pi / 10))
+    yield "ring of 40", ring(20), [0.5, 0] * 20, 2 * math.pi, math.exp(-2 * math.pi * slowest)
+    yield "van der Pol 100", systems.van_der_pol(100), [0, -67.1392493608], 162.837071092, 0.0
 
 
 def width(bounds):
@@ -133,9 +85,9 @@ def shown(line, met):
     return met
 
 
-def prove_systems():
+def prove_systems(rows):
     print("system           verdict   period width  radius width  seconds")
-    for name, system, x0, period, radius in KNOWN:
+    for name, system, x0, period, radius in rows:
         proof, seconds = timed(system, x0, float(f"{period:.4g}"))
         if proof.verdict != ("stable" if radius < 1 else "unstable"):
             yield shown(f"{name:16} {proof.verdict}: {proof.reason}", False)
@@ -145,7 +97,7 @@ def prove_systems():
             f"{width(proof.spectral_radius):<13.1e} {seconds:.1f}",
             agrees(proof.period, period, 10)
             and agrees(proof.spectral_radius, radius, 7)
-            and width(proof.period) <= 1e-9,
+            and width(proof.period) <= 1e-9 * max(period / 10, 1),
         )
 
 
@@ -196,40 +148,159 @@ def prove_models(wake):
         print(f"The wake is left out: there is no {wake}.")
 
 
-def mutate():
-    julia = os.environ.get("SANODE_JULIA") or shutil.which(
-        "julia", path=Path(sys.executable).parent
-    )
-    julia = julia or "julia"
-    for name, file, sound, unsound, tests in MUTATIONS:
-        with tempfile.TemporaryDirectory() as folder:
-            package = shutil.copytree(ROOT / "julia", Path(folder, "julia"))
-            path = package / "src" / "proofs" / file
-            source = path.read_text(encoding="utf-8")
-            if sound not in source:
-                raise RuntimeError(f"{file} no longer holds {sound!r}. Update MUTATIONS.")
-            path.write_text(source.replace(sound, unsound, 1), encoding="utf-8")
-            options = [f"--project={package}", "-O0", "--compiled-modules=no"]
-            failed = first_failure([julia, *options, package / "test" / "runtests.jl", tests])
-        yield shown(f"{name:26} fails: {failed}", failed is not None)
+def kept(folder, name, fit):
+    """The model `name` of an earlier run, or else a new one."""
+    if folder is None:
+        return fit()
+    path = folder / f"{name}.safetensors"
+    if not path.exists():
+        fit().save(path)
+    return sanode.load(path)
 
 
-def first_failure(command):
-    """The name of the first test that fails, or None."""
-    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as run:
-        failure = next((line for line in run.stdout if ": Test Failed" in line), None)
-        run.kill()
-    return failure and failure.partition(": Test Failed")[0]
+def directions(count, dim):
+    rays = np.random.default_rng(0).normal(size=(count, dim))
+    return rays / np.linalg.norm(rays, axis=1, keepdims=True)
+
+
+def prove_equilibria(sloshing, folder):
+    print("equilibrium  real part  local    proved   wanted   seconds  sampled: left of the radius")
+    pendulum = sanode.System({"x": "y", "y": "-sin(x) - y/2"}, start=[1, 0])
+    cases = [("pendulum", pendulum, pendulum.rhs, 2.0)]
+    if (sloshing / "sloshing_train.csv").exists():
+        train, test = (sanode.read(sloshing / f"sloshing_{part}.csv") for part in ("train", "test"))
+        model = kept(folder, "sloshing", lambda: sanode.fit_field(train))
+        t, x = test.t[0], test.x[0]
+        states = model.observer.states(model._course(t[0], t[-1], None), t, x)[len(t) // 2 :]
+        point = np.mean(sanode.certify_equilibrium(model).point, axis=1)
+        last_half = np.linalg.norm(states - point, axis=1).max()
+        cases.append(("sloshing", model, network(model.fields[0].weights()), 1.001 * last_half))
+    else:
+        print(f"Sloshing is left out: there is no {sloshing / 'sloshing_train.csv'}.")
+    for name, subject, rhs, wanted in cases:
+        local, start = sanode.certify_equilibrium(subject), time.perf_counter()
+        proof = sanode.certify_equilibrium(subject, basin=wanted, time_limit=600)
+        seconds, radius = time.perf_counter() - start, proof.basin_radius
+        if radius is None:
+            yield shown(f"{name:12} {proof.verdict}: {proof.reason}", False)
+            continue
+        point, real = np.mean(proof.point, axis=1), proof.eigenvalues[0][0][1]
+        starts = point + radius * directions(200, len(point))
+        ends = solve(rhs, starts, np.array([0, -10 / real]), 1e-7)[-1]
+        left = np.linalg.norm(ends - point, axis=1).max() / radius
+        line = f"{name:12} {real:<10.4g} {local.basin_radius:<8.2g} {radius:<8.3g} {wanted:<8.3g}"
+        yield shown(f"{line} {seconds:<8.1f} {left:.1e}", radius >= wanted and left < 0.05)
+    centre = sanode.certify_equilibrium(systems.pendulum(), [0, 0]).verdict
+    yield shown(f"{'centre':12} {centre}", centre == "undecided")
+
+
+def demo_model():
+    angles, radii = np.arange(8) * math.pi / 4, 2 + 0.5 * (-1) ** np.arange(8)
+    starts = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    runs = sanode.simulate(systems.van_der_pol(), starts, np.arange(131) / 10, "scipy")
+    return sanode.fit_floquet(runs)
+
+
+def grid(lower, upper, count):
+    return np.stack(np.meshgrid(*np.linspace(lower, upper, count).T), axis=-1).reshape(-1, 2)
+
+
+def duffing_windows():
+    """From the paper's 5 × 5 starts, in windows of length 1."""
+    runs = sanode.simulate(systems.duffing(), grid([-1.5] * 2, [1.5] * 2, 5), np.arange(31) / 10)
+    return sanode.fit_mpc(runs, 1e-2, horizon=1.0)
+
+
+def sampled_error(model, system, box, until, reset):
+    """The largest over 41 × 41 starts, and 100 times in each window."""
+    x = y = grid(*box, 41)
+    ends, largest = [*model.starts[1:], until], 0.0
+    for field, start, end in zip(model.fields, model.starts, ends, strict=True):
+        t = np.linspace(start, end, 100)
+        xs, ys = solve(network(field.weights()), x, t - start), solve(system.rhs, y, t)
+        largest = max(largest, np.linalg.norm(xs - ys, axis=-1).max())
+        x, y = (ys if reset else xs)[-1], ys[-1]
+    return largest
+
+
+def prove_errors(folder, workers):
+    print("error                  proved    sampled   ratio  seconds")
+    cycle, windows = kept(folder, "demo", demo_model), kept(folder, "duffing", duffing_windows)
+    square = ([-1, -1], [1, 1])
+    for name, model, system, box, until, reset in (
+        (
+            "van der Pol",
+            cycle,
+            systems.van_der_pol(),
+            ([1.8, -0.2], [2.2, 0.2]),
+            cycle.period,
+            False,
+        ),
+        (f"Duffing, {len(windows.fields)} windows", windows, systems.duffing(), square, 3, False),
+        ("  with resets", windows, systems.duffing(), square, 3, True),
+    ):
+        start = time.perf_counter()
+        settings = {"reset": reset, "workers": workers, "time_limit": 119}
+        bound = sanode.certify_error(model, system, box, until, **settings).bound or math.inf
+        seconds, sampled = (
+            time.perf_counter() - start,
+            sampled_error(model, system, box, until, reset),
+        )
+        line = f"{name:22} {bound:<9.2e} {sampled:<9.2e} {bound / sampled:<6.1f} {seconds:.0f}"
+        yield shown(line, sampled <= bound <= 10 * sampled and seconds < 120)
+
+
+def prove_tubes(wake, folder):
+    print("tube             local    proved   wanted   seconds  sampled: left of the radius")
+    cases = [("the demo's model", kept(folder, "demo", demo_model), 0.2, 30)]
+    if wake.exists():
+        modes = sanode.read(wake, time=0, columns=[1, 2, 9])
+        model = kept(folder, "wake", lambda: sanode.fit_floquet(modes))
+        cases.append(("three-mode wake", model, 1e-3 * pdist(model.data_cycle).max(), 300))
+    for name, model, wanted, most_seconds in cases:
+        local, seconds = sanode.certify(model).tube_radius, []
+        start = time.perf_counter()
+
+        def watch(label, _, seconds=seconds, start=start):
+            if "tube" in label:
+                seconds.append(time.perf_counter() - start)
+
+        limit = 2 * most_seconds
+        radius = sanode.certify(model, basin=wanted, time_limit=limit, progress=watch).tube_radius
+        rhs, t = network(model.fields[0].weights()), np.linspace(0, model.period, 20_001)
+        loop = solve(rhs, model.point, t)
+        around = loop[:-1:100] + radius * directions(200, model.dim)
+        ends = solve(rhs, around, np.array([0, 12 * model.period]), 1e-9)[-1]
+        left = distances(ends, loop[:-1]).max() / radius
+        line = (
+            f"{name:16} {local:<8.2g} {radius:<8.3g} {wanted:<8.3g} {seconds[-1]:<8.1f} {left:.1e}"
+        )
+        yield shown(line, radius >= wanted and seconds[-1] < most_seconds and left < 0.01)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="systems, models or mutations")
+    parser.add_argument(
+        "parts", nargs="*", help="systems, hard, models, tubes, errors, equilibria or mutations"
+    )
     parser.add_argument("--wake", type=Path, default=WAKE, help="POD modes of a cylinder wake")
+    parser.add_argument(
+        "--sloshing", type=Path, default=SLOSHING, help="the sloshing data's folder"
+    )
+    parser.add_argument("--keep", type=Path, help="a folder that keeps fitted models between runs")
+    parser.add_argument("--workers", type=int, help="the cores for a bound on an error")
+    parser.add_argument("--only", default="", help="a pattern for the mutations' files")
     arguments = parser.parse_args()
-    parts = {"systems": prove_systems(), "models": prove_models(arguments.wake)}
+    parts = {
+        "systems": prove_systems(KNOWN),
+        "hard": prove_systems(hard_orbits()),
+        "models": prove_models(arguments.wake),
+        "tubes": prove_tubes(arguments.wake, arguments.keep),
+        "errors": prove_errors(arguments.keep, arguments.workers),
+        "equilibria": prove_equilibria(arguments.sloshing, arguments.keep),
+    }
     chosen = arguments.parts or list(parts)
-    parts["mutations"] = mutate()
+    parts["mutations"] = (shown(*outcome) for outcome in mutate(arguments.only))
     if not set(chosen) <= set(parts):
         parser.error(f"the parts are {', '.join(parts)}")
     if chosen != ["mutations"]:

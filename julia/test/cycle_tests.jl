@@ -4,6 +4,9 @@ using LinearAlgebra
 using Sanode.Proofs: Integrator, Interval, ProofFailure, ball, carry_box, exact_period
 using Sanode.Proofs: hausdorff_bound, land, local_basin, monodromy, multipliers, period_of
 using Sanode.Proofs: Section, prove_cycle, start_point, widen_basin, ⋆
+using Sanode.Proofs: failure_of, trace_path
+using Sanode.Proofs: Gates, after_joining, enclose_inverse, first_slab, local_tube, mids
+using Sanode.Proofs: is_through, slab_coordinates, try_disc!, try_step, widen_tube
 using Test
 
 isdefined(Main, :ProofFixtures) ||
@@ -44,6 +47,47 @@ end
     for laps in (2, 3)
         @test holds(period_of(proved(circle(0.25), [0.5, 0.0], laps * 2π)[2]), 2 * big(π))
     end
+end
+
+@testset "multiple shooting encloses a very unstable cycle" for (
+        order,
+        tolerance,
+        laps,
+    ) in ((6, 1.0e-7, 1), (16, 1.0e-16, 2))
+    # The circle of radius 2 with its growth reversed: the multiplier is exp(16π), or 7e21.
+    growth = :(x^2 + y^2 - 4)
+    field = equations(:($growth * x - y), :($growth * y + x))
+    angles = 2π * laps * (0:(24 * laps - 1)) / (24 * laps)
+    nodes = permutedims(2.00001 * [cos.(angles) sin.(angles)])
+    integrator = Integrator(field, ones(2); order = order, tolerance = tolerance)
+    cycle = prove_cycle(integrator, nodes, 6.2832 * laps)
+    @test holds(period_of(cycle), 2 * big(π))
+    @test holds(sum(x -> x * x, start_point(cycle)), 4)
+    @test holds(multipliers(cycle, ones(2)).radius, exp(16 * big(π)))
+    @test holds(monodromy(cycle)[1, 1] + monodromy(cycle)[2, 2], 1 + exp(16 * big(π)))
+    # The joined path is one path: each step starts where the last one ends, and holds the orbit.
+    steps = cycle.sweep.path.steps
+    @test all(k -> steps[k].finish == steps[k + 1].tube.curve[:, 1], 1:(length(steps) - 1))
+    @test all(zip(steps, cycle.sweep.passages)) do (step, passage)
+        abs(norm(big.(step.tube.curve[:, 1])) - 2) <= norm(passage.radius)
+    end
+
+    centre = Integrator(equations(:(-y), :x), ones(2))
+    @test_throws ProofFailure prove_cycle(centre, nodes, 2π * laps)
+end
+
+@testset "time and memory limit a path, and say how far it got" begin
+    stiff = equations(:(-1.0e6 * (x - y)), :(-y))
+    failure(; deadline = Inf, settings...) = failure_of() do
+        trace_path(
+            Integrator(stiff, ones(2); deadline = deadline),
+            ones(2),
+            1.0;
+            settings...,
+        )
+    end
+    @test occursin("after 50 steps", failure(most_steps = 50))
+    @test occursin(r"at t = .* Raise time_limit", failure(deadline = 0.0))
 end
 
 @testset "no cycle is proved where there is no isolated one" begin
@@ -111,6 +155,73 @@ end
             0:0.25:60,
         )
     end
+end
+
+@testset "a tube stops short of the equilibrium" begin
+    integrator, cycle = proved(circle(0.25), [0.5, 0.0], 2π)
+    core = local_basin(integrator, cycle, multipliers(cycle, ones(2)).radius.hi)
+    thin = local_tube(integrator, cycle, core)
+    widened(wanted) = widen_tube(
+        integrator,
+        cycle,
+        core,
+        thin,
+        wanted,
+        Inf,
+        (_...) -> nothing,
+    )
+    @test core.radius / 20 < thin <= core.radius
+    @test widened(0.15) == (0.15, nothing)
+    radius, obstacle = widened(0.6)
+    @test 0.2 < radius < 0.5 && obstacle == :escape
+end
+
+@testset "a tube heeds a basin that is narrow far from the section" begin
+    # With g = 1.5 + x, u = z g obeys u′ = u (100 u² - 1)/4 on the unit circle. So the basin ends
+    # at |z| = 0.1/g: 0.2 at the section, and 0.04 opposite it.
+    growth, u = :(1 - x^2 - y^2), :(z * (1.5 + x))
+    field = equations(
+        :($growth * x - y),
+        :($growth * y + x),
+        :(z * ((100 * $u^2 - 1) / 4 + y / (1.5 + x))),
+    )
+    integrator, cycle = proved(field, [-1.0, 0.0, 0.0], 2π)
+    core = local_basin(integrator, cycle, multipliers(cycle, ones(3)).radius.hi)
+    thin = local_tube(integrator, cycle, core)
+    # A start at x = 1 arrives five times as far out, and must still be in the basin.
+    @test 0 <
+        5 * thin <=
+        core.ellipsoid.size / minimum(svdvals(mids(core.ellipsoid.inverse)))
+    gates = Gates(integrator, cycle, core)
+    @test try_disc!(integrator, gates, 1, 0.05) && !try_disc!(integrator, gates, 9, 0.05)
+    # The first gate also passes its basin, so another shows the disc alone.
+    gates.radii[2] = 0.05
+    passes(z) = is_through(
+        gates,
+        2,
+        zeros(2, 0),
+        Interval[],
+        Interval[0.0, z * gates.units[3]],
+    )
+    @test passes(0.049) && !passes(0.051)
+end
+
+@testset "slabs hold the states at a right angle to the cycle" begin
+    cycle = proved(circle(0.25), [0.5, 0.0], 2π)[2]
+    slab = first_slab(cycle, 5, 0.0, 0.2)
+    tube = cycle.sweep.path.steps[5].tube
+    centre, along, y = slab_coordinates(cycle, slab, enclose_inverse(slab.axes))
+    for s in (0, 0.5, 1), r in (0.3, 0.7)
+        angle = tube.t.lo + s * tube.h
+        @test holds(along + y, slab.axes \ (r * [cos(angle), sin(angle)] - centre))
+    end
+end
+
+@testset "a solution that joins a step is bounded at its end" begin
+    integrator = Integrator(equations(:(x^2)), [1.0])
+    step, _ = try_step(integrator, 0.0, [1.0], 0.125)
+    exact(x) = x / (1 - 0.125 * x)
+    @test 1 <= after_joining(integrator, step, [0.3])[1] / (exact(1.3) - exact(1)) < 1.1
 end
 
 @testset "progress never shows a radius beyond the one proved" begin

@@ -1,11 +1,13 @@
 """
 A start at distance δ ≤ `radius` from the cycle's point, among the states of its return map, is
-within `constant` `rate`^(t/T) δ of the cycle at every time t ≥ 0. T is the period.
+within `constant` `rate`^(t/T) δ of the cycle at every time t ≥ 0. T is the period. A start
+whose coordinates z have z - z* in the `ellipsoid` converges too.
 """
 struct Basin
     radius::Float64
     rate::Float64
     constant::Float64
+    ellipsoid::Ellipsoid
 end
 
 """Encloses rate^(t/T) at the latest time t at which a lap along `path` can end."""
@@ -23,9 +25,7 @@ function lyapunov_axes(A::Matrix{Float64}, units::Vector{Float64}, rate::Float64
     for _ in 1:50
         P, B = P + transposed(B) * P * B, B * B
     end
-    factors = cholesky((P + transposed(P)) / 2; check = false)
-    issuccess(factors) || return fill(NaN, size(A))
-    return approximate_inverse(Matrix(factors.U)) .* units
+    return form_axes(P) .* units
 end
 
 """
@@ -99,15 +99,10 @@ function ellipsoid_basin(
     rate::Float64,
     L::Matrix{Float64},
 )
-    G, best, proved, refused = enclose_inverse(L), nothing, -48.0, 8.0
-    while refused - proved > 0.25
-        exponent = (proved + refused) / 2
-        attempt = try_ellipsoid(integrator, cycle, rate, L, G, 2.0^exponent)
-        if attempt === nothing
-            refused = exponent
-        else
-            best, proved = (2.0^exponent, attempt...), exponent
-        end
+    G = enclose_inverse(L)
+    best = largest_power(-48.0, 8.0, 0.25) do size
+        attempt = try_ellipsoid(integrator, cycle, rate, L, G, size)
+        attempt === nothing ? nothing : (size, attempt...)
     end
     best === nothing && return nothing
     size, sweep, landing = best::Tuple{Float64, Sweep, Landing}
@@ -119,7 +114,7 @@ function ellipsoid_basin(
     radius = size / stretch
     constant = spread * stretch / lap_decay(cycle, rate, sweep.path, landing.slide)
     is_positive(radius) && isfinite(constant) || return nothing
-    return Basin(radius.lo, rate, max(constant.hi, 1.0))
+    return Basin(radius.lo, rate, max(constant.hi, 1.0), Ellipsoid(G, size))
 end
 
 """The basin that contraction alone proves, at the rate (1 + ρ)/2, or `nothing`."""

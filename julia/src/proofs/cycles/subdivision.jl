@@ -40,7 +40,9 @@ end
 """A function from a start to the path of its lap. Any path is sound, and `land` checks it."""
 function lap_tracer(integrator::Integrator, cycle::Cycle)
     map, period, scale = cycle.map, cycle.sweep.path.duration, integrator.scale
-    map isa Section || return x -> trace_path(integrator, x, period)
+    # A start far from the cycle may be far stiffer, and is then not worth following.
+    most = min(40_000 + 8 * length(cycle.sweep.passages), affordable_steps(integrator))
+    map isa Section || return x -> trace_path(integrator, x, period; most_steps = most)
 
     # The cycle may rise through the plane at other places too. A lap does not end near those.
     at(step, s) = approximate_at(step.tube.curve, s)
@@ -57,7 +59,7 @@ function lap_tracer(integrator::Integrator, cycle::Cycle)
             s :
             nothing
     end
-    return x -> trace_path(integrator, x, 8 * period, stop)
+    return x -> trace_path(integrator, x, 8 * period, stop; most_steps = most)
 end
 
 """The sweep and landing of the states z = centre + C r for r in `box`, or `nothing`."""
@@ -142,7 +144,12 @@ function widen_basin(
     pending = [Piece(fill(ball(wanted), length(units)), core.radius)]
     while !isempty(pending)
         piece = pop!(pending)
-        reached = Basin(max(core.radius, prevfloat(piece.nearest)), core.rate, constant)
+        reached = Basin(
+            max(core.radius, prevfloat(piece.nearest)),
+            core.rate,
+            constant,
+            core.ellipsoid,
+        )
         fraction = (reached.radius / wanted)^length(units)
         # The factor outweighs the rounding to four digits, which may be upward.
         progress("Widening the basin: proved to $(short(0.999 * reached.radius))", fraction)
@@ -168,5 +175,5 @@ function widen_basin(
             insert!(pending, something(place, 0) + 1, Piece(half, nearest))
         end
     end
-    return Basin(wanted, core.rate, constant), nothing
+    return Basin(wanted, core.rate, constant, core.ellipsoid), nothing
 end

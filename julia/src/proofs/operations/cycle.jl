@@ -1,17 +1,5 @@
 # The `certify` operation: a request's fields and guesses in, the entries of a certificate out.
 
-# Pieces of a basin are far wider than these truncation errors.
-const BASIN_ORDER = 8
-const BASIN_TOLERANCE = 1.0e-9
-
-"""An array of intervals as floats, with a last axis for the two endpoints."""
-endpoints(A::Array{Interval}) = reshape(
-    [vec(map(a -> a.lo, A)); vec(map(a -> a.hi, A))],
-    size(A)...,
-    2,
-)
-endpoints(a::Interval) = [a.lo, a.hi]
-
 function verdict_of(radius::Interval)
     isfinite(radius) || return "undecided"
     return radius.hi < 1 ? "stable" : radius.lo > 1 ? "unstable" : "undecided"
@@ -20,7 +8,7 @@ end
 """The integrator and the proved cycle of the field that the request holds under `prefix`."""
 function requested_cycle(request::Message, prefix::String, deadline::Float64, notes)
     field, guess = read_field(request, prefix), number(request, "$prefix.guess_period")
-    scale = map(s -> 2.0^round(log2(s)), vector(request, "$prefix.scale"))
+    scale = requested_scale(request, "$prefix.scale")
     order, tolerance = Int(number(request, "order")), number(request, "tolerance")
     integrator = Integrator(
         field,
@@ -29,7 +17,7 @@ function requested_cycle(request::Message, prefix::String, deadline::Float64, no
         tolerance = tolerance,
         deadline = deadline,
     )
-    x = vector(request, "$prefix.guess")
+    x = array(request, "$prefix.guess")
     is_autonomous(field) && return integrator, prove_cycle(integrator, x, guess)
 
     period, is_stated = exact_period(field)::Tuple{Interval, Bool}
@@ -43,18 +31,16 @@ function requested_cycle(request::Message, prefix::String, deadline::Float64, no
     return integrator, prove_cycle(integrator, x, laps == 1 ? period : laps * period)
 end
 
-function add_cycle!(reply::Message, cycle::Cycle, spectrum::Spectrum)
-    reply["verdict"] = verdict_of(spectrum.radius)
+function add_cycle!(reply::Message, cycle::Cycle, spectrum::Union{Spectrum, Nothing})
     reply["point"] = endpoints(start_point(cycle))
     reply["period"] = endpoints(period_of(cycle))
-    reply["monodromy"] = endpoints(monodromy(cycle))
-    reply["multipliers"] = endpoints(hcat(
-        map(real, spectrum.values),
-        map(imag, spectrum.values),
-    ))
-    reply["spectral_radius"] = endpoints(spectrum.radius)
     reply["moves"] = moves(cycle)
     cycle.map isa Section && (reply["section_normal"] = vec(cycle.map.normal))
+    all(isfinite, monodromy(cycle)) && (reply["monodromy"] = endpoints(monodromy(cycle)))
+    spectrum === nothing && return reply
+    reply["verdict"] = verdict_of(spectrum.radius)
+    reply["multipliers"] = endpoints(spectrum.values)
+    reply["spectral_radius"] = endpoints(spectrum.radius)
     return reply
 end
 
@@ -87,55 +73,45 @@ const OBSTACLES = Dict(
             "or where the flow does not cross the section.",
 )
 
-function add_wider_basin!(
-    reply::Message,
-    notes,
-    fine::Integrator,
-    cycle,
-    core,
-    wanted,
-    progress,
-)
-    # Near the local basin the pieces are small, and truncation must stay far below their size.
-    tolerance = clamp(1.0e-6 * core.radius / maximum(fine.scale), 1.0e-16, BASIN_TOLERANCE)
-    order = tolerance < 1.0e-12 ? fine.order : BASIN_ORDER
-    coarse = Integrator(
-        fine.field,
-        fine.scale;
-        order = order,
-        tolerance = tolerance,
-        deadline = fine.deadline,
-    )
-    basin, obstacle = widen_basin(coarse, cycle, core, wanted, progress)
-    obstacle === nothing ||
-        push!(
-            notes,
-            "The basin is smaller than was asked for, because $(OBSTACLES[obstacle])",
+"""Grow the tube, for at most half of the time that is left, and then the basin."""
+function widen!(reply::Message, notes, fine::Integrator, cycle, core, wanted, progress)
+    obstacles = Pair{String, Any}[]
+    if cycle.map isa Section && haskey(reply, "tube_radius")
+        proved, halfway = reply["tube_radius"]::Float64, (time() + fine.deadline) / 2
+        reply["tube_radius"], obstacle = widen_tube(
+            fine,
+            cycle,
+            core,
+            proved,
+            wanted,
+            halfway,
+            progress,
         )
+        push!(obstacles, "tube" => obstacle)
+    end
+    # Near the local basin the pieces are small, and truncation must stay far below their size.
+    coarse = coarsened(fine, 1.0e-6 * core.radius, 1.0e-9)
+    basin, obstacle = widen_basin(coarse, cycle, core, wanted, progress)
+    for (what, cause) in ["basin" => obstacle; obstacles]
+        cause === nothing ||
+            push!(
+                notes,
+                "The $what is smaller than was asked for, because $(OBSTACLES[cause])",
+            )
+    end
     return add_basin!(reply, basin)
 end
 
-"""Why `stage` failed, or `nothing` if it did not."""
-function failure_of(stage)
-    try
-        stage()
-        return nothing
-    catch failure
-        failure isa ProofFailure && return failure.reason
-        failure isa OutOfTime && return "Time ran out. Raise time_limit."
-        rethrow()
-    end
+function Sanode.operate(::Val{:certify}, request::Message, progress)::Message
+    return proof_reply(certify!, request, progress)
 end
 
-function Sanode.operate(::Val{:certify}, request::Message, progress)::Message
-    check_arithmetic() # a library loaded since the start may have changed the rounding
-    reply, notes = Message("verdict" => "undecided"), String[]
-    deadline = time() + number(request, "time_limit")
-    reason = failure_of(() -> certify!(reply, notes, request, deadline, progress))
-    reason === nothing || (reply["reason"] = reason)
-    reply["notes"] = join(notes, "\n")
-    return reply
-end
+const NO_CONTRACTION = ProofFailure(
+    "No ellipsoid was proved to contract. The spectral radius may be within rounding of 1, or " *
+        "errors may grow by many orders of magnitude before they shrink.",
+)
+
+const NO_TUBE = "No tube was proved: the basin is too small beside the enclosure of the orbit."
 
 """Fill `reply` stage by stage. A later stage that fails leaves a note, and the rest stands."""
 function certify!(reply::Message, notes, request::Message, deadline::Float64, progress)
@@ -153,21 +129,16 @@ function certify!(reply::Message, notes, request::Message, deadline::Float64, pr
     progress("Proving a basin", NaN)
     reason = failure_of() do
         core = local_basin(integrator, cycle, spectrum.radius.hi)
-        core === nothing &&
-            throw(ProofFailure("The contraction is too weak for its enclosure."))
+        core === nothing && throw(NO_CONTRACTION)
         add_basin!(reply, core)
+        tube = local_tube(integrator, cycle, core)
+        tube === nothing ? push!(notes, NO_TUBE) : (reply["tube_radius"] = tube)
         haskey(request, "basin") || return
-        add_wider_basin!(
-            reply,
-            notes,
-            integrator,
-            cycle,
-            core,
-            number(request, "basin"),
-            progress,
-        )
+        wanted = number(request, "basin")
+        widen!(reply, notes, integrator, cycle, core, wanted, progress)
     end
-    reason === nothing || push!(notes, "No basin was proved. $reason")
+    missed = haskey(reply, "basin_radius") ? "tube" : "basin"
+    reason === nothing || push!(notes, "No $missed was proved. $reason")
     return reply
 end
 
@@ -180,3 +151,4 @@ end
 precompile(prove_cycle, (Integrator, Vector{Float64}, Float64))
 precompile(multipliers, (Cycle, Vector{Float64}))
 precompile(local_basin, (Integrator, Cycle, Float64))
+precompile(local_tube, (Integrator, Cycle, Basin))
