@@ -78,8 +78,8 @@ def test_relaxation_finds_the_locked_orbit():
 
 @pytest.mark.parametrize(
     "matrix",
-    [-np.eye(2), [[0.1, -1], [1, 0.1]], [[0, -0.5], [0.5, 0]]],
-    ids=["collapses", "strays", "does not close"],
+    [-np.eye(2), [[-0.03, -1], [1, -0.03]], [[0.1, -1], [1, 0.1]], [[0, -0.5], [0.5, 0]]],
+    ids=["collapses", "spirals in", "strays", "does not close"],
 )
 def test_relaxation_rejects_what_is_no_orbit(matrix):
     assert relaxed_orbit(nearly_linear(matrix), circle()) is None

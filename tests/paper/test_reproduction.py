@@ -30,6 +30,7 @@ TINY = replace(
     horizons=(2, 4),
     tolerances=(5.0, 0.25),
     widths=(8, 16),
+    variations=1,
 )
 
 
@@ -49,7 +50,8 @@ def test_each_experiment_writes_its_figure_its_results_and_its_table(run, tmp_pa
     listed = 0
     for name in EXPERIMENTS:
         document = json.loads((tmp_path / f"{name}-tiny.json").read_text(encoding="utf-8"))
-        assert any(job["settings"].get("seed") == 0 for job in document["jobs"])
+        seeds = {job["settings"].get("seed") for job in document["jobs"]} - {None}
+        assert seeds == ({100} if name == "grid" else {0}), "the grid has seeds of its own"
         table = (tmp_path / f"{name}-tiny.md").read_text(encoding="utf-8")
         assert all(
             "| {quantity} | {paper} | {ours} |".format(**r) in table for r in document["table"]
@@ -79,7 +81,7 @@ def test_a_failed_job_loses_neither_the_other_seeds_nor_the_other_experiments(ru
     result = run("duffing", "autonomous")
     assert not result.success
     assert result.failures[:2] == (
-        "duffing, composite: MemoryError: no room",
+        "duffing, seed 0 composite: MemoryError: no room",
         "duffing has no results, since it needs a job that failed.",
     )
     ours = {quantity: value for quantity, _, value in result.tables[0].rows}
@@ -116,6 +118,29 @@ def test_the_baseline_is_one_window_with_as_many_steps_as_the_composite():
     curve = composites.error_curve(baseline, composites.Reference(t, np.stack(data.x)), reset=True)
     np.testing.assert_allclose(curve, by_hand, atol=1e-12)
     assert baseline.report.error == pytest.approx(by_hand.max())
+
+
+def test_all_is_every_experiment_but_the_grid(tmp_path, monkeypatch):
+    monkeypatch.setattr(reproduction, "run", lambda names, *rest: names)
+    assert [*reproduce("all", tmp_path), *reproduce("grid", tmp_path)] == list(EXPERIMENTS)
+
+
+def test_a_variation_changes_only_the_jobs_that_it_bears_on(tmp_path, no_julia):
+    chosen = Protocol(TINY, Runner(Store(tmp_path), Venue(None, None, None), silent))
+    data = chosen.from_grid("pendulum", 1, 1)
+
+    def keys(protocol):
+        a, b = (protocol.cycle("stuart_landau", "linear", 0, loss) for loss in (False, True))
+        return np.array([protocol.composite(data, None, 0).key, a.key, b.key])
+
+    def changed(strategy, **changes):
+        return (keys(chosen.varied(0, {strategy: changes})) != keys(chosen)).tolist()
+
+    assert changed("mpc", decay=0.5) == changed("mpc", min_window=9) == [True, False, False]
+    assert changed("floquet", first_weights="xavier") == [False, True, True]
+    assert changed("floquet", floquet_weight=7) == [False, False, True]
+    assert changed("floquet", penalty=7) == [False, False, False]
+    assert chosen.varied(0, {"floquet": {"penalty": 7}}).choice("floquet", "penalty") == 7
 
 
 def test_a_mistyped_name_is_refused_before_a_folder_is_made(tmp_path):

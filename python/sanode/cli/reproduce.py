@@ -30,7 +30,7 @@ def reproduce(
     """
     if name is None:
         experiments = dict(sanode.paper.EXPERIMENTS)
-        listing = summary("Experiments", [*experiments.items(), ("all", "Every one of them.")])
+        listing = summary("Experiments", [*experiments.items(), ("all", "All but the grid.")])
         return Result(listing, {"experiments": experiments})
     result = sanode.paper.reproduce(
         name,

@@ -65,6 +65,11 @@ def random_field(
             f"{field.theta.size:,} weights are too many for Gauss–Newton, whose limit is "
             f"{_MOST_GAUSS_NEWTON_WEIGHTS:,}. Choose a smaller width, or optimizer='adam'."
         )
+    if recipe.first_weights == "uniform":
+        # As torch starts two linear layers: state and clock feed the first, the units the second.
+        fan_in = np.full((field.theta.shape[1], 1), dim + TIME_FEATURES[encoding])
+        fan_in[-1] = width
+        return field.with_weights(rng.uniform(-1, 1, field.theta.shape) / np.sqrt(fan_in))
     return field
 
 

@@ -1,6 +1,6 @@
 """The settings of the two training loops."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sanode import checks
@@ -27,7 +27,9 @@ class Recipe:
     scaled: bool = True
     """Train on scaled states and time."""
     placed: bool = True
-    """Place the first units from the data. If not, they are Xavier-normal."""
+    """Place the first units from the data. If not, they are drawn as `first_weights` says."""
+    first_weights: str = field(default="xavier", metadata={"keyed_at_default": False})
+    """"xavier": normal, with zero biases. "uniform": weights and biases within ±1/√(fan-in)."""
     multiple_shooting: bool = True
     """Fit short segments first. If not, each run is one segment."""
     retries: int = 3
@@ -56,6 +58,7 @@ class Recipe:
     def __post_init__(self) -> None:
         checks.one_of("activation", self.activation, ACTIVATIONS)
         checks.one_of("optimizer", self.optimizer, ("auto", "gauss-newton", "adam"))
+        checks.one_of("first_weights", self.first_weights, ("xavier", "uniform"))
         checks.one_of("method", self.method, SCHEMES)
         checks.one_of("stability", self.stability, ("spectrum", "surrogate", "none"))
         plain: dict[str, Any] = {"retries": checks.whole_number("retries", self.retries, least=0)}
@@ -83,12 +86,17 @@ class Recipe:
 
     @classmethod
     def paper(cls, strategy: str, **changes: Any) -> "Recipe":
-        """The recipe of Li and Matzakos for "mpc" or "floquet", with any settings changed."""
+        """The recipe of Li and Matzakos for "mpc" or "floquet", with any settings changed.
+
+        What they leave out is calibrated to their results, by the experiment "grid".
+        """
         shared = cls(
             optimizer="adam",
             substeps=False,
             scaled=False,
             placed=False,
+            first_weights="uniform",
+            iterations=1000,
             multiple_shooting=False,
             retries=0,
             overshoot=True,
@@ -98,7 +106,7 @@ class Recipe:
         if checks.one_of("strategy", strategy, ("mpc", "floquet")) == "mpc":
             shared = replace(shared, activation="relu", width=128, method="euler", stability="none")
         else:
-            shared = replace(shared, width=64)
+            shared = replace(shared, width=64, learning_rate=1.5e-2, barron=0.0, floquet_weight=3.0)
         return replace(shared, **changes)
 
 

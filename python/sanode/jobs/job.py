@@ -72,7 +72,13 @@ def described(name: str, value: Any) -> Any:
         parts = [value.equations, value.parameters, value.period, value.start]
         return {"system": described(name, parts)}
     if is_dataclass(value) and not isinstance(value, type):
-        parts_by_name = {entry.name: getattr(value, entry.name) for entry in fields(value)}
+        # A field added after a release opts out, so that jobs saved without it keep their keys.
+        parts_by_name = {
+            entry.name: getattr(value, entry.name)
+            for entry in fields(value)
+            if entry.metadata.get("keyed_at_default", True)
+            or getattr(value, entry.name) != entry.default
+        }
         return {type(value).__name__: {k: described(name, v) for k, v in parts_by_name.items()}}
     if inspect.ismodule(value) or isinstance(value, type | np.ufunc):
         return {"name": value.__name__}

@@ -11,5 +11,7 @@ EXPERIMENTS = MappingProxyType(
         "launch-phase": "A periodic model launched half a period late, and the obstruction.",
         "oscillation": "The periodic models' oscillation in time, with and without a penalty.",
         "comparison": "The two strategies side by side on van der Pol.",
+        "grid": "The others again, varying the settings that the paper leaves out.",
     }
 )
+OF_THE_PAPER = tuple(name for name in EXPERIMENTS if name != "grid")

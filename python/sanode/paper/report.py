@@ -34,7 +34,8 @@ class Table:
         verdicts = [(text, "yes" if holds else "**no**") for text, holds in self.claims]
         findings = [("Finding", "Reproduced"), ("---",) * 2, *verdicts]
         tables = [
-            "\n".join(f"| {' | '.join(row)} |" for row in rows) for rows in (figures, findings)
+            "\n".join(f"| {' | '.join(row)} |" for row in rows)
+            for rows in ((figures, findings) if verdicts else (figures,))
         ]
         return "\n\n".join([f"# {self.name}", *[_QUICK] * self.quick, *tables]) + "\n"
 
@@ -79,7 +80,7 @@ class Reproduction(Summarized):
     def __str__(self) -> str:
         verdicts = [holds for table in self.tables for _, holds in table.claims]
         lines = [
-            f"{sum(verdicts)} of {len(verdicts)} findings reproduced.",
+            *[f"{sum(verdicts)} of {len(verdicts)} findings reproduced."] * bool(verdicts),
             *[_QUICK] * self.quick,
             f"{self.jobs} jobs, {self.resumed} of them finished earlier, "
             f"{self.cpu_seconds / 60:.1f} CPU minutes in all.",

@@ -13,13 +13,12 @@ import numpy as np
 from sanode import checks
 from sanode._version import __version__
 from sanode.files import PathLike, atomic_path
-from sanode.fitting.recipe import Recipe
 from sanode.jobs.executors import Venue
 from sanode.jobs.job import Job
 from sanode.jobs.runner import Failed, Outcome, Runner
 from sanode.jobs.store import Finished, Store, writable_folder
 from sanode.models.encoding import to_plain
-from sanode.paper.catalogue import EXPERIMENTS
+from sanode.paper.catalogue import EXPERIMENTS, OF_THE_PAPER
 from sanode.paper.experiments.findings import Findings
 from sanode.paper.experiments.protocol import (
     FULL,
@@ -47,7 +46,7 @@ def reproduce(
     executor: Executor | None = None,
     progress: Progress = False,
 ) -> Reproduction:
-    """Rerun one of `EXPERIMENTS`, or "all", and set the results beside the paper's.
+    """Rerun one of `EXPERIMENTS`, or "all" but the grid, and set the results beside the paper's.
 
     Each experiment writes NAME.png, NAME.json and the table NAME.md into `folder`; with `quick`,
     a small run that only checks the code, they are named NAME-quick. Finished jobs are kept in
@@ -56,7 +55,7 @@ def reproduce(
     checks.one_of("The experiment", name, [*EXPERIMENTS, "all"])
     size = QUICK if checks.flag("quick", quick) else FULL
     venue = Venue(scheduler, workers, executor)
-    return run(list(EXPERIMENTS) if name == "all" else [name], folder, size, venue, progress)
+    return run(list(OF_THE_PAPER) if name == "all" else [name], folder, size, venue, progress)
 
 
 def run(
@@ -122,7 +121,7 @@ class _Experiment:
 
     def _write(self, found: Findings) -> None:
         size = self.protocol.size
-        self.table = Table(self.name, tuple(found.rows), tuple(found.claims), size is not FULL)
+        self.table = Table(self.name, found.shown_rows(), tuple(found.claims), size is not FULL)
         stem = self.name if size is FULL else f"{self.name}-{size.name}"
         document = {
             "format": _FORMAT,
@@ -131,7 +130,7 @@ class _Experiment:
             "sanode": __version__,
             "size": asdict(size),
             "recipes": {
-                strategy: asdict(Recipe.paper(strategy)) for strategy in ("mpc", "floquet")
+                strategy: asdict(self.protocol.recipe(strategy)) for strategy in ("mpc", "floquet")
             },
             "reference_solvers": sorted(self.protocol.solvers),
             **self.table.to_dict(),

@@ -33,7 +33,7 @@ def run(protocol: Protocol) -> Rounds:
         (system, encoding, condition, seed): protocol.cycle(
             system, encoding, seed, condition == "B"
         )
-        for seed in range(protocol.size.ablation_seeds)
+        for seed in protocol.seeds(protocol.size.ablation_seeds)
         for system, encoding, condition in _PAPER
     }
     records = yield {

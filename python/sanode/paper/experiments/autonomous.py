@@ -24,7 +24,7 @@ _PERIODS_DRAWN = 60
 
 
 def run(protocol: Protocol) -> Rounds:
-    pairs = list(product(THRESHOLDS, range(protocol.size.autonomous_seeds)))
+    pairs = list(product(THRESHOLDS, protocol.seeds(protocol.size.autonomous_seeds)))
     first = yield {
         (arm, system, seed): protocol.cycle(system, encoding, seed)
         for arm, encoding in (("cold", "autonomous"), ("periodic", "periodic"))

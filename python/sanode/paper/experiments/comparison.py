@@ -5,6 +5,7 @@ import numpy as np
 from sanode.analysis.flows import Dynamics
 from sanode.models.piecewise import distances
 from sanode.paper.experiments import composites
+from sanode.paper.experiments.branches import over_seeds
 from sanode.paper.experiments.findings import Findings
 from sanode.paper.experiments.protocol import STEPS_A_PERIOD, TOLERANCE, Protocol, Rounds
 from sanode.plots.style import BLUE, GREY, VERMILION, finish
@@ -15,10 +16,14 @@ _COLOURS = {"MPC": BLUE, "Floquet": VERMILION}
 
 
 def run(protocol: Protocol) -> Rounds:
+    return over_seeds(protocol, _once)
+
+
+def _once(protocol: Protocol, seed: int) -> Rounds:
     data, cycle = protocol.off_cycle(_SYSTEM, _PERIODS), protocol.one_period(_SYSTEM).x[0]
     models = yield {
-        "MPC": protocol.composite(data, horizon=5.0, activation="tanh", width=64),
-        "Floquet": protocol.cycle(_SYSTEM, "periodic", seed=0),
+        "MPC": protocol.composite(data, horizon=5.0, seed=seed, activation="tanh", width=64),
+        "Floquet": protocol.cycle(_SYSTEM, "periodic", seed),
     }
     mpc, floquet = models["MPC"].report, models["Floquet"].report
     states = {

@@ -1,6 +1,5 @@
 """Measuring and drawing a composite as the paper does: by its own Euler steps."""
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from sanode.checks import Array
@@ -45,7 +44,3 @@ def mark_switches(ax: Axes, model: CompositeModel) -> None:
 
 def mark_tolerance(ax: Axes) -> None:
     ax.axhline(TOLERANCE, color=BLACK, linestyle="--", linewidth=0.8, label="tolerance")
-
-
-def lengths(model: CompositeModel) -> list[float]:
-    return np.diff([*model.starts, model.end]).tolist()

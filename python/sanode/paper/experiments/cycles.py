@@ -26,7 +26,7 @@ def representatives(protocol: Protocol) -> Generator[Round, Results, dict[str, C
 
     The paper deploys one that passes the threshold, and this one comes nearest to that.
     """
-    seeds = range(protocol.size.autonomous_seeds)
+    seeds = protocol.seeds(protocol.size.autonomous_seeds)
     models = yield {
         (system, seed): protocol.cycle(system, "periodic", seed)
         for system in THRESHOLDS

@@ -1,14 +1,19 @@
 """The composite and the monolithic baseline on the forced Duffing equation."""
 
 from sanode.paper.experiments import composites
+from sanode.paper.experiments.branches import over_seeds
 from sanode.paper.experiments.findings import Findings
 from sanode.paper.experiments.protocol import Protocol, Rounds
 from sanode.plots.style import BLUE, GREY, VERMILION, finish
 
 
 def run(protocol: Protocol) -> Rounds:
+    return over_seeds(protocol, _once)
+
+
+def _once(protocol: Protocol, seed: int) -> Rounds:
     data = protocol.from_grid("duffing", half_side=1.5, end=15)
-    model = (yield {"composite": protocol.composite(data, horizon=10.0)})["composite"]
+    model = (yield {"composite": protocol.composite(data, horizon=10.0, seed=seed)})["composite"]
     baseline = (yield {"monolithic": protocol.monolithic(data, model)})["monolithic"]
 
     found = Findings()
@@ -23,7 +28,7 @@ def run(protocol: Protocol) -> Rounds:
         "errors": errors,
     }
     found.row("windows", "2", len(model.fields))
-    found.row("window lengths", "10.4, 4.6", *composites.lengths(model))
+    found.row("length of the first", "10.4", model.report.windows[0].end)
     found.row("composite error, tolerance 0.5", "0.519", model.report.error)
     found.row("monolithic error", "1.98", baseline.report.error)
     found.row("composite error of the exact flow", "", model.report.flow_error)

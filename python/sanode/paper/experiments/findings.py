@@ -10,21 +10,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sanode.checks import Array
-from sanode.plots.style import new_figure
+from sanode.plots.style import TEXT_SIZE, new_figure
 
 
 @dataclass
 class Findings:
     values: dict[str, Any] = field(default_factory=dict)
     """Every measured number, for the JSON file."""
-    rows: list[tuple[str, str, str]] = field(default_factory=list)
+    rows: list[tuple[str, str, tuple[Any, ...]]] = field(default_factory=list)
     """A quantity, the paper's figure, and ours."""
     claims: list[tuple[str, bool]] = field(default_factory=list)
     """A finding of the paper, stated as a test, and whether our run passes it."""
     figure: Figure | None = None
 
     def row(self, quantity: str, paper: str, *ours: Any) -> None:
-        self.rows.append((quantity, paper, ", ".join(map(shown, ours))))
+        self.rows.append((quantity, paper, ours))
+
+    def shown_rows(self) -> tuple[tuple[str, str, str], ...]:
+        return tuple((name, paper, ", ".join(map(shown, ours))) for name, paper, ours in self.rows)
 
     def claim(self, statement: str, holds: Any) -> None:
         self.claims.append((statement, bool(holds)))
@@ -32,6 +35,25 @@ class Findings:
     def panels(self, rows: int, columns: int) -> list[Axes]:
         self.figure = new_figure(4.4 * columns, 3.7 * rows)
         return list(self.figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def pooled(seeds: dict[str, Findings]) -> Findings:
+    """The median of each figure, the verdict of most seeds, and the first seed's drawing."""
+    name, first = next(iter(seeds.items()))
+    found = Findings({"seeds": {name: each.values for name, each in seeds.items()}})
+    for rows in zip(*(each.rows for each in seeds.values()), strict=True):
+        # A figure that a seed lacks, such as the radius of no orbit, counts as the worst.
+        figures = np.array([ours for _, _, ours in rows], dtype=float)
+        middle = np.median(np.where(np.isnan(figures), np.inf, figures), axis=0)
+        found.row(*rows[0][:2], *np.where(np.isnan(figures).all(axis=0), np.nan, middle).tolist())
+    for claims in zip(*(each.claims for each in seeds.values()), strict=True):
+        statement, passed = claims[0][0], sum(holds for _, holds in claims)
+        found.row(f"seeds that pass: {statement}", "", f"{passed}/{len(seeds)}")
+        found.claim(statement, 2 * passed > len(seeds))
+    if first.figure is not None:
+        found.figure = first.figure
+        found.figure.suptitle(f"Drawn for {name}", fontsize=TEXT_SIZE)
+    return found
 
 
 def shown(value: Any) -> str:

@@ -12,7 +12,6 @@ from sanode.paper.experiments.findings import Findings, shown
 from sanode.paper.experiments.protocol import OFFSET, TITLES, Protocol, Rounds
 from sanode.plots.style import BLUE, ORANGE, finish
 
-_PENALTY = 1.0
 _COLOURS = {"plain": BLUE, "penalized": ORANGE}
 _BARS = {"eta": "η", "error": "fit error", "radius": "ρ(M)", "determinant": "det M"}
 # η, then ρ(M) and det M without the penalty and with it.
@@ -24,8 +23,9 @@ _PAPER = {
 
 def run(protocol: Protocol) -> Rounds:
     plain = yield from cycles.representatives(protocol)
+    weight = protocol.choice("floquet", "penalty")
     penalized = yield {
-        system: protocol.cycle(system, "periodic", model.report.seed, oscillation=_PENALTY)
+        system: protocol.cycle(system, "periodic", model.report.seed, oscillation=weight)
         for system, model in plain.items()
     }
     records = yield {

@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from sanode.analysis.chaining import predicted_ic_bound
 from sanode.models.composite import CompositeModel
 from sanode.paper.experiments import composites
-from sanode.paper.experiments.findings import Findings, line_fit, shown
+from sanode.paper.experiments.branches import over_seeds, together
+from sanode.paper.experiments.findings import Findings, line_fit
 from sanode.paper.experiments.protocol import STEP, TOLERANCE, Protocol, Reference, Round, Rounds
 from sanode.plots.style import BLUE, GREY, ORANGE, VERMILION, finish
 from sanode.systems.catalogue import pendulum
@@ -17,41 +18,53 @@ from sanode.systems.catalogue import pendulum
 _END = 10
 _TRAINING_HORIZON = 3.0
 _CAP = 15
-# The paper's count and error at each horizon, and its count at each tolerance.
+# The paper's count and error at each horizon, and its count and reach at each tolerance.
 _BY_HORIZON = {5: "3, 0.58", 10: "8, 0.58", 15: "15, 0.72", 20: "23, 0.72"}
-_BY_TOLERANCE = {1.0: "4", 0.7: "8", 0.5: "12", 0.35: "15, to t = 9.1", 0.25: "15, to t = 9"}
+_BY_TOLERANCE = {1.0: "4, 10", 0.7: "8, 10", 0.5: "12, 10", 0.35: "15, 9.1", 0.25: "15, 9"}
 
 
 def run(protocol: Protocol) -> Rounds:
-    size = protocol.size
+    parts = yield from together(
+        {"run": over_seeds(protocol, _once), "width": _errors_by_width(protocol)}
+    )
+    found = parts["run"]
+    _widths(found, found.figure.axes[3], protocol.size.widths, parts["width"])
+    return found
 
-    def until(end: float) -> Reference:
-        return protocol.from_grid("pendulum", half_side=2, end=end)
 
-    jobs: Round = {"composite": protocol.composite(until(_END), _TRAINING_HORIZON)}
+def _once(protocol: Protocol, seed: int) -> Rounds:
+    size, data = protocol.size, _until(protocol, _END)
+    jobs: Round = {"composite": protocol.composite(data, _TRAINING_HORIZON, seed)}
     for end in size.horizons:
-        jobs["horizon", end] = protocol.composite(until(end), _TRAINING_HORIZON)
+        jobs["horizon", end] = protocol.composite(_until(protocol, end), _TRAINING_HORIZON, seed)
     for tolerance in size.tolerances:
         limits = {"tolerance": tolerance, "max_windows": _CAP}
-        jobs["tolerance", tolerance] = protocol.composite(until(_END), None, **limits)
-    seeds = range(size.width_seeds)
-    for width in size.widths:
-        for seed in seeds:
-            fixed = {"min_window": round(_TRAINING_HORIZON / STEP), "width": width, "seed": seed}
-            jobs["width", width, seed] = protocol.composite(until(_TRAINING_HORIZON), None, **fixed)
+        jobs["tolerance", tolerance] = protocol.composite(data, None, seed, **limits)
     models = yield jobs
-    baseline = yield {"monolithic": protocol.monolithic(until(_END), models["composite"])}
+    baseline = yield {"monolithic": protocol.monolithic(data, models["composite"])}
 
     found = Findings()
     axes = found.panels(2, 2)
-    _growth(found, axes[0], until(_END), models["composite"], baseline["monolithic"])
+    _growth(found, axes[0], data, models["composite"], baseline["monolithic"])
     _horizons(found, axes[1], {end: models["horizon", end] for end in size.horizons})
     _tolerances(found, axes[2], {value: models["tolerance", value] for value in size.tolerances})
-    errors = [
-        [models["width", width, seed].report.error for seed in seeds] for width in size.widths
-    ]
-    _widths(found, axes[3], size.widths, np.array(errors))
     return found
+
+
+def _errors_by_width(protocol: Protocol) -> Rounds:
+    widths, seeds = protocol.size.widths, protocol.seeds(protocol.size.width_seeds)
+    end = protocol.choice("mpc", "width_window")
+    data, whole = _until(protocol, end), round(end / STEP)
+    models = yield {
+        (width, seed): protocol.composite(data, None, seed, min_window=whole, width=width)
+        for width in widths
+        for seed in seeds
+    }
+    return np.array([[models[width, seed].report.error for seed in seeds] for width in widths])
+
+
+def _until(protocol: Protocol, end: float) -> Reference:
+    return protocol.from_grid("pendulum", half_side=2, end=end)
 
 
 def _growth(
@@ -123,9 +136,10 @@ def _tolerances(found: Findings, ax: Axes, models: dict[float, CompositeModel]) 
     capped = np.array([model.report.uncovered is not None for model in models.values()])
     found.values["tolerance_sweep"] = {"cap": _CAP, "runs": _reports("tolerance", models)}
     for tolerance, model in models.items():
-        stop = [f"to t = {shown(model.end)}"] if model.report.uncovered else []
         paper = _BY_TOLERANCE.get(tolerance, "")
-        found.row(f"windows at tolerance {tolerance:g}", paper, len(model.fields), *stop)
+        found.row(
+            f"windows and their end at tolerance {tolerance:g}", paper, len(model.fields), model.end
+        )
     rises = (np.diff(counts) >= 0).all() and counts[-1] > counts[0]
     found.claim("The window count rises as the tolerance falls", rises)
     found.claim("At the smallest tolerance the cap leaves the horizon uncovered", capped[-1])

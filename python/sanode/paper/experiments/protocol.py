@@ -1,7 +1,7 @@
 """What the experiments share: their sizes, their reference data and their training jobs."""
 
 from collections.abc import Generator, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from sanode.checks import Array
 from sanode.dynamics.orbit import find_orbit
 from sanode.dynamics.returns import return_map
 from sanode.dynamics.simulation import simulate
+from sanode.fitting.recipe import Recipe
 from sanode.jobs.job import Job
 from sanode.jobs.runner import Runner
 from sanode.paper.experiments import fits
@@ -22,9 +23,12 @@ OFFSET = 0.2
 THRESHOLDS = {"stuart_landau": 0.30, "van_der_pol": 0.05}
 TITLES = {"stuart_landau": "Stuart–Landau", "van_der_pol": "van der Pol"}
 # Chosen here.
-MIN_WINDOW = 5
 STEPS_A_PERIOD = 64
+_BESIDE_THE_RECIPE = {"min_window": 3, "width_window": 1.0, "penalty": 1.0}
 _NO_CAP = 1000
+# Left out by the paper. Each job names them, so that no result outlives a change of the recipe.
+_UNSTATED = ("first_weights", "learning_rate", "decay", "iterations", "barron")
+_OF_THE_FLOQUET_LOSS = ("floquet_weight", "refresh")
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,12 @@ class Size:
     """How much is run. Only `FULL` is the paper's protocol."""
 
     name: str
-    window_epochs: int
-    cycle_epochs: int
+    window_epochs: int | None
+    cycle_epochs: int | None
+    """None is as many as the paper's recipe has."""
     grid: int
     """Initial conditions along each axis."""
+    mpc_seeds: int
     ablation_seeds: int
     autonomous_seeds: int
     width_seeds: int
@@ -43,13 +49,16 @@ class Size:
     horizons: tuple[int, ...]
     tolerances: tuple[float, ...]
     widths: tuple[int, ...]
+    variations: int | None
+    """How many of the grid's settings are run for each strategy. None is all."""
 
 
 FULL = Size(
     name="full",
-    window_epochs=10_000,
-    cycle_epochs=10_000,
+    window_epochs=None,
+    cycle_epochs=None,
     grid=5,
+    mpc_seeds=5,
     ablation_seeds=15,
     autonomous_seeds=5,
     width_seeds=3,
@@ -57,12 +66,14 @@ FULL = Size(
     horizons=(5, 10, 15, 20),
     tolerances=(1.0, 0.7, 0.5, 0.35, 0.25),
     widths=(16, 32, 64, 128, 256),
+    variations=None,
 )
 QUICK = Size(
     name="quick",
     window_epochs=400,
-    cycle_epochs=2000,
+    cycle_epochs=500,
     grid=3,
+    mpc_seeds=1,
     ablation_seeds=2,
     autonomous_seeds=1,
     width_seeds=1,
@@ -70,6 +81,7 @@ QUICK = Size(
     horizons=(5, 10, 15),
     tolerances=(1.0, 0.5, 0.25),
     widths=(16, 64, 256),
+    variations=2,
 )
 
 
@@ -103,6 +115,29 @@ class Protocol:
     def __init__(self, size: Size, runner: Runner) -> None:
         self.size, self._runner = size, runner
         self.solvers: set[str] = set()
+        self._first_seed = 0
+        self._changes: dict[str, dict[str, Any]] = {}
+
+    def varied(
+        self, first_seed: int, changes: dict[str, dict[str, Any]], **sizes: Any
+    ) -> "Protocol":
+        """The same experiments on other seeds, with `changes` to each strategy's settings."""
+        other = Protocol(replace(self.size, **sizes), self._runner)
+        other.solvers, other._first_seed, other._changes = self.solvers, first_seed, changes
+        return other
+
+    def seeds(self, count: int) -> range:
+        return range(self._first_seed, self._first_seed + count)
+
+    def choice(self, strategy: str, name: str) -> float:
+        """The shortest window, the width sweep's window, or the oscillation penalty's weight."""
+        return float(self._changes.get(strategy, {}).get(name, _BESIDE_THE_RECIPE[name]))
+
+    def recipe(self, strategy: str) -> Recipe:
+        epochs = self.size.window_epochs if strategy == "mpc" else self.size.cycle_epochs
+        changes = self._changes.get(strategy, {}).items()
+        recipe = Recipe.paper(strategy, **{k: v for k, v in changes if k not in _BESIDE_THE_RECIPE})
+        return replace(recipe, iterations=epochs or recipe.iterations)
 
     def reference(self, system: str, x0: Array, end: float, steps: int) -> Reference:
         settings = {"system": system, "x0": x0, "end": end, "steps": steps}
@@ -129,14 +164,14 @@ class Protocol:
     def one_period(self, system: str) -> Reference:
         return self.reference(system, *self.base_point(system), STEPS_A_PERIOD)
 
-    def composite(self, data: Reference, horizon: float | None, **changes: Any) -> Job:
+    def composite(self, data: Reference, horizon: float | None, seed: int, **changes: Any) -> Job:
         settings = {
             "tolerance": TOLERANCE,
             "horizon": horizon,
-            "min_window": MIN_WINDOW,
+            "min_window": int(self.choice("mpc", "min_window")),
             "max_windows": _NO_CAP,
-            "seed": 0,
-            "iterations": self.size.window_epochs,
+            "seed": seed,
+            **self._settings("mpc", _UNSTATED),
         }
         effort = data.x.size * (horizon or data.t[-1])
         return Job(fits.composite, {"t": data.t, "x": data.x, **settings, **changes}, effort)
@@ -150,14 +185,19 @@ class Protocol:
     ) -> Job:
         """Condition B, or without the Floquet loss condition A."""
         data = self.one_period(system)
+        names = _UNSTATED + _OF_THE_FLOQUET_LOSS if floquet_loss else _UNSTATED
         settings = {
             "encoding": encoding,
             "rho": THRESHOLDS[system],
             "seed": seed,
             "stability": "surrogate" if floquet_loss else "none",
-            "iterations": self.size.cycle_epochs,
+            **self._settings("floquet", names),
         }
         return Job(fits.cycle, {"t": data.t, "x": data.x, **settings, **changes}, 1.0)
+
+    def _settings(self, strategy: str, names: tuple[str, ...]) -> dict[str, Any]:
+        recipe = self.recipe(strategy)
+        return {name: getattr(recipe, name) for name in names}
 
 
 def _trajectories(system: str, x0: Array, end: float, steps: int) -> dict[str, Any]:

@@ -20,7 +20,9 @@ _PHASES = 8
 _POINTS_ALONG_CYCLE = 16
 # In diameters of the data's cycle.
 _SANITY_BALL = 10
-_COLLAPSED = 0.01
+# A spiral into an equilibrium passes the test of closure. Taken for the orbit, it would have the
+# loss stabilize that equilibrium, and so prevent a cycle.
+_COLLAPSED = 0.5
 _TUBE_RADIUS = 0.05
 
 
