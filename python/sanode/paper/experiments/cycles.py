@@ -22,10 +22,7 @@ def target(system: str) -> Dynamics:
 
 
 def representatives(protocol: Protocol) -> Generator[Round, Results, dict[str, CycleModel]]:
-    """For each system, the most contracting of the first few periodic models of condition B.
-
-    The paper deploys one that passes the threshold, and this one comes nearest to that.
-    """
+    """For each system, the one of median ρ(M) among the first few periodic models of condition B."""
     seeds = protocol.seeds(protocol.size.autonomous_seeds)
     models = yield {
         (system, seed): protocol.cycle(system, "periodic", seed)
@@ -33,7 +30,7 @@ def representatives(protocol: Protocol) -> Generator[Round, Results, dict[str, C
         for seed in seeds
     }
     return {
-        system: min((models[system, seed] for seed in seeds), key=radius_of)
+        system: sorted((models[system, seed] for seed in seeds), key=radius_of)[len(seeds) // 2]
         for system in THRESHOLDS
     }
 
