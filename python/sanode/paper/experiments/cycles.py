@@ -22,7 +22,7 @@ def target(system: str) -> Dynamics:
 
 
 def representatives(protocol: Protocol) -> Generator[Round, Results, dict[str, CycleModel]]:
-    """For each system, the one of median ρ(M) among the first few periodic models of condition B."""
+    """For each system, the median by ρ(M) of the first few periodic models of condition B."""
     seeds = protocol.seeds(protocol.size.autonomous_seeds)
     models = yield {
         (system, seed): protocol.cycle(system, "periodic", seed)

@@ -25,6 +25,8 @@ Verdicts = dict[str, dict[str, bool]]
 # Far from the reported runs' seeds, so that no setting is chosen on those.
 _FIRST_SEED = 100
 _MOST_SEEDS = 3
+# No finding rests on the long deployment, which is most of what measuring a model costs.
+_PERIODS = 3
 _TITLES = {"mpc": "MPC", "floquet": "Floquet"}
 _VARIATIONS: dict[str, list[dict[str, Any]]] = {
     "mpc": [
@@ -102,7 +104,7 @@ def _at(protocol: Protocol, strategy: str, changes: dict[str, Any]) -> Rounds:
     """The findings that bear on one strategy, by experiment."""
     counts = ("mpc_seeds", "ablation_seeds", "autonomous_seeds")
     seeds = {name: min(_MOST_SEEDS, getattr(protocol.size, name)) for name in counts}
-    varied = protocol.varied(_FIRST_SEED, {strategy: changes}, **seeds)
+    varied = protocol.varied(_FIRST_SEED, {strategy: changes}, periods=_PERIODS, **seeds)
     if strategy == "mpc":
         # One seed of the pendulum's sweeps costs more than all the rest.
         once = protocol.varied(_FIRST_SEED, {strategy: changes}, mpc_seeds=1, width_seeds=1)
