@@ -22,18 +22,15 @@ def target(system: str) -> Dynamics:
 
 
 def representatives(protocol: Protocol) -> Generator[Round, Results, dict[str, CycleModel]]:
-    """For each system, the most contracting of the first few periodic models of condition B.
-
-    The paper deploys one that passes the threshold, and this one comes nearest to that.
-    """
-    seeds = range(protocol.size.autonomous_seeds)
+    """For each system, the median by ρ(M) of the first few periodic models of condition B."""
+    seeds = protocol.seeds(protocol.size.autonomous_seeds)
     models = yield {
         (system, seed): protocol.cycle(system, "periodic", seed)
         for system in THRESHOLDS
         for seed in seeds
     }
     return {
-        system: min((models[system, seed] for seed in seeds), key=radius_of)
+        system: sorted((models[system, seed] for seed in seeds), key=radius_of)[len(seeds) // 2]
         for system in THRESHOLDS
     }
 
