@@ -100,7 +100,8 @@ def simulate(
     """Solve equations accurately, and write CSV.
 
     By default it runs from time 0 for 50 units, in about a thousand rows. The built-in systems are
-    duffing, fitzhugh_nagumo, langford, lorenz, pendulum, rossler, stuart_landau and van_der_pol.
+    duffing, fitzhugh_nagumo, hodgkin_huxley, langford, lorenz, pendulum, rossler, stuart_landau and
+    van_der_pol.
     """
     from sanode.cli.times import check_span, round_step, time_grid
     from sanode.dynamics.subject import resolve
