@@ -185,9 +185,9 @@ class DrivenSchedule:
         reach = 2 * regression_spacing(search.trainer)
         if self.between and best.trained.misfit > EXACT:
             start = replace(best.trained, drive=_other_way_between(drive))
-            for m in np.flatnonzero(drive.timing.dead_times):
+            for late in np.flatnonzero(drive.timing.dead_times):
                 start = search.trainer.shoot(start, start.length, 4, SLIGHT)
-                start = with_best_dead_time(search.trainer, start, int(m), reach)
+                start = with_best_dead_time(search.trainer, start, int(late), reach)
             best = self._better(best, start, "inputs between samples", always=True)
         for m in range(search.layout.inputs if self.dead_time else 0):
             if not best.adequate:
