@@ -36,6 +36,8 @@ _MOST_HIDDEN = 64
 _SEARCHED, _FINISHED = 6000, 100_000
 # In the frame's unit of time.
 _FINEST_SEARCHED = 0.02
+# In spreads: less noise than any instrument has.
+_SOLVED = 1e-6
 # In the trainer's measure of work, of which a core does about 1e9 in a second.
 _SEARCH_WORK, _FINISHING_STEP_WORK, _AVERAGING_WORK = 3e10, 4e8, 2e10
 
@@ -134,6 +136,7 @@ class FieldFit:
             needed = data.dim * sum(t[-1] - t[0] for t, _ in runs) / _FINEST_SEARCHED
             budget = int(np.clip(needed, _SEARCHED / 4, _SEARCHED))
         trainer = Trainer(working_set(runs, budget), weights, tally, recipe.iterations)
+        trainer.noiseless = bool(noise.max() < _SOLVED) and not self.layout.varying
         drive = self.layout.drive(self._timing(between, dead_time))
         units = recipe.width and max(recipe.width - linear_units(recipe.activation), 0)
         settings = (noise, recipe.activation, units, np.random.default_rng(seed))
@@ -200,6 +203,7 @@ class FieldFit:
         # Columns count by how well they can be met, which the search has now shown.
         left = np.maximum(observer.noise, observer.noise.max() / 10 + 100 * EXACT)
         trainer = Trainer(runs, left.min() / left, self.tally, before.most_steps)
+        trainer.noiseless = before.noiseless
         start = trained = replace(start, paths=filtered_paths(start, observer, runs))
         self.tally.label = "Finishing on all the data"
         try:

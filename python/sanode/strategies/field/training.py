@@ -118,6 +118,8 @@ class Trainer:
         self.size = int(np.count_nonzero(~np.isnan(self.samples)))
         self.span = max(t[-1] - t[0] for t, _ in runs)
         self.interval = float(np.median(np.concatenate([np.diff(t) for t, _ in runs])))
+        self.noiseless = False
+        """Whether the samples come from a solver, so that every miss is the field's own fault."""
         self.work = 0.0
         """Roughly the multiplications so far. Unlike time, it is the same on every machine."""
         self.latest: Trained | None = None
@@ -156,7 +158,8 @@ class Trainer:
                 states[own] = found
             paths, misfit = np.split(states, self._edges[1:-1]), math.sqrt(fit.cost / problem.size)
             start = replace(start.with_unknown(fit.field), paths=paths, misfit=misfit)
-            start = replace(start, redundancy=self.redundancy(start))
+            if not self.noiseless:
+                start = replace(start, redundancy=self.redundancy(start))
             # The misfit may have fallen to the error of the steps.
             if not again or self._fine_step(start) > start.step / 2:
                 break
@@ -178,7 +181,7 @@ class Trainer:
             blocks.append(replace(block, samples=samples, starts=starts))
             rows.append(own)
         # What a plant does at its limits is rare and large, and yet no outlier.
-        beyond = ROBUST_BEYOND * (1 if start.parent is None else 10)
+        beyond = ROBUST_BEYOND * (10 if start.parent or self.noiseless else 1)
         bound = beyond * misfit if robust else math.inf
         return Shooting(blocks, weights, "rk4", continuity, bound), rows
 
