@@ -22,6 +22,8 @@ _MOST_JACOBIAN_ENTRIES_KEPT = 2**25
 _MOST_START_STEPS = 3
 # Starts count as settled once a step gains less than this share of the cost.
 _SETTLED = 1e-3
+# Links up to this weight share the samples' robust loss.
+_SOFT_LINK = 2.0
 
 
 @dataclass(eq=False)
@@ -54,7 +56,8 @@ class _FixedStarts:
     def __init__(
         self, block: Block, weights: Array, method: str, bound: float, alone: bool = False
     ) -> None:
-        self.block, self.method, self.bound, self.alone = block, method, bound, alone
+        self.block, self.method, self.alone = block, method, alone
+        self.bound: Any = bound
         later = np.ones(len(block.samples), dtype=bool)
         later[block.firsts] = False
         self.nodes, self.targets = block.nodes[later], block.samples[later]
@@ -66,7 +69,7 @@ class _FixedStarts:
     def fit(self, field: Any, starts: Array, settle: bool = False) -> BlockFit:
         rollout = self._roll(field, starts)
         misses = self.weights * (rollout.states.take(self.nodes, axis=0) - self._targets(starts))
-        if self.bound == math.inf or not (np.abs(misses) > self.bound).any():
+        if np.min(self.bound) == math.inf or not (np.abs(misses) > self.bound).any():
             return BlockFit(field, starts, misses, self.weights, rollout)
         # Huber's loss, as the square of a residual that grows like a root beyond the bound.
         sizes = np.sqrt(2 * self.bound * np.maximum(np.abs(misses), self.bound) - self.bound**2)
@@ -116,6 +119,8 @@ class _FreeStarts(_FixedStarts):
         self.link_rows = block.firsts[self.next_segments] - 1
         self.weights = weights * ~np.isnan(block.samples)
         self.weights[self.link_rows] = weights * continuity
+        # A stiff link is meant to be stiff, so a small jump there is no outlier.
+        self.bound = bound * np.maximum(self.weights / _SOFT_LINK, 1) ** 2
         if not self.weights.all():
             self.counted = np.flatnonzero(self.weights)
 
