@@ -28,7 +28,7 @@ model = sanode.fit(data, progress=True)
 print(model)
 model.save("model.safetensors")
 
-# Only a cycle model reaches past the data. None carries on the training run.
+# Only a cycle model has a period. None carries on the training run.
 if isinstance(model, sanode.CycleModel):
     t = data.t[0][-1] + model.period * np.linspace(0, 100, 5001)
     print("100 periods after the last sample, the state is", model.predict(None, t)[-1])
