@@ -13,7 +13,7 @@ from .errors import JuliaUnavailableError as JuliaUnavailableError
 from .errors import NumericalError as NumericalError
 from .errors import SanodeError as SanodeError
 from .errors import SanodeWarning as SanodeWarning
-from .exports.writing import export as export
+from .exports.forms import export as export
 from .fitting.recipe import Recipe as Recipe
 from .models.composite import CompositeModel as CompositeModel
 from .models.cycle import CycleModel as CycleModel

@@ -5,10 +5,10 @@ import sys
 EVALUATE = """
 import numpy as np
 from sanode.network.arrays import FieldArrays
-from sanode.network.kernels import field
+from sanode.network.kernels import pointwise
 slope = FieldArrays(np.ones((1, 3, 1)), "tanh", "autonomous", None).rhs(0.0, [0.5])
 assert abs(slope[0] - np.tanh(1.5)) < 1e-15
-print(sum(field.values.stats.cache_misses.values()))
+print(sum(pointwise.values.stats.cache_misses.values()))
 """
 # Permissions do not bind root, so the refusal is staged where numba tests a folder.
 NOTHING_IS_WRITABLE = """

@@ -2,9 +2,9 @@
 
 import pytest
 
-from sanode.paper.experiments.branches import together
 from sanode.paper.experiments.findings import Findings, pooled
 from sanode.paper.experiments.protocol import Results
+from sanode.paper.experiments.side_by_side import together
 
 
 def findings(error):

@@ -1,9 +1,9 @@
 # No name may be that of a module here, which would take its place once imported.
 from .applicability import Guarantees as Guarantees
-from .averaging import averaged_field as averaged_field
-from .averaging import oscillation as oscillation
 from .chaining import PredictedBound as PredictedBound
 from .chaining import predicted_ic_bound as predicted_ic_bound
+from .clock_dependence import averaged_field as averaged_field
+from .clock_dependence import oscillation as oscillation
 from .contraction import Spectrum as Spectrum
 from .contraction import bauer_fike_margin as bauer_fike_margin
 from .contraction import cycle_diameter as cycle_diameter

@@ -13,8 +13,8 @@ from sanode.analysis.applicability import (
     Guarantees,
     Hypothesis,
 )
-from sanode.analysis.averaging import oscillation
 from sanode.analysis.chaining import predicted_ic_bound, sampled_lipschitz
+from sanode.analysis.clock_dependence import oscillation
 from sanode.analysis.contraction import floquet_spectrum
 from sanode.analysis.flows import Dynamics, paired, target_cycle
 from sanode.analysis.target_distances import hausdorff_distance, tube_error

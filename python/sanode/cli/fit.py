@@ -9,7 +9,7 @@ import typer
 import sanode
 from sanode.cli import options, values
 from sanode.cli.options import given, option
-from sanode.cli.reading import Reading, reads_tables
+from sanode.cli.table_options import Reading, reads_tables
 from sanode.cli.terminal import Result, Status
 from sanode.errors import InputError
 

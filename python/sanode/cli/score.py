@@ -4,7 +4,7 @@ from typing import Annotated
 
 import sanode
 from sanode.cli import options
-from sanode.cli.reading import Reading, read_for, reads_tables
+from sanode.cli.table_options import Reading, read_for, reads_tables
 from sanode.cli.terminal import Result
 
 

@@ -7,8 +7,8 @@ import typer
 
 import sanode
 from sanode.cli import options, values
-from sanode.cli.reading import Reading, read_for, reads_tables
 from sanode.cli.subjects import assignments, subject_of
+from sanode.cli.table_options import Reading, read_for, reads_tables
 from sanode.cli.terminal import Result, Terminal
 from sanode.errors import InputError
 

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from sanode.checks import Array, finite_array
 from sanode.data.phrases import listed, quoted
-from sanode.dynamics.switches import Switches, switches_of_network, switches_of_tape
+from sanode.dynamics.abruptness import Switches, switches_of_network, switches_of_tape
 from sanode.errors import InputError
 from sanode.systems.derivative import jacobian_tape
 from sanode.systems.evaluation import Evaluator

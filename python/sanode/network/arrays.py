@@ -9,7 +9,7 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.errors import InputError
-from sanode.network.kernels import activations, field
+from sanode.network.kernels import activations, pointwise
 from sanode.network.kernels.lanes import LANES
 
 ACTIVATIONS = {"tanh": activations.TANH, "relu": activations.RELU, "sigmoid": activations.SIGMOID}
@@ -89,11 +89,14 @@ class FieldArrays:
 
     def rhs(self, t: Any, x: Any) -> Array:
         """f(t, x) for states of shape (..., d), at one time or one time a state."""
-        return field.values(*self.packed, *self._points(t, x)).reshape(np.shape(x))
+        return pointwise.values(*self.packed, *self._points(t, x)).reshape(np.shape(x))
 
     def jacobian(self, t: Any, x: Any) -> Array:
         """∂f/∂x, of shape (..., d, d)."""
-        return field.jacobians(*self.packed, *self._points(t, x)).reshape(*np.shape(x), self.dim)
+        found = pointwise.jacobians(*self.packed, *self._points(t, x))
+        return found.reshape(*np.shape(x), self.dim)
+            *np.shape(x), self.dim
+        )
 
     def state_scales(self) -> Array:
         """For each state component, a change that the units notice: a scale without units."""

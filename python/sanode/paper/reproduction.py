@@ -18,7 +18,7 @@ from sanode.jobs.job import Job
 from sanode.jobs.runner import Failed, Outcome, Runner
 from sanode.jobs.store import Finished, Store, writable_folder
 from sanode.models.encoding import to_plain
-from sanode.paper.catalogue import EXPERIMENTS, OF_THE_PAPER
+from sanode.paper.experiment_names import EXPERIMENTS, OF_THE_PAPER
 from sanode.paper.experiments.findings import Findings
 from sanode.paper.experiments.protocol import (
     FULL,

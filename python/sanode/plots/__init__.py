@@ -4,8 +4,8 @@ from sanode.plots.branches import branches
 from sanode.plots.error_curves import chained_error, error_by_period, window_error
 from sanode.plots.lead_times import error_by_lead
 from sanode.plots.pages import page
-from sanode.plots.series import phase_portrait, prediction
 from sanode.plots.spectrum import multipliers
+from sanode.plots.state_panels import phase_portrait, prediction
 from sanode.plots.style import save_figure
 
 __all__ = [

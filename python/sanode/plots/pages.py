@@ -16,8 +16,8 @@ from sanode.plots.error_curves import chained_error, error_by_period, window_err
 from sanode.plots.evidence import Evidence, evidence_of
 from sanode.plots.lead_times import error_by_lead
 from sanode.plots.lettering import as_plain_text, wrapped
-from sanode.plots.series import phase_portrait, prediction
 from sanode.plots.spectrum import check_certificate, multipliers
+from sanode.plots.state_panels import phase_portrait, prediction
 from sanode.plots.style import BLACK, GREEN, PURPLE, TEXT_SIZE, VERMILION, finish, new_figure
 from sanode.proofs.certificate import Certificate
 

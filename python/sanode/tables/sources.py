@@ -12,7 +12,7 @@ import numpy as np
 
 from sanode.checks import without_tensors
 from sanode.errors import InputError, suggestion
-from sanode.tables.formats import arrays, containers, matlab
+from sanode.tables.formats import array_tables, containers, matlab
 from sanode.tables.formats.compression import (
     BLOCK,
     OPENERS,
@@ -33,10 +33,10 @@ def load_tables(source: Any, request: Request) -> list[Table]:
     """The table in `source`, or its tables if its parts have times and names of their own."""
     if hasattr(source, "columns"):
         turn = request.layout == "transposed" and hasattr(source, "T")
-        return [arrays.read_frame(source.T if turn else source, request.decimal)]
+        return [array_tables.read_frame(source.T if turn else source, request.decimal)]
     source = without_tensors(source)
     if isinstance(source, np.ndarray):
-        return [arrays.read_array(np.ma.filled(source, np.nan), request)]
+        return [array_tables.read_array(np.ma.filled(source, np.nan), request)]
     raw = _bytes_of(source, request.encoding)
     packed = len(raw)
     if raw.startswith(tuple(OPENERS)):
@@ -47,13 +47,13 @@ def load_tables(source: Any, request: Request) -> list[Table]:
             return found
         raw = found
     if raw.startswith(_NPY):
-        return [arrays.read_array(arrays.load_npy(raw), request)]
+        return [array_tables.read_array(array_tables.load_npy(raw), request)]
     if raw.startswith(_PARQUET):
-        return [arrays.read_columns(containers.parquet_columns(raw, packed), request.decimal)]
+        return [array_tables.read_columns(containers.parquet_columns(raw, packed), request.decimal)]
     if containers.is_hdf5(raw):
-        return arrays.read_arrays(containers.hdf5_arrays(raw, packed), request)
+        return array_tables.read_arrays(containers.hdf5_arrays(raw, packed), request)
     if matlab.is_matlab(raw):
-        return arrays.read_arrays(matlab.matlab_arrays(raw, packed), request)
+        return array_tables.read_arrays(matlab.matlab_arrays(raw, packed), request)
     if not request.encoding:
         check_is_text(raw[:4096])
     text, notes = decode(raw, None if isinstance(source, io.StringIO) else request.encoding)
@@ -116,7 +116,7 @@ def _read_archive(raw: bytes, packed: int, request: Request) -> list[Table] | by
             if "[Content_Types].xml" in names:
                 return read_workbook(raw, request)
             if names and all(name.endswith(".npy") for name in names):
-                return arrays.read_npz(archive, request)
+                return array_tables.read_npz(archive, request)
             files = [m for m in archive.infolist() if m.file_size and "__MACOSX" not in m.filename]
             if len(files) == 1:
                 with archive.open(files[0]) as file:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.network.kernels.compiling import kernel
-from sanode.network.kernels.field import encode_time, evaluate
+from sanode.network.kernels.pointwise import encode_time, evaluate
 
 _ROUNDING = 4e-16
 

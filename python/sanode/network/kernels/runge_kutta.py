@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sanode.checks import Array
 from sanode.network.kernels.compiling import inlined
-from sanode.network.kernels.field import encode_time, evaluate, pull_back
+from sanode.network.kernels.pointwise import encode_time, evaluate, pull_back
 
 Indices = NDArray[np.int64]
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.network.kernels.compiling import inlined, kernel
-from sanode.network.kernels.field import pull_back
 from sanode.network.kernels.lanes import LANES, load, muladd, spread, store
+from sanode.network.kernels.pointwise import pull_back
 from sanode.network.kernels.runge_kutta import Indices, recall_stage
 
 

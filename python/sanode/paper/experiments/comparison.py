@@ -5,9 +5,9 @@ import numpy as np
 from sanode.analysis.flows import Dynamics
 from sanode.models.piecewise import distances
 from sanode.paper.experiments import composites
-from sanode.paper.experiments.branches import over_seeds
 from sanode.paper.experiments.findings import Findings
 from sanode.paper.experiments.protocol import STEPS_A_PERIOD, TOLERANCE, Protocol, Rounds
+from sanode.paper.experiments.side_by_side import over_seeds
 from sanode.plots.style import BLUE, GREY, VERMILION, finish
 
 _SYSTEM = "van_der_pol"

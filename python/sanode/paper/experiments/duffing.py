@@ -1,9 +1,9 @@
 """The composite and the monolithic baseline on the forced Duffing equation."""
 
 from sanode.paper.experiments import composites
-from sanode.paper.experiments.branches import over_seeds
 from sanode.paper.experiments.findings import Findings
 from sanode.paper.experiments.protocol import Protocol, Rounds
+from sanode.paper.experiments.side_by_side import over_seeds
 from sanode.plots.style import BLUE, GREY, VERMILION, finish
 
 

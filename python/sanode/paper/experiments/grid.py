@@ -14,9 +14,9 @@ from sanode.paper.experiments import (
     oscillation,
     pendulum,
 )
-from sanode.paper.experiments.branches import together
 from sanode.paper.experiments.findings import Findings
 from sanode.paper.experiments.protocol import Incomplete, Protocol, Rounds
+from sanode.paper.experiments.side_by_side import together
 from sanode.plots.style import BLUE, TEXT_SIZE, VERMILION, finish, new_figure
 
 # Whether each finding holds, by the setting's name and then the finding's.

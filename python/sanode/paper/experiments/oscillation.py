@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from sanode.analysis.averaging import oscillation
+from sanode.analysis.clock_dependence import oscillation
 from sanode.jobs.job import Job
 from sanode.models.cycle import CycleModel
 from sanode.paper.experiments import cycles

@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from sanode.analysis.chaining import predicted_ic_bound
 from sanode.models.composite import CompositeModel
 from sanode.paper.experiments import composites
-from sanode.paper.experiments.branches import over_seeds, together
 from sanode.paper.experiments.findings import Findings, line_fit
 from sanode.paper.experiments.protocol import STEP, TOLERANCE, Protocol, Reference, Round, Rounds
+from sanode.paper.experiments.side_by_side import over_seeds, together
 from sanode.plots.style import BLUE, GREY, ORANGE, VERMILION, finish
 from sanode.systems.catalogue import pendulum
 

@@ -18,7 +18,7 @@ from sanode.models.record import Record, thinned
 from sanode.models.reports import FieldReport, Window
 from sanode.network.expansion import expanded
 from sanode.network.module import SANODE
-from sanode.strategies.field.layout import Layout
+from sanode.strategies.field.timeline import Timeline
 from sanode.strategies.field.training import Trained
 from sanode.strategies.mpc.allowance import Allowance
 from sanode.strategies.survey import Surveyed
@@ -37,15 +37,15 @@ def filtered_paths(trained: Trained, observer: Observer, runs: list[Run]) -> lis
 @dataclass(frozen=True, eq=False)
 class Assembly:
     data: Surveyed
-    layout: Layout
+    timeline: Timeline
     recipe: Recipe
     tolerance: float | None
     seed: int
 
     def model(self, trained: Trained, times: Array, observer: Observer) -> FieldModel:
         """`times` are those of the trained paths' rows. The report has no errors yet."""
-        data, layout, dim = self.data, self.layout, trained.field.dim
-        frame, runs = layout.whole_frame(dim), layout.runs[: len(data)]
+        data, timeline, dim = self.data, self.timeline, trained.field.dim
+        frame, runs = timeline.whole_frame(dim), timeline.runs[: len(data)]
         every = np.concatenate([t for t, _ in runs])
         states = np.concatenate(filtered_paths(trained, observer, runs))
         # Training saw the samples after a moment too, so its own states are the better ones.
@@ -54,10 +54,10 @@ class Assembly:
         arguments = np.hstack([states, trained.course.inputs(every)])
 
         reach, width = np.quantile(np.abs(arguments), 0.999, axis=0), self.recipe.width or 1
-        field = layout.network_out(expanded(trained.field, reach, width), rate=True)
+        field = timeline.network_out(expanded(trained.field, reach, width), rate=True)
         readout = None
         if trained.readout is not None:
-            arrays = layout.network_out(expanded(trained.readout, reach), rate=False)
+            arrays = timeline.network_out(expanded(trained.readout, reach), rate=False)
             readout = SANODE._from_arrays(arrays)
         observer = Observer(
             observer.noise * data.frame.scale,
@@ -66,11 +66,11 @@ class Assembly:
                 frame.unit * np.array([1, observer.memory, observer.lead_in, observer.step])
             ).tolist(),
         )
-        scale = np.r_[frame.scale, layout.input_scale]
-        points = np.r_[frame.centre, layout.input_centre] + scale * arguments
+        scale = np.r_[frame.scale, timeline.input_scale]
+        points = np.r_[frame.centre, timeline.input_centre] + scale * arguments
         # Data that a few terms explain are evidence of a smooth law.
         simple = 4 if trained.is_linear else 1 if trained.field.width else 1.5
-        spreads = simple * USUAL_REACH * np.r_[observer.spreads, layout.input_scale]
+        spreads = simple * USUAL_REACH * np.r_[observer.spreads, timeline.input_scale]
         if trained.blind is not None:
             spreads[trained.blind] *= _ANYWHERE
         coverage = Coverage.of(points, spreads)
@@ -104,13 +104,13 @@ class Assembly:
         if trained.drive is None:
             return NO_INPUTS
         u = np.concatenate([u for _, u in self.data.signals])
-        timing = trained.drive.timing.scaled(self.layout.frame.unit)
+        timing = trained.drive.timing.scaled(self.timeline.frame.unit)
         return Inputs(self.data.input_names, timing, u.min(axis=0), u.max(axis=0))
 
     def _remembered(self, paths: list[Array]) -> tuple[Record, Fitted]:
         data, longest, record = self.data, _longest(self.data), Record.of(self.data)
         t = data.measured[longest][0]
-        if self.layout.varying:
+        if self.timeline.varying:
             # Inputs cannot be thinned, so the record is the run's beginning.
             count = len(record.t)
             record = replace(record, t=data.t[longest][:count], x=data.x[longest][:count])
@@ -147,7 +147,7 @@ class Assembly:
             validation_chained_error=None,
             form=_form(trained),
             hidden=trained.field.dim - data.dim,
-            between=inputs.timing.between if self.layout.varying else None,
+            between=inputs.timing.between if self.timeline.varying else None,
             dead_times=dict(zip(inputs.names, inputs.timing.dead_times, strict=True)),
         )
 

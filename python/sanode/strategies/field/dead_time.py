@@ -10,7 +10,7 @@ from sanode.checks import Array
 from sanode.data.progression import filled
 from sanode.fitting.frame import Run
 from sanode.network.drive import Drive, Timing
-from sanode.strategies.field.layout import LONGEST_DEAD_TIME
+from sanode.strategies.field.timeline import LONGEST_DEAD_TIME
 from sanode.strategies.field.training import Trained, Trainer
 
 # In the frame's unit of time.

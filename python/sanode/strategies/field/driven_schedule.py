@@ -138,7 +138,7 @@ class DrivenSchedule:
 
     def _sensors(self) -> Iterator[Sensor]:
         search = self.search
-        zero = search.layout.zero(search.measured)
+        zero = search.timeline.zero(search.measured)
         return likely_sensors(search.trainer.samples, search.noise, zero)
 
     def _nonlinear(self, parent: Candidate, leader: Candidate | None) -> Candidate | None:
@@ -189,7 +189,7 @@ class DrivenSchedule:
                 start = search.trainer.shoot(start, start.length, 4, SLIGHT)
                 start = with_best_dead_time(search.trainer, start, int(late), reach)
             best = self._better(best, start, "inputs between samples", always=True)
-        for m in range(search.layout.inputs if self.dead_time else 0):
+        for m in range(search.timeline.inputs if self.dead_time else 0):
             if not best.adequate:
                 search.announce("dead times", best.hidden)
                 start = with_best_dead_time(search.trainer, best.trained, m, reach)

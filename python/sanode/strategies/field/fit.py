@@ -25,8 +25,8 @@ from sanode.strategies.field.averaging import averaged
 from sanode.strategies.field.driven_schedule import DrivenSchedule
 from sanode.strategies.field.free_schedule import free_motion
 from sanode.strategies.field.judging import Judge
-from sanode.strategies.field.layout import LONGEST_DEAD_TIME, Layout
 from sanode.strategies.field.search import CLEAR, EXACT, SLIGHT, Candidate, Search
+from sanode.strategies.field.timeline import LONGEST_DEAD_TIME, Timeline
 from sanode.strategies.field.training import Trainer
 from sanode.strategies.field.working_set import working_set
 from sanode.strategies.survey import Surveyed
@@ -118,29 +118,29 @@ class FieldFit:
                 "recipe. Leave the recipe out, or choose the mpc or the floquet strategy."
             )
         self.data, self.tally, self.hidden, self.validation = data, tally, hidden, validation
-        self.split, self.layout = holdout.split(data, validation), Layout(data, validation)
+        self.split, self.timeline = holdout.split(data, validation), Timeline(data, validation)
         self._free_timing = between is None, dead_time is None
-        self._assembly = Assembly(data, self.layout, recipe, tolerance, checks.seed(seed))
+        self._assembly = Assembly(data, self.timeline, recipe, tolerance, checks.seed(seed))
         self._trials: dict[Candidate, tuple[FieldModel, Score | None, Observer]] = {}
 
-        runs, held = self.layout.runs[: len(data)], []
+        runs, held = self.timeline.runs[: len(data)], []
         if self.split is not None:
             offset = 0 if validation is None else len(data)
-            held = [(*self.layout.runs[offset + run], last or 0) for run, last in self.split.held]
+            held = [(*self.timeline.runs[offset + run], last or 0) for run, last in self.split.held]
             runs = [(t[:n], x[:n]) for (t, x), n in zip(runs, self.split.kept, strict=True) if n]
         noise = data.noise / data.frame.scale
         weights = data_checks.column_weights(noise)
         budget = _SEARCHED
-        if self.layout.varying:
+        if self.timeline.varying:
             # Its segments are whole runs, so each sample costs a step that nothing can share.
             needed = data.dim * sum(t[-1] - t[0] for t, _ in runs) / _FINEST_SEARCHED
             budget = int(np.clip(needed, _SEARCHED / 4, _SEARCHED))
         trainer = Trainer(working_set(runs, budget), weights, tally, recipe.iterations)
-        trainer.noiseless = bool(noise.max() < _SOLVED) and not self.layout.varying
-        drive = self.layout.drive(self._timing(between, dead_time))
+        trainer.noiseless = bool(noise.max() < _SOLVED) and not self.timeline.varying
+        drive = self.timeline.drive(self._timing(between, dead_time))
         units = recipe.width and max(recipe.width - linear_units(recipe.activation), 0)
         settings = (noise, recipe.activation, units, np.random.default_rng(seed))
-        self.search = Search(Judge(trainer, held), self.layout, drive, *settings)
+        self.search = Search(Judge(trainer, held), self.timeline, drive, *settings)
         self.search.most_work = _SEARCH_WORK
 
     def explore(self, part: Callable[[Search], None] | None = None) -> None:
@@ -151,7 +151,7 @@ class FieldFit:
             with self.tally.time_limit.keeping(0.25):
                 if part is not None:
                     part(self.search)
-                elif self.layout.varying:
+                elif self.timeline.varying:
                     DrivenSchedule(self.search, *self._free_timing).run(self.hidden)
                 else:
                     free_motion(self.search, self.hidden)
@@ -199,7 +199,7 @@ class FieldFit:
         observer = self._trials[self.best][2]
         budget = _FINISHING_STEP_WORK / max(before.step_work(start) / before.size, 1)
         budget = int(np.clip(budget, 2 * min(before.size, _SEARCHED), _FINISHED))
-        runs = working_set(self.layout.runs[: len(self.data)], budget)
+        runs = working_set(self.timeline.runs[: len(self.data)], budget)
         # Columns count by how well they can be met, which the search has now shown.
         left = np.maximum(observer.noise, observer.noise.max() / 10 + 100 * EXACT)
         trainer = Trainer(runs, left.min() / left, self.tally, before.most_steps)
@@ -270,7 +270,7 @@ class FieldFit:
 
     def _timing(self, between: object, dead_time: object) -> Timing:
         """In the frame."""
-        count, unit = self.layout.inputs, self.data.frame.unit
+        count, unit = self.timeline.inputs, self.data.frame.unit
         if not count and (between is not None or dead_time is not None):
             raise InputError(
                 "between and dead_time describe inputs, and these data have none. Leave them out, "

@@ -12,10 +12,10 @@ from sanode.network.compact import CompactField, all_terms
 from sanode.network.drive import Drive
 from sanode.strategies.field.hidden_states import first_paths
 from sanode.strategies.field.judging import Judge, Verdict, overflows
-from sanode.strategies.field.layout import Layout
 from sanode.strategies.field.linear_models import stabilized, whitened
 from sanode.strategies.field.pruning import pruned
 from sanode.strategies.field.sensors import Sensor
+from sanode.strategies.field.timeline import Timeline
 from sanode.strategies.field.training import Trained, Trainer
 
 # Losses are logarithms of errors, so these are factors: 1.03, 1.2, 1.5.
@@ -56,14 +56,14 @@ class Search:
     def __init__(
         self,
         judge: Judge,
-        layout: Layout,
+        timeline: Timeline,
         drive: Drive | None,
         noise: Array,
         activation: str,
         width: int | None,
         rng: np.random.Generator,
     ) -> None:
-        self.judge, self.trainer, self.layout = judge, judge.trainer, layout
+        self.judge, self.trainer, self.timeline = judge, judge.trainer, timeline
         self.noise, self.activation, self.width, self.rng = noise, activation, width, rng
         self.measured = len(noise)
         self.drive = drive
@@ -101,7 +101,7 @@ class Search:
             self.polynomial(hidden, 1)
         # Only smooth units can stand for powers.
         if self.activation != "relu" and self.width is None:
-            for degree in (2, 3, 4) if self.layout.inputs and not hidden else (2, 3):
+            for degree in (2, 3, 4) if self.timeline.inputs and not hidden else (2, 3):
                 if not self.settled(hidden):
                     self.polynomial(hidden, degree, parent)
 
@@ -109,7 +109,7 @@ class Search:
         self, hidden: int, degree: int, parent: Trained | None = None
     ) -> Candidate | None:
         dim, key = self.measured + hidden, ("degree", degree, *self._kin(hidden, parent))
-        size = dim + self.layout.inputs
+        size = dim + self.timeline.inputs
         affordable = dim * math.comb(size + min(degree, 3), size) <= _MOST_TERMS
         affordable = affordable and len(all_terms(dim, size, degree)) <= self.trainer.size / 2
         if key not in self._families and (degree == 1 or affordable):
@@ -124,11 +124,11 @@ class Search:
         self, hidden: int, first_width: int, least_gain: float, parent: Trained | None = None
     ) -> None:
         """Double the units for as long as that gains `least_gain`."""
-        each = 2 * (self.measured + hidden) + self.layout.inputs + 1
+        each = 2 * (self.measured + hidden) + self.timeline.inputs + 1
         previous, width = None, first_width if self.width is None else self.width
         while width and (self.width or not self.settled(hidden)):
             # One record of a driven system shows little of all that inputs can do to it.
-            most = min(_MOST_WEIGHTS, self.trainer.size / (8 if self.layout.varying else 3))
+            most = min(_MOST_WEIGHTS, self.trainer.size / (8 if self.timeline.varying else 3))
             if previous and (self.width or width * each > most):
                 return
             key = ("width", width, *self._kin(hidden, parent))
@@ -140,7 +140,7 @@ class Search:
                     start = self.with_units(previous.trained, width)
                 if previous and _USUAL_STEPS * self.trainer.step_work(start) > self.most_work:
                     return
-                length = start.length if self.layout.varying else None
+                length = start.length if self.timeline.varying else None
                 self._families[key] = self.climb(start, 60, length)
             current = self._families[key]
             if not beats(current, previous, least_gain):
@@ -155,8 +155,8 @@ class Search:
     ) -> Trained:
         """A new field, fitted to a guess at the states of these runs."""
         dim = self.measured + hidden
-        field = CompactField.zero(dim, dim + self.layout.inputs, self.activation, degree)
-        signal = drive if self.layout.varying else None
+        field = CompactField.zero(dim, dim + self.timeline.inputs, self.activation, degree)
+        signal = drive if self.timeline.varying else None
         paths = first_paths(runs, hidden, float(self.noise.max()), signal)
         start = Trained(field, paths, field.inner, drive)
         start = self.with_units(start, width) if width else start
@@ -176,7 +176,7 @@ class Search:
         return replace(start, field=field, centre=np.hstack([start.centre, units]))
 
     def with_sensor(self, start: Trained, sensor: Sensor) -> Trained:
-        readout = sensor.readout(start.field.dim, self.measured, self.layout.inputs)
+        readout = sensor.readout(start.field.dim, self.measured, self.timeline.inputs)
         return replace(start, sensor=sensor, readout=readout, readout_centre=readout)
 
     def first_length(self, dim: int) -> float:
@@ -186,7 +186,7 @@ class Search:
     def climb(self, start: Trained, steps: int, length: float | None = None) -> Candidate | None:
         """Train on ever longer segments, for as long as the forecasts improve."""
         best, length = None, length or self.first_length(start.field.dim)
-        driven = self.layout.varying
+        driven = self.timeline.varying
         while True:
             start = self.trainer.shoot(start, length, steps, SLIGHT)
             if not math.isfinite(start.misfit):
@@ -219,9 +219,9 @@ class Search:
         # With hidden states, one sample no longer gives a start. Beside several columns, they are
         # often no more than a way to bend the field.
         needless = any(not c.hidden and c.trained.misfit < _HOPELESS for c in self.tried)
-        if hidden and needless and not (self.layout.varying and self.measured == 1):
+        if hidden and needless and not (self.timeline.varying and self.measured == 1):
             price += CLEAR * min(self.measured, 2)
-        if self.layout.varying:
+        if self.timeline.varying:
             price += self._driven_price(trained)
         # Noise alone leaves residuals that are unrelated, also over segments of some length.
         long_enough = min(trainer.span, _LENGTHENING * self.first_length(trained.field.dim))
@@ -262,10 +262,10 @@ class Search:
         own = dense.hidden or trained.readout or trained.blind is not None or self.width is not None
         if not (own or misses):
             self.announce("fewer terms", 0)
-            zero = self.layout.zero(self.measured)
+            zero = self.timeline.zero(self.measured)
             origin = np.where(np.abs(zero) < _FARTHEST_ORIGIN, zero, 0.0)
             if sparse := pruned(self.trainer, trained, origin):
-                self.climb(sparse, 30, sparse.length if self.layout.varying else None)
+                self.climb(sparse, 30, sparse.length if self.timeline.varying else None)
 
     def _start(self, hidden: int, degree: int, width: int, parent: Trained | None) -> Trained:
         """A field of this family, near enough to the data for training to start from."""

@@ -9,7 +9,7 @@ from itertools import islice, pairwise
 from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
 from sanode.tables.formats import vectors
-from sanode.tables.formats.grid import HEAD_ROWS, build_tables
+from sanode.tables.formats.blocks import HEAD_ROWS, build_tables
 from sanode.tables.formats.header import COMMENT, Spelling
 from sanode.tables.numerals import is_missing
 from sanode.tables.table import MAX_COLUMNS, Request, Row, Table, filled_width, is_value

@@ -8,7 +8,7 @@ from typing import Any
 
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError, suggestion
-from sanode.tables.formats.grid import NoSamplesError, build_tables
+from sanode.tables.formats.blocks import NoSamplesError, build_tables
 from sanode.tables.formats.header import Spelling
 from sanode.tables.table import Request, Row, Table, filled_width
 

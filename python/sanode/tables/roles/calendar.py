@@ -11,7 +11,7 @@ from sanode.data.phrases import listed, quoted
 from sanode.errors import InputError
 from sanode.tables.names import NOT_TIME, SECONDS, time_rank, unit_of, words_of
 from sanode.tables.numerals import is_missing
-from sanode.tables.roles.fields import (
+from sanode.tables.roles.date_fields import (
     DAY,
     as_stamps,
     seconds_of,

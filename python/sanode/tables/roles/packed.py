@@ -13,7 +13,7 @@ from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
 from sanode.tables.names import time_rank
 from sanode.tables.numerals import is_missing
-from sanode.tables.roles.fields import (
+from sanode.tables.roles.date_fields import (
     DAY,
     DIGITS,
     as_stamps,

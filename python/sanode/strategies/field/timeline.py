@@ -15,7 +15,7 @@ from sanode.strategies.survey import Surveyed
 LONGEST_DEAD_TIME = 20.0
 
 
-class Layout:
+class Timeline:
     """`runs` are those of the data, and then those of the `validation`."""
 
     def __init__(self, data: Surveyed, validation: Trajectories | None) -> None:
