@@ -95,8 +95,6 @@ class FieldArrays:
         """∂f/∂x, of shape (..., d, d)."""
         found = pointwise.jacobians(*self.packed, *self._points(t, x))
         return found.reshape(*np.shape(x), self.dim)
-            *np.shape(x), self.dim
-        )
 
     def state_scales(self) -> Array:
         """For each state component, a change that the units notice: a scale without units."""
