@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: environment setup demo test test-python test-julia run-python-tests run-julia-tests lint
+.PHONY: environment setup demo test test-python test-julia run-python-tests run-julia-tests lint docs
 
 environment:
 	@$(PYTHON) scripts/install.py .venv
@@ -13,7 +13,7 @@ environment:
 	@touch $@
 
 .venv/has-tools: pyproject.toml | environment
-	$(PYTHON) scripts/install.py .venv '.[test,lint]'
+	$(PYTHON) scripts/install.py .venv '.[test,lint,docs]'
 	@touch $@ .venv/has-sanode
 
 setup: .venv/has-tools
@@ -43,3 +43,7 @@ lint: .venv/has-tools
 	$(BIN)/lint-imports
 	$(BIN)/fatou format --check julia
 	$(BIN)/fatou lint julia
+
+# The site goes to build/site. A broken link or anchor is an error.
+docs: .venv/has-tools
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
