@@ -62,6 +62,7 @@ end
         expected = Sanode.is_verner_installed() ?
             (VernerSolver(), "") :
             (TaylorSolver(), "no luck")
+        Sanode.choose_solver() # as a start in the background does, which shows no warning
         @test Sanode.reference_solver() == expected
         @test Sanode.reference_solver() == (expected[1], "")
     end

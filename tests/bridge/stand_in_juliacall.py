@@ -1,17 +1,22 @@
 """Plays juliacall under the real host script, so that faults can be staged without a Julia."""
 
 import os
+import time
 
 from sanode.bridge import wire
 
 # Importing the real one does both of these.
 print("[juliapkg] Locating Julia")
 os.set_blocking(0, False)
+operations = []
 
 
 def handle(request, send):
     message = wire.decode(request)
     operation = message["operation"]
+    operations.append(operation)
+    while operation == "warm_up" and os.path.exists(os.environ.get("STAND_IN_HOLD", "")):
+        time.sleep(0.02)
     if operation == "crash":
         os.write(2, b"last words\n")
         os.kill(os.getpid(), 9)
@@ -25,7 +30,7 @@ def handle(request, send):
             "solver": os.environ.get("JULIA_LOAD_PATH", ""),
         }
         message["warning"] = os.environ.get("SANODE_VERNER_FAULT", "")
-    return wire.encode(message | {"pid": os.getpid()})
+    return wire.encode(message | {"pid": os.getpid(), "operations": " ".join(operations)})
 
 
 class Main:

@@ -132,6 +132,90 @@ def test_a_forked_child_starts_its_own_and_leaves_its_parents_alone(stand_in):
     assert session.call("echo", {})["pid"] == ours
 
 
+@pytest.fixture
+def hold(stand_in, monkeypatch, tmp_path):
+    """The stand-in does not finish its warm-up while this file exists."""
+    (tmp_path / "hold").touch()
+    monkeypatch.setenv("STAND_IN_HOLD", str(tmp_path / "hold"))
+    return tmp_path / "hold"
+
+
+def started_in_background():
+    session.start_in_background()
+    assert eventually(lambda: session._session.process)
+    return session._session.process
+
+
+def test_a_call_waits_for_a_start_in_the_background_even_after_ctrl_c(hold):
+    def interrupt(label, fraction):
+        raise KeyboardInterrupt
+
+    process = started_in_background()
+    session.start_in_background()
+    with pytest.raises(KeyboardInterrupt):
+        session.call("echo", {}, interrupt)
+    reply = session.call("echo", {}, lambda *_: hold.unlink(missing_ok=True))
+    assert reply["operations"] == "warm_up echo"
+    session.start_in_background()
+    assert session.call("echo", {})["operations"] == "warm_up echo echo"
+    assert session.start(download=False) is process
+
+
+def test_stop_does_not_wait_for_a_start_in_the_background(hold):
+    group = started_in_background().group_id
+    session.stop()
+    assert eventually(lambda: not group_members(group))
+    assert session.call("echo", {})["operations"] == "echo"
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_child_does_not_wait_for_its_parents_start(hold):
+    session.start_in_background()
+    child = os.fork()
+    if child == 0:
+        status = 1
+        try:
+            status = int(session.call("echo", {})["operations"] != "echo")
+            session.stop()
+        finally:
+            os._exit(status)
+    assert os.waitpid(child, 0)[1] == 0
+    hold.unlink()
+    assert session.call("echo", {})["operations"] == "warm_up echo"
+
+
+@pytest.mark.parametrize("pause", [0, 0.5])
+def test_an_exit_during_a_start_in_the_background_is_quiet(hold, pause):
+    script = (
+        f"import sys, time; sys.path.insert(0, {str(PACKAGE_FOLDER)!r});"
+        f"from sanode.bridge import session; session.start_in_background(); time.sleep({pause})"
+    )
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
+    assert (run.returncode, run.stdout, run.stderr) == (0, b"", b"")
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "error"),
+    [
+        ("SANODE_JULIA", "/no/such/julia", JuliaUnavailableError),
+        ("SANODE_JULIA_TIMEOUT", "soon", sanode.InputError),
+    ],
+)
+def test_a_failure_in_the_background_is_left_to_the_next_call(
+    stand_in, monkeypatch, capfd, name, value, error
+):
+    monkeypatch.setenv(name, value)
+    session.start_in_background()
+    with pytest.raises(error, match=value):
+        session.call("echo", {})
+    assert capfd.readouterr() == ("", "")
+
+
+def test_set_up_keeps_a_julia_that_has_vern9(stand_in, monkeypatch):
+    monkeypatch.setenv("JULIA_LOAD_PATH", "Vern9")  # the stand-in gives it as its solver
+    assert session.start(download=False) is session.set_up()
+
+
 BUSY_SCRIPT = """
 import signal, sanode
 from sanode.bridge import session
@@ -166,6 +250,7 @@ def test_a_busy_julia_does_not_outlive_ctrl_c_or_its_parent(blow):
 
 
 def test_auto_never_downloads_and_says_that_it_used_scipy(silent_network):
+    session.start_in_background()
     assert "SciPy" in swing("auto").notes[0]
     assert "No Julia is installed" in str(diagnose())
     with pytest.raises(BlockingIOError):

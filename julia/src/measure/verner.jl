@@ -12,6 +12,7 @@ const VERNER_PACKAGE = Base.PkgId(
 # Where the juliacall host leaves word that it could not install the package.
 const VERNER_FAULT = "SANODE_VERNER_FAULT"
 const REFERENCE_SOLVER = Ref{Union{Nothing, Solver}}(nothing)
+const UNSENT_WARNING = Ref("")
 
 is_verner_installed() = VERSION >= v"1.10" &&
     Base.locate_package(VERNER_PACKAGE) !== nothing
@@ -19,16 +20,22 @@ is_verner_installed() = VERSION >= v"1.10" &&
 """
     reference_solver() -> (solver, warning)
 
-The first call loads and checks Vern9, if it is installed; only that call can give a warning. The
-solver's methods may be newer than the caller, so call them through `Base.invokelatest`.
+Only the first call can give a warning. The solver's methods may be newer than the caller, so call
+them through `Base.invokelatest`.
 """
 function reference_solver()
-    REFERENCE_SOLVER[] === nothing || return REFERENCE_SOLVER[], ""
-    solver, warning = is_verner_installed() ?
+    choose_solver()
+    warning, UNSENT_WARNING[] = UNSENT_WARNING[], ""
+    return REFERENCE_SOLVER[], warning
+end
+
+"""Load and check Vern9, once, if it is installed."""
+function choose_solver()
+    REFERENCE_SOLVER[] === nothing || return nothing
+    REFERENCE_SOLVER[], UNSENT_WARNING[] = is_verner_installed() ?
         vetted(() -> Base.require(VERNER_PACKAGE), VernerSolver()) :
         (TaylorSolver(), get(ENV, VERNER_FAULT, ""))
-    REFERENCE_SOLVER[] = solver
-    return solver, warning
+    return nothing
 end
 
 """`(solver, "")` if `load()` succeeds and `solver` then passes its check, else the fallback."""

@@ -16,6 +16,12 @@ function operate(::Val{:describe}, request::Message, progress)
     return reply
 end
 
+"""Do now what the first calls would otherwise wait for."""
+function operate(::Val{:warm_up}, request::Message, progress)
+    choose_solver()
+    return Message()
+end
+
 """The field and its Jacobian at one point, to compare with Python's."""
 function operate(::Val{:evaluate}, request::Message, progress)
     field, t, x = read_field(request), number(request, "t"), vector(request, "x")

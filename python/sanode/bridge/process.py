@@ -24,7 +24,7 @@ _LOG_LINES = 30
 _LINE_LENGTH = 300
 _CHUNK = 1 << 20
 # Waits are cut into slices, because on Windows Ctrl-C does not interrupt one.
-_WAIT_SLICE = 0.2
+WAIT_SLICE = 0.2
 
 
 class JuliaProcess:
@@ -111,7 +111,7 @@ class JuliaProcess:
     def _next_frame(self, deadline: float, on_line: Callable[[str], None]) -> bytes:
         while time.monotonic() < deadline:
             try:
-                kind, content = self._events.get(timeout=_WAIT_SLICE)
+                kind, content = self._events.get(timeout=WAIT_SLICE)
             except queue.Empty:
                 continue
             if kind == "frame":

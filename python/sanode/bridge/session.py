@@ -5,12 +5,12 @@ import os
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from sanode.bridge import hosts, wire
 from sanode.bridge.juliacall_host import NOT_SET_UP
-from sanode.bridge.process import JuliaProcess
+from sanode.bridge.process import WAIT_SLICE, JuliaProcess
 from sanode.errors import JuliaError, JuliaUnavailableError, NumericalError, SanodeWarning
 from sanode.progress import Reporter, reporting, silent
 from sanode.systems.failures import Divergence
@@ -28,10 +28,14 @@ class _Session:
         self.process: JuliaProcess | None = None
         # Why hosts that download nothing failed, so that they are not tried on every call.
         self.failures: dict[tuple[str, ...], str] = {}
+        self.starter: threading.Thread | None = None
+        self.starter_is_wanted = False
 
 
 _session = _Session()
 _inherited: list[_Session] = []
+# A fork in the midst of a launch would keep open pipes that nobody knows of yet.
+_launching = threading.Lock()
 
 
 def call(operation: str, request: Mapping[str, Any], progress: Reporter = silent) -> wire.Message:
@@ -41,13 +45,8 @@ def call(operation: str, request: Mapping[str, Any], progress: Reporter = silent
     call starts another.
     """
     encoded = wire.encode({**request, "operation": operation})
-    with _turn() as session:
-        process = _running(session, progress, download=True)
-        try:
-            reply = process.exchange(encoded, progress)
-        except BaseException:
-            process.stop()
-            raise
+    with _turn(progress) as session:
+        reply = _exchange(_running(session, progress, download=True), encoded, progress)
     if caveat := reply.pop("warning", ""):
         warnings.warn(caveat, SanodeWarning, stacklevel=2)
     if "error" not in reply:
@@ -61,15 +60,32 @@ def call(operation: str, request: Mapping[str, Any], progress: Reporter = silent
 
 def start(progress: Reporter = silent, *, download: bool) -> JuliaProcess:
     """The running Julia, started if need be. Raises `JuliaUnavailableError` if there is none."""
-    with _turn() as session:
+    with _turn(progress) as session:
         return _running(session, progress, download)
+
+
+def start_in_background() -> None:
+    """Return at once, and have a Julia that is installed get ready for proofs meanwhile.
+
+    The next use of Julia waits for it. This downloads nothing and says nothing: that next use meets
+    any failure for itself.
+    """
+    session = _session
+    with _launching:
+        if _starter(session) is None and not (session.process and session.process.alive):
+            session.starter_is_wanted = True
+            session.starter = threading.Thread(target=_warm_up, name="sanode-julia", daemon=True)
+            session.starter.start()
 
 
 def set_up(progress: Reporter = silent) -> JuliaProcess:
     """`start` with a download, which also adds Vern9 to a juliacall host that is without it."""
-    with _turn() as session:
+    with _turn(progress) as session:
         process = _running(session, progress, download=True)
         if process.host.kind != "juliacall" or process.host.downloads:
+            return process
+        request = wire.encode({"operation": "describe", "solver": ""})
+        if "Vern9" in _exchange(process, request, progress).get("solver", ""):
             return process
         process.stop()
         return _launch(session, hosts.juliacall(download=True), progress)
@@ -88,14 +104,41 @@ def is_available(progress: Reporter = silent) -> bool:
 
 def stop() -> None:
     """End Julia and forget failed starts. The next call starts afresh."""
-    with _turn() as session:
+    _end_starter()
+    with _turn(silent) as session:
         session.failures.clear()
         _end_process()
 
 
+def _warm_up() -> None:
+    def heed_stop(label: str, fraction: float | None) -> None:
+        if not _session.starter_is_wanted:
+            raise InterruptedError
+
+    with suppress(Exception), _turn(silent) as session:
+        process = _running(session, heed_stop, download=False)
+        _exchange(process, wire.encode({"operation": "warm_up"}), heed_stop)
+
+
+def _starter(session: _Session) -> threading.Thread | None:
+    """The other thread, if any, that is still getting Julia ready."""
+    thread = session.starter
+    return thread if thread and thread.is_alive() and thread != threading.current_thread() else None
+
+
+def _end_starter() -> None:
+    _session.starter_is_wanted = False
+    while starter := _starter(_session):
+        _end_process()
+        starter.join(WAIT_SLICE)
+
+
 @contextmanager
-def _turn() -> Iterator[_Session]:
+def _turn(report: Reporter) -> Iterator[_Session]:
     session = _session
+    while starter := _starter(session):
+        report("Starting Julia", None)
+        starter.join(WAIT_SLICE)
     with session.lock:
         if session.in_use:
             raise JuliaError("Julia is busy: a progress callback cannot itself use Julia.")
@@ -104,6 +147,14 @@ def _turn() -> Iterator[_Session]:
             yield session
         finally:
             session.in_use = False
+
+
+def _exchange(process: JuliaProcess, request: bytes, report: Reporter) -> wire.Message:
+    try:
+        return process.exchange(request, report)
+    except BaseException:
+        process.stop()
+        raise
 
 
 def _running(session: _Session, report: Reporter, download: bool) -> JuliaProcess:
@@ -133,7 +184,8 @@ def _launch(session: _Session, host: hosts.Host, report: Reporter) -> JuliaProce
     with reporting(True if host.downloads and report is silent else report) as show:
         label = "Setting up Julia, once" if host.downloads else "Starting Julia"
         show(label, None)
-        process = session.process = JuliaProcess(host)
+        with _launching:
+            process = session.process = JuliaProcess(host)
         try:
             process.await_greeting(lambda line: show(f"{label}: {line[:60]}", None))
         except BaseException:
@@ -150,6 +202,7 @@ def _end_process() -> None:
 def _after_fork() -> None:
     """The parent's Julia is not the child's to use or to end. The child starts its own."""
     global _session
+    _launching.release()
     if _session.process is not None:
         _session.process.close_pipes()
     _inherited.append(_session)  # collecting it would warn of a running process
@@ -157,5 +210,8 @@ def _after_fork() -> None:
 
 
 atexit.register(_end_process)
+atexit.register(_end_starter)
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+    os.register_at_fork(
+        before=_launching.acquire, after_in_parent=_launching.release, after_in_child=_after_fork
+    )
