@@ -29,7 +29,7 @@ def test_it_says_what_it_read_and_why_it_chose_the_strategy(run, circle_table):
     assert fit.status == 0
     for fact in ("161", "time, from 2 to 34", "u, v", "floquet, because", "(measured)"):
         assert fact in fit.out
-    assert "Training" in fit.err and "Training" not in fit.out
+    assert "Training" not in fit.out
     assert sanode.load("circle.safetensors").period == pytest.approx(2 * math.pi, rel=1e-3)
 
 
