@@ -2,6 +2,12 @@
 
 import html
 import unicodedata
+from collections.abc import Sequence
+
+# A label and its value.
+Row = tuple[str, str]
+# Notebooks would otherwise typeset whatever stands between two dollar signs.
+_NO_FORMULAS = "tex2jax_ignore mathjax_ignore"
 
 
 def printable(text: str) -> str:
@@ -12,11 +18,20 @@ def printable(text: str) -> str:
     )
 
 
-def summary(title: str, rows: list[tuple[str, str]]) -> str:
+class Summary(str):
+    """The text of `summary`, which keeps its parts so that a notebook can show them as a table."""
+
+    heading: str
+    rows: tuple[Row, ...]
+
+
+def summary(title: str, rows: Sequence[Row]) -> Summary:
     """A title over aligned label and value lines."""
     width = max((len(label) for label, _ in rows), default=0)
     lines = [title, *(f"  {label:<{width}}  {value}" for label, value in rows)]
-    return "\n".join(printable(line.rstrip()) for line in lines)
+    text = Summary("\n".join(printable(line.rstrip()) for line in lines))
+    text.heading, text.rows = title, tuple(rows)
+    return text
 
 
 class Summarized:
@@ -29,4 +44,20 @@ class Summarized:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(str(self))}</pre>'
+        text = self.__str__()
+        body = _table(text) if isinstance(text, Summary) else f"<pre>{html.escape(text)}</pre>"
+        return f'<div class="{_NO_FORMULAS}">{body}</div>'
+
+
+def _table(text: Summary) -> str:
+    rows = [_cell("th", text.heading, "pre-wrap", columns=2)]
+    rows += [
+        _cell("th", label, "pre") + _cell("td", value, "pre-wrap") for label, value in text.rows
+    ]
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    return f'<table style="margin-left: 0; table-layout: auto">{body}</table>'
+
+
+def _cell(tag: str, text: str, spacing: str, columns: int = 1) -> str:
+    style = f"text-align: left; vertical-align: top; padding: 0.25em 0.6em; white-space: {spacing}"
+    return f'<{tag} colspan="{columns}" style="{style}">{html.escape(printable(text))}</{tag}>'

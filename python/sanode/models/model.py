@@ -26,6 +26,7 @@ from sanode.models.piecewise import Piece, follow
 from sanode.models.record import Record
 from sanode.models.reports import Report
 from sanode.models.score import Score, Stretch, scored
+from sanode.models.summary import summary_of
 from sanode.network.compact import CompactField
 from sanode.network.drive import Drive
 from sanode.network.kernels.runge_kutta import Indices
@@ -183,7 +184,7 @@ class Model(Summarized, ABC):
         write_container(path, to_plain(description), arrays)
 
     def __str__(self) -> str:
-        return str(self.report)
+        return summary_of(self)
 
     @abstractmethod
     def _pieces(self, start: float, end: float) -> list[Piece]:

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sanode.data.phrases import counted
+from sanode.data.phrases import counted, listed
 from sanode.models.encoding import to_plain
-from sanode.models.score import Score
+from sanode.models.score import Score, by_column
 from sanode.text import Summarized, summary
 
-_WINDOWS_SHOWN = 12
+_WINDOWS_SHOWN, _MULTIPLIERS_SHOWN = 12, 10
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -43,7 +43,7 @@ class Report(Summarized):
         return lead | to_plain(self) | lead
 
     def _summary(self, title: str, rows: list[tuple[str, str]]) -> str:
-        columns = ", ".join(f"{name} {error:.3g}" for name, error in self.column_errors.items())
+        columns = by_column(self.column_errors)
         remarks = (("note", self.notes), ("warning", self.warnings), ("FAILED", self.failures))
         tail = [(kind, text) for kind, texts in remarks for text in texts]
         lead = [("held out", "nothing, so every error here is a training error")]
@@ -180,20 +180,24 @@ class CycleReport(Report):
     def to_dict(self) -> dict[str, Any]:
         return {**super().to_dict(), "spectral_radius": self.spectral_radius, "stable": self.stable}
 
+    def contraction_text(self) -> str:
+        """The spectral radius of a model that has a cycle, and where it comes from."""
+        source = {
+            "data": "determined by the data",
+            "imposed": f"imposed in training, with threshold {self.rho or 0:.3g}",
+            "undetermined": "neither imposed nor pinned down by the data",
+        }[self.contraction]
+        return f"{self.spectral_radius:.4g}, {source}"
+
     def __str__(self) -> str:
         rows = [("field", f"{self.encoding}, width {self.width}")]
         if self.period is None:
             rows.append(("cycle", "none found"))
         else:
-            source = {
-                "data": "determined by the data",
-                "imposed": f"imposed in training, with threshold {self.rho or 0:.3g}",
-                "undetermined": "neither imposed nor pinned down by the data",
-            }[self.contraction]
             rows += [
                 ("cycle", f"{'stable' if self.stable else 'unstable'}, period {self.period:.8g}"),
-                ("multipliers", ", ".join(map(_complex_text, self.multipliers))),
-                ("spectral radius", f"{self.spectral_radius:.4g}, {source}"),
+                ("multipliers", listed(map(_complex_text, self.multipliers), _MULTIPLIERS_SHOWN)),
+                ("spectral radius", self.contraction_text()),
             ]
         if self.data_repeats is not None:
             repeat = (

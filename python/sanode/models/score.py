@@ -19,7 +19,7 @@ HORIZON_ERROR = 0.4
 # In the time that the state takes to move by its spread. A cycle takes about 2π.
 LONGEST_LEAD = 1000.0
 _STARTS, _LEADS = 32, 120
-_LEADS_SHOWN = 5
+_LEADS_SHOWN, _COLUMNS_SHOWN = 4, 6
 # Forecasts start in this first share of a stretch, so that each has some way to go.
 _STARTING_SHARE = 0.6
 
@@ -64,20 +64,20 @@ class Score(Summarized):
         return {"status": "measured", "horizon": to_plain(self.horizon), **to_plain(self)}
 
     def rows(self) -> list[tuple[str, str]]:
+        """The horizon, the error by lead time, and the error over whole runs."""
         horizon = f"{self.horizon:.4g}, where the error passes {HORIZON_ERROR} spreads"
         if self.horizon == math.inf:
             horizon = f"beyond {self.lead[-1]:.4g}, the longest lead time tried"
         shown = np.unique(np.linspace(0, len(self.lead) - 1, _LEADS_SHOWN).round().astype(int))
         curve = ", ".join(f"{self.errors[i]:.2g} at {self.lead[i]:.3g}" for i in shown)
         share = f"{100 * self.whole_run_error:.3g} % of the amplitude"
-        rmse = listed(f"{name} {error:.3g}" for name, error in self.whole_run_rmse.items())
         return [
             ("horizon", horizon),
             (
                 "error by lead time",
                 f"{curve} (in spreads; median of {counted(self.starts, 'start')})",
             ),
-            ("to the end of a run", f"mean error {share}; RMSE {rmse}"),
+            ("to the end of a run", f"mean error {share}; RMSE {by_column(self.whole_run_rmse)}"),
         ]
 
     def __str__(self) -> str:
@@ -171,8 +171,17 @@ def scored(
         share = float(scaled_errors(found, x, spreads).mean() / amplitude)
         misses = np.where(measured, np.nan_to_num(found - x, nan=np.inf, posinf=np.inf), 0)
         rmse = np.hypot.reduce(np.abs(misses), axis=0) / np.sqrt(counts)
-    by_column = dict(zip(names, rmse.tolist(), strict=True))
-    return Score(examination.lead[judged], typical, len(forecasts), share, by_column)
+    rmse_by_name = dict(zip(names, rmse.tolist(), strict=True))
+    return Score(examination.lead[judged], typical, len(forecasts), share, rmse_by_name)
+
+
+def by_column(errors: dict[str, float]) -> str:
+    """Each column's name and error. Of many columns, those with the largest."""
+    items = list(errors.items())
+    if len(items) > _COLUMNS_SHOWN:
+        items.sort(key=lambda item: -item[1])
+    more = ", none larger" * (len(items) > _COLUMNS_SHOWN)
+    return listed((f"{name} {error:.3g}" for name, error in items), _COLUMNS_SHOWN) + more
 
 
 def scaled_errors(states: Array, samples: Array, spreads: Array) -> Array:
