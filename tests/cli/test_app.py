@@ -12,7 +12,7 @@ import sanode
 from sanode.systems.catalogue import BUILT_IN
 
 COMMANDS = ("fit", "predict", "score", "plot", "export", "orbit", "certify", "simulate")
-COMMANDS += ("reproduce", "doctor", "demo")
+COMMANDS += ("report", "reproduce", "doctor", "demo")
 PROGRAM = [sys.executable, "-m", "sanode"]
 SIMULATE = ["simulate", "pendulum", "--backend", "scipy", "--until", "5", "--step", "1e-3"]
 
@@ -49,7 +49,9 @@ def test_json_holds_for_the_version_and_for_help_too(run):
     assert "--columns" in run("fit", "--help", "--json").document["help"]
 
 
-@pytest.mark.parametrize("command", ["predict", "orbit", "certify", "plot -o a.png", "simulate"])
+@pytest.mark.parametrize(
+    "command", ["predict", "orbit", "certify", "plot -o a.png", "simulate", "report"]
+)
 def test_a_damaged_model_is_bad_input(run, cycle_model, command):
     Path("cut\x1b[2J.model").write_bytes(cycle_model.read_bytes()[:-9])
     refused = run(*command.split(), "cut\x1b[2J.model")

@@ -6,13 +6,17 @@ import pytest
 
 import sanode
 from sanode.cli import demo
+from sanode.cli.terminal import Terminal
 
 PERIOD, MULTIPLIER = 6.3806758018, 3.917692026e-2  # of van der Pol at mu = 0.5
 
 
 @pytest.mark.julia
-def test_the_demo_tracks_300_periods_and_ends_with_a_proof(run):
+def test_the_demo_tracks_300_periods_and_ends_with_a_proof_on_one_screen(run, monkeypatch):
+    said = []
+    monkeypatch.setattr(Terminal, "say", lambda _, text: said.extend([*text.splitlines(), ""]))
     done = run("demo", "--json")
+    assert len(said) <= 18 and max(map(len, said)) <= 80 and "stable (proved)" in "".join(said)
     document = done.document
     assert done.status == 0 and "Julia" in document["orbit"]["solver"]
     assert document["orbit"]["period"] == pytest.approx(PERIOD, rel=1e-4)
@@ -27,7 +31,8 @@ def test_without_julia_the_demo_measures_and_says_how_to_prove(run, no_julia, mo
     monkeypatch.setattr(sanode, "fit_floquet", functools.partial(sanode.fit_floquet, width=10))
     done = run("demo", "-o", "new/folder")
     assert done.status == 0 and "(proved)" not in done.out
-    assert "SciPy" in done.out and "sanode certify new/folder/model.safetensors" in done.out
+    assert len(done.out.splitlines()) <= 24 and "(measured)" in done.out
+    assert "sanode certify new/folder/model.safetensors" in done.out
     assert {"page.png", "model.safetensors"} <= set(os.listdir("new/folder"))
 
 

@@ -1,5 +1,6 @@
 import io
 import math
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -24,12 +25,13 @@ def fit_calls(monkeypatch, chain_model):
     return calls
 
 
-def test_it_says_what_it_read_and_why_it_chose_the_strategy(run, circle_table):
+def test_it_says_what_it_read_and_found_and_the_report_says_why(run, circle_table):
     fit = run("fit", circle_table, "--width", 10)
-    assert fit.status == 0
-    for fact in ("161", "time, from 2 to 34", "u, v", "floquet, because", "(measured)"):
+    assert fit.status == 0 and len(fit.out.splitlines()) <= 18
+    for fact in ("161", "time, from 2 to 34", "u, v", "stable, period 6.28", "(measured)"):
         assert fact in fit.out
-    assert "Training" not in fit.out
+    (command,) = re.findall(r"sanode (report \S+)", fit.out)
+    assert "floquet, because" in run(*command.split()).out
     assert sanode.load("circle.safetensors").period == pytest.approx(2 * math.pi, rel=1e-3)
 
 
@@ -39,6 +41,7 @@ def test_json_holds_the_data_and_the_report(run, decay_table):
     assert (fit.status, fit.err, document["strategy"]) == (0, "", "field")
     assert (document["data"]["rows"], document["data"]["names"]) == (81, ["a", "b"])
     assert document["report"] == sanode.load("m").report.to_dict()
+    assert run("report", "m", "--json").document["report"] == document["report"]
     assert document["report"]["error"] <= 0.01
 
 

@@ -32,7 +32,8 @@ def test_fit_score_and_plot(run):
     save("train.csv", "t,pump,level", T, *response(0))
     save("test.csv", "t,level,pump", T, *response(1)[::-1])
     fit = run("fit", "train.csv", "--inputs", "pump", "--quiet")
-    assert fit.status == 0 and "held-out horizon" in fit.out and "held between samples" in fit.out
+    assert fit.status == 0 and "held-out horizon" in fit.out and "driven by pump" in fit.out
+    assert "held between samples" in run("report", "train.safetensors").out
     score = run("score", "train.safetensors", "test.csv", "--lead-in", 20, "--json").document
     assert score["horizon"] == "inf" and score["whole_run_rmse"]["level"] < 1e-4
     assert run("plot", "train.safetensors", "test.csv", "-o", "page.svg").status == 0

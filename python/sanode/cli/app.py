@@ -10,7 +10,22 @@ from typing import Annotated, Any
 import typer
 
 from sanode._version import __version__
-from sanode.cli import demo, doctor, export, fit, orbits, plot, reproduce, score, tables
+from sanode.cli import (
+    certify,
+    demo,
+    doctor,
+    export,
+    fit,
+    orbit,
+    plot,
+    predict,
+    report,
+    reproduce,
+    score,
+    simulate,
+)
+from sanode.cli.arguments import options
+from sanode.cli.arguments.subjects import ListsSystems
 from sanode.cli.terminal import Result, Status, Terminal, quiet_streams
 from sanode.errors import (
     InputError,
@@ -22,13 +37,14 @@ from sanode.errors import (
 
 _COMMANDS = (
     fit.fit,
-    tables.predict,
+    report.report,
+    predict.predict,
     score.score,
     plot.plot,
     export.export,
-    orbits.orbit,
-    orbits.certify,
-    tables.simulate,
+    orbit.orbit,
+    certify.certify,
+    simulate.simulate,
     reproduce.reproduce,
     doctor.doctor,
     demo.demo,
@@ -76,7 +92,8 @@ def _run(arguments: list[str], terminal: Terminal) -> Result:
     )
     app.callback(invoke_without_command=True, epilog=_EPILOG)(_sanode)
     for command in _COMMANDS:
-        app.command(epilog=_EPILOG)(command)
+        takes_system = options.SubjectWords in command.__annotations__.values()
+        app.command(epilog=_EPILOG, cls=ListsSystems if takes_system else None)(command)
     group = typer.main.get_command(app)
     with terminal.capturing_help() as help_text:
         try:
@@ -90,7 +107,7 @@ def _sanode(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> Result | None:
-    """Learn an ODE from trajectories, keep it accurate for long, and prove its cycles stable.
+    """Learn an ODE from trajectories, measure how far to trust it, and prove what can be proved.
 
     Start with `sanode demo`, or with `sanode fit YOUR_TABLE`.
     """

@@ -1,81 +1,85 @@
 """`sanode fit`."""
 
 import os
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import sanode
-from sanode.cli import options, values
-from sanode.cli.options import given, option
-from sanode.cli.table_options import Reading, reads_tables
+from sanode.cli.arguments import options
+from sanode.cli.arguments.options import given, option
+from sanode.cli.arguments.output_paths import check_output
+from sanode.cli.arguments.table_options import Reading, reads_tables
 from sanode.cli.terminal import Result, Status
 from sanode.errors import InputError
 
-
-@reads_tables
-def fit(
-    context: typer.Context,
-    reading: Reading,
-    files: Annotated[
-        list[str], options.argument("DATA", "Tables, or - for standard input. Each adds runs.")
-    ],
-    output: Annotated[
-        str | None,
-        option("MODEL", "The model file. By default, the table's name here.", "-o", "--output"),
-    ] = None,
-    strategy: Annotated[
-        str,
-        option("auto|field|floquet|mpc", "By default it is chosen from the data.", "--strategy"),
-    ] = "auto",
-    tolerance: Annotated[
+# Each goes to `sanode.fit` under its name, except that --encoding is taken by the tables.
+_TRAINING = {
+    "tolerance": Annotated[
         float | None, option("E", "The largest error, in the data's units.", "--tolerance")
-    ] = None,
-    time_limit: Annotated[
-        float | None, option("S", "Seconds, after which the best so far is kept.", "--time-limit")
-    ] = None,
-    seed: Annotated[int | None, option("N", "The random seed. By default 0.", "--seed")] = None,
-    width: Annotated[int | None, option("N", "Units for each state.", "--width")] = None,
-    activation: Annotated[
+    ],
+    "time_limit": options.TimeLimit,
+    "seed": Annotated[int | None, option("N", "The random seed. By default 0.", "--seed")],
+    "width": Annotated[int | None, option("N", "Units for each state.", "--width")],
+    "activation": Annotated[
         str | None, option("tanh|sigmoid|relu", "ReLU rules out proofs.", "--activation")
-    ] = None,
-    recipe: Annotated[
+    ],
+    "recipe": Annotated[
         str | None, option("tuned|paper", "How to train. By default tuned.", "--recipe")
-    ] = None,
-    hidden: Annotated[
-        int | None, option("N", "field: states beyond the columns.", "--hidden")
-    ] = None,
-    between: Annotated[
+    ],
+    "hidden": Annotated[int | None, option("N", "field: states beyond the columns.", "--hidden")],
+    "between": Annotated[
         str | None, option("linear|hold", "field: inputs between their samples.", "--between")
-    ] = None,
-    dead_time: Annotated[
+    ],
+    "dead_time": Annotated[
         list[float] | None,
         option("T", "field: how late inputs act. Once, or for each.", "--dead-time"),
-    ] = None,
-    time_encoding: Annotated[
+    ],
+    "time_encoding": Annotated[
         str | None,
         option(
             "autonomous|periodic|linear",
             "floquet: periodic suits a forced system.",
             "--time-encoding",
         ),
-    ] = None,
-    period: Annotated[
+    ],
+    "period": Annotated[
         float | None, option("T", "floquet: the period, if you know it.", "--period")
-    ] = None,
-    rho: Annotated[
+    ],
+    "rho": Annotated[
         float | None, option("R", "floquet: force the spectral radius below this.", "--rho")
-    ] = None,
-    horizon: Annotated[
+    ],
+    "horizon": Annotated[
         float | None, option("T", "mpc: how far ahead a window is trained.", "--horizon")
-    ] = None,
-    min_window: Annotated[
+    ],
+    "min_window": Annotated[
         int | None, option("N", "mpc: the fewest sampling steps in a window.", "--min-window")
-    ] = None,
-    max_windows: Annotated[
+    ],
+    "max_windows": Annotated[
         int | None, option("N", "mpc: the cap on windows. By default 1000.", "--max-windows")
+    ],
+}
+
+
+@reads_tables
+@options.gathered("settings", _TRAINING)
+def fit(
+    context: typer.Context,
+    reading: Reading,
+    settings: dict[str, Any],
+    files: Annotated[
+        list[str], options.argument("DATA", "Tables, or - for standard input. Each adds runs.")
+    ],
+    output: Annotated[
+        str | None,
+        options.output("MODEL", "The model file. By default, the table's name here."),
     ] = None,
+    strategy: Annotated[
+        str,
+        option("auto|field|floquet|mpc", "By default it is chosen from the data.", "--strategy"),
+    ] = "auto",
     validation: Annotated[
         list[str] | None,
         option("DATA", "field, mpc: runs to judge by. Repeatable.", "--validation"),
@@ -91,23 +95,22 @@ def fit(
     that fails, or that Ctrl-C stops, still saves its best model.
     """
     from sanode.checks import one_of
+    from sanode.models.summary import summary_of
 
     output = _default_output(files[0]) if output is None else output
-    values.check_output(output, [*files, *(validation or [])])
+    check_output(output, [*files, *(validation or [])])
     if [*files, *(validation or [])].count("-") > 1:
         raise InputError("Standard input can be read only once. Give - once.")
     one_of("--strategy", strategy, ("auto", "field", "floquet", "mpc"))
-    if time_encoding is not None:
-        one_of("--time-encoding", time_encoding, ("autonomous", "periodic", "linear"))
+    if "time_encoding" in settings:
+        encodings = ("autonomous", "periodic", "linear")
+        settings["encoding"] = one_of("--time-encoding", settings.pop("time_encoding"), encodings)
 
     data = sanode.read(files, **reading)
     context.obj.say(data)
 
-    settings = given(tolerance=tolerance, seed=seed, width=width, activation=activation)
-    settings |= given(recipe=recipe, encoding=time_encoding, period=period, rho=rho)
-    settings |= given(horizon=horizon, min_window=min_window, max_windows=max_windows)
-    settings |= given(stop_on_validation=stop_on_validation or None, time_limit=time_limit)
-    settings |= given(hidden=hidden, between=between, dead_time=dead_time or None)
+    if stop_on_validation:
+        settings["stop_on_validation"] = True
     if validation:
         # By name, so that their columns may stand in any order.
         settings["validation"] = sanode.read(validation, **given(columns=data.names) | reading)
@@ -121,10 +124,22 @@ def fit(
         "data": _understood(data),
         "report": report.to_dict(),
     }
+    text = summary_of(model, _next_commands(model, output))
     if report.success:
-        return Result(f"{report}\n\nSaved the model as {output}.", document)
+        return Result(f"{text}\n\nSaved the model as {output}.", document)
     status = Status.INTERRUPTED if report.interrupted else Status.MISSED
-    return Result(f"{report}\n\nSaved the best model so far as {output}.", document, status)
+    return Result(f"{text}\n\nSaved the best model so far as {output}.", document, status)
+
+
+def _next_commands(model: Any, path: str) -> list[str]:
+    from sanode.models.summary import has_cycle_to_prove
+
+    file = shlex.quote(path)
+    return [
+        f"sanode score {file} NEW_DATA",
+        *[f"sanode certify {file}"] * has_cycle_to_prove(model),
+        f"sanode report {file}  # all that the fit measured and chose",
+    ]
 
 
 def _default_output(first_table: str) -> str:

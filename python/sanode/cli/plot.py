@@ -3,9 +3,10 @@
 from typing import Annotated
 
 import sanode
-from sanode.cli import options, values
-from sanode.cli.options import option
-from sanode.cli.table_options import Reading, read_for, reads_tables
+from sanode.cli.arguments import options
+from sanode.cli.arguments.options import option
+from sanode.cli.arguments.output_paths import check_output
+from sanode.cli.arguments.table_options import Reading, read_for, reads_tables
 from sanode.cli.terminal import Result
 from sanode.errors import InputError
 
@@ -14,7 +15,7 @@ from sanode.errors import InputError
 def plot(
     reading: Reading,
     model_file: options.ModelFile,
-    output: Annotated[str, option("FILE", "A .png, .pdf or .svg file.", "-o", "--output")],
+    output: Annotated[str, options.output("FILE", "A .png, .pdf or .svg file.")],
     files: Annotated[
         list[str] | None,
         options.argument("DATA", "Tables to judge by. By default, the model's own samples."),
@@ -29,7 +30,7 @@ def plot(
     """
     from sanode.plots.style import check_figure_path
 
-    values.check_output(output, [model_file, *(files or []), certificate or ""])
+    check_output(output, [model_file, *(files or []), certificate or ""])
     check_figure_path(output)
     if reading and not files:
         raise InputError("There is no table for these options to describe. Give DATA too.")

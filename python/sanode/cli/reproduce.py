@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 import sanode
-from sanode.cli.options import argument, option
+from sanode.cli.arguments import options
+from sanode.cli.arguments.options import argument, option
 from sanode.cli.terminal import Result, Status
 from sanode.text import summary
 
@@ -16,7 +17,7 @@ def reproduce(
         str | None, argument("NAME", "An experiment, or all. Without one, they are listed.")
     ] = None,
     output: Annotated[
-        str, option("DIR", "The folder for results. By default sanode-results.", "-o", "--output")
+        str, options.output("DIR", "The folder for results. By default sanode-results.")
     ] = "sanode-results",
     quick: Annotated[bool, typer.Option("--quick", help="A small version, as a check.")] = False,
     workers: Annotated[int | None, option("N", "Local processes to use.", "--workers")] = None,

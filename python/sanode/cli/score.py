@@ -3,8 +3,8 @@
 from typing import Annotated
 
 import sanode
-from sanode.cli import options
-from sanode.cli.table_options import Reading, read_for, reads_tables
+from sanode.cli.arguments import options
+from sanode.cli.arguments.table_options import Reading, read_for, reads_tables
 from sanode.cli.terminal import Result
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, TextIO
 
-from sanode.cli.wording import with_flags
+from sanode.cli.flag_advice import with_flags
 from sanode.text import printable
 
 

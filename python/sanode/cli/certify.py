@@ -1,42 +1,18 @@
-"""`sanode orbit`, which measures a cycle, and `sanode certify`, which proves it."""
+"""`sanode certify`."""
 
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import sanode
-from sanode.cli import options, values
-from sanode.cli.options import given, option
-from sanode.cli.subjects import held, subject_of
+from sanode.cli.arguments import options
+from sanode.cli.arguments.options import given, option
+from sanode.cli.arguments.output_paths import check_output
+from sanode.cli.arguments.subjects import guess_of, held, subject_of
 from sanode.cli.terminal import Result, Status
 from sanode.errors import InputError
-
-_HeldInputs = Annotated[
-    list[str] | None, option("NAME=VALUE", "Hold a model's input at a value. Repeatable.", "--at")
-]
-
-
-def orbit(
-    context: typer.Context,
-    words: options.SubjectWords,
-    parameters: options.Parameters = None,
-    forcing_period: options.ForcingPeriod = None,
-    at: _HeldInputs = None,
-    state: options.StateGuess = None,
-    period: options.PeriodGuess = None,
-    backend: options.Backend = "auto",
-) -> Result:
-    """Measure a periodic orbit and its multipliers.
-
-    The orbit may be stable or not. A model and a built-in system know where to look; equations
-    need --from.
-    """
-    subject = held(subject_of(words, parameters, forcing_period), at)
-    x0 = _guess(subject, state)
-    found = sanode.find_orbit(subject, x0, period, backend, progress=context.obj.progress)
-    return Result(str(found), found.to_dict())
 
 
 def certify(
@@ -44,7 +20,7 @@ def certify(
     words: options.SubjectWords,
     parameters: options.Parameters = None,
     forcing_period: options.ForcingPeriod = None,
-    at: _HeldInputs = None,
+    at: options.HeldInputs = None,
     state: options.StateGuess = None,
     period: options.PeriodGuess = None,
     target: Annotated[
@@ -66,12 +42,8 @@ def certify(
     tolerance: Annotated[
         float | None, option("E", "The error aimed at in each step.", "--tolerance")
     ] = None,
-    time_limit: Annotated[
-        float | None, option("SECONDS", "Then return what is proved so far.", "--time-limit")
-    ] = None,
-    output: Annotated[
-        str | None, option("FILE", "Save the certificate as JSON.", "-o", "--output")
-    ] = None,
+    time_limit: options.TimeLimit = None,
+    output: Annotated[str | None, options.output("FILE", "Save the certificate as JSON.")] = None,
 ) -> Result:
     """Prove a cycle or an equilibrium stable or unstable. Needs Julia.
 
@@ -79,7 +51,7 @@ def certify(
     stability.
     """
     if output is not None:
-        values.check_output(output, [*words, target or ""])
+        check_output(output, [*words, target or ""])
     subject, reference = held(subject_of(words, parameters, forcing_period), at), None
     if target is not None:
         reference = subject_of(
@@ -88,7 +60,7 @@ def certify(
     elif target_parameters or target_forcing_period:
         raise InputError("There is no target for these options to describe. Give --target too.")
     settings = given(order=order, tolerance=tolerance, time_limit=time_limit)
-    x0, progress = _guess(subject, state), context.obj.progress
+    x0, progress = guess_of(subject, state), context.obj.progress
     of_cycles = given(period=period, target=target, order=order, tolerance=tolerance)
     at_rest = partial(
         sanode.certify_equilibrium,
@@ -117,9 +89,3 @@ def certify(
     is_met = proof.verdict == "stable" and (proof.moves or may_rest)
     status = Status.DONE if is_met else Status.MISSED
     return Result(text, proof.to_dict() | {"output": output}, status)
-
-
-def _guess(subject: Any, state: str | None) -> list[float] | None:
-    from sanode.dynamics.subject import resolve
-
-    return None if state is None else values.state(state, resolve(subject).names)

@@ -1,20 +1,18 @@
-"""Lists of columns, states and output paths, as they are typed."""
+"""Lists of columns, states and NAME=VALUE pairs, as they are typed."""
 
 import csv
 import math
-import os
-import sys
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+import re
+from collections.abc import Sequence
 
 from sanode.errors import InputError
-from sanode.files import check_writable
+
+# A comma only separates where another "name =" follows, so that "0,5" is reported as it stands.
+_SEPARATOR = re.compile(r"[;\n]|,(?=[^=,]*=)")
 
 
-def column_list(lists: list[str] | None) -> list[str] | None:
+def column_list(lists: list[str]) -> list[str]:
     """Comma-separated columns. A name with a comma in it goes in double quotes, as in CSV."""
-    if lists is None:
-        return None
     try:
         return [name for row in csv.reader(lists, skipinitialspace=True) for name in row if name]
     except csv.Error:
@@ -43,21 +41,16 @@ def number(flag: str, text: str) -> float:
     try:
         return float(text.replace("−", "-"))
     except ValueError:
-        raise InputError(f"{flag} takes a number after the name, not {text!r}.") from None
+        raise InputError(f"{flag} takes a number after the name, not {text[:60]!r}.") from None
 
 
-def check_output(path: str, inputs: Iterable[str]) -> None:
-    """Refuse, before any work, a file that cannot be written or that the command reads."""
-    if path in ("", "-"):
-        raise InputError("This output cannot go to standard output. Give -o the name of a file.")
-    check_writable(path)
-    if any(_is_same_file(path, source) for source in inputs):
-        raise InputError(f"{path} is an input, and would be lost. Give -o another name.")
-
-
-def _is_same_file(path: str, source: str) -> bool:
-    with suppress(OSError, ValueError, AttributeError):
-        return os.path.samestat(
-            os.stat(path), os.stat(sys.stdin.fileno() if source == "-" else source)
-        )
-    return False
+def assignments(texts: list[str], form: str) -> dict[str, str]:
+    found = {}
+    for text in filter(str.strip, _SEPARATOR.split("\n".join(texts))):
+        left, equals, right = (part.strip() for part in text.partition("="))
+        if not (left and equals and right):
+            raise InputError(f"{form}, not {text.strip()[:60]!r}.")
+        if left in found:
+            raise InputError(f"{left!r} is given twice. Keep one.")
+        found[left] = right
+    return found

@@ -2,18 +2,31 @@
 
 import os
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from typer.core import TyperCommand
 
 import sanode
+from sanode.cli.arguments.parsing import assignments, number, state
 from sanode.errors import InputError
 
 if TYPE_CHECKING:
     from sanode.models.model import Model
     from sanode.systems.system import System
 
-# A comma only separates where another "name =" follows, so that "0,5" is reported as it stands.
-_SEPARATOR = re.compile(r"[;\n]|,(?=[^=,]*=)")
 _RATE = re.compile(r"d(\w+)\s*/\s*dt|(\w+)\s*['′’]?")
+
+
+class ListsSystems(TyperCommand):
+    """A command whose help names the built-in systems. They need NumPy, so they load only then."""
+
+    def format_help_text(self, ctx: Any, formatter: Any) -> None:
+        from sanode.systems.catalogue import BUILT_IN
+
+        super().format_help_text(ctx, formatter)
+        formatter.write_paragraph()
+        with formatter.indentation():
+            formatter.write_text(f"The built-in systems are {', '.join(BUILT_IN)}.")
 
 
 def subject_of(
@@ -47,7 +60,7 @@ def subject_of(
     return by_name(first, values)
 
 
-def held(subject: "Model | System", at: list[str] | None) -> "Model | System":
+def held(subject: Any, at: list[str] | None) -> Any:
     """The model with its inputs at the values of --at."""
     texts = assignments(at or [], "--at takes NAME=VALUE, as in k=0.7")
     if not texts:
@@ -57,13 +70,14 @@ def held(subject: "Model | System", at: list[str] | None) -> "Model | System":
             "--at holds the inputs of a model, and there are none here. Leave it out. A system's "
             "parameters are set with -p NAME=VALUE."
         )
-    values = {}
-    for name, text in texts.items():
-        try:
-            values[name] = float(text.replace("−", "-"))
-        except ValueError:
-            raise InputError(f"--at takes a number for {name}, not {text[:60]!r}.") from None
-    return subject.at(**values)
+    return subject.at(**{name: number("--at", text) for name, text in texts.items()})
+
+
+def guess_of(subject: "Model | System", text: str | None) -> list[float] | None:
+    """The state of --from, if it is given."""
+    from sanode.dynamics.subject import resolve
+
+    return None if text is None else state(text, resolve(subject).names)
 
 
 def _is_path(word: str) -> bool:
@@ -84,15 +98,3 @@ def _equations(words: list[str]) -> dict[str, str]:
             raise InputError(f"{name!r} is given twice. Keep one.")
         equations[name] = right
     return equations
-
-
-def assignments(texts: list[str], form: str) -> dict[str, str]:
-    found = {}
-    for text in filter(str.strip, _SEPARATOR.split("\n".join(texts))):
-        left, equals, right = (part.strip() for part in text.partition("="))
-        if not (left and equals and right):
-            raise InputError(f"{form}, not {text.strip()[:60]!r}.")
-        if left in found:
-            raise InputError(f"{left!r} is given twice. Keep one.")
-        found[left] = right
-    return found

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sanode
-from sanode.cli.times import round_step, time_grid, usual_step
+from sanode.cli.arguments.times import round_step, time_grid, usual_step
 
 SCIPY = ("--backend", "scipy")
 

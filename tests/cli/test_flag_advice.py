@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import sanode
-from sanode.cli import wording
+from sanode.cli import flag_advice
 
 TYPED = {
     "--max-windows 0": "--max-windows must be",
@@ -27,9 +27,9 @@ def text_of(node):
 
 
 def test_each_phrase_is_still_one_that_the_library_says():
-    files = [p for p in Path(sanode.__file__).parent.rglob("*.py") if p.parent.name != "cli"]
+    files = [p for p in Path(sanode.__file__).parent.rglob("*.py") if "cli" not in p.parts[-3:]]
     texts = {text_of(node) for path in files for node in ast.walk(ast.parse(path.read_bytes()))}
-    unused = [p for p, _ in wording._PHRASES if not any(re.search(p, text) for text in texts)]
+    unused = [p for p, _ in flag_advice._PHRASES if not any(re.search(p, text) for text in texts)]
     assert unused == []
 
 

@@ -1,19 +1,19 @@
-"""`sanode predict` and `sanode simulate`, which write trajectories as tables."""
+"""`sanode predict`."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
 
 import sanode
-from sanode.cli import options, values
-from sanode.cli.subjects import assignments, subject_of
-from sanode.cli.table_options import Reading, read_for, reads_tables
-from sanode.cli.terminal import Result, Terminal
+from sanode.cli.arguments import options, parsing
+from sanode.cli.arguments.output_paths import check_output
+from sanode.cli.arguments.subjects import held
+from sanode.cli.arguments.table_options import Reading, read_for, reads_tables
+from sanode.cli.csv_result import written
+from sanode.cli.terminal import Result
 from sanode.errors import InputError
 
 _PERIODS = 10
-_SIMULATED_SPAN = 50.0
 
 
 @reads_tables
@@ -28,10 +28,7 @@ def predict(
     inputs: Annotated[
         str | None, options.option("DATA", "A table of time and the model's inputs.", "--inputs")
     ] = None,
-    held: Annotated[
-        list[str] | None,
-        options.option("NAME=VALUE", "Hold an input constant. Repeatable.", "--at"),
-    ] = None,
+    at: options.HeldInputs = None,
     start: options.Start = None,
     until: options.Until = None,
     periods: Annotated[
@@ -48,15 +45,15 @@ def predict(
     """
     import numpy as np
 
-    from sanode.cli.times import time_grid
+    from sanode.cli.arguments.times import time_grid
 
     if output != "-":
-        values.check_output(output, [model_file, history or "", inputs or ""])
+        check_output(output, [model_file, history or "", inputs or ""])
     if history is not None and states:
         raise InputError("Give --from or --history, not both.")
     if reading and history is None and inputs is None:
         raise InputError("There is no table for these options to describe. Give --history too.")
-    model = _held(sanode.load(model_file), held)
+    model = held(sanode.load(model_file), at)
     past = None if history is None else read_for(model, [history], reading)
     drive = _drive(model, inputs, reading)
 
@@ -82,54 +79,7 @@ def predict(
     else:
         x = model.predict(_starts(model, states), times, u)
     x = x.reshape(-1, len(times), len(model.names))[:, times.searchsorted(t)]
-    return _written(context.obj, output, t, [*x], model.names, model.time_name, "the model's flow")
-
-
-def simulate(
-    context: typer.Context,
-    words: options.SubjectWords,
-    parameters: options.Parameters = None,
-    forcing_period: options.ForcingPeriod = None,
-    states: options.States = None,
-    start: options.Start = None,
-    until: options.Until = None,
-    step: options.Step = None,
-    backend: options.Backend = "auto",
-    output: options.TableFile = "-",
-) -> Result:
-    """Solve equations accurately, and write CSV.
-
-    By default it runs from time 0 for 50 units, in about a thousand rows. The built-in systems are
-    duffing, fitzhugh_nagumo, hodgkin_huxley, langford, lorenz, pendulum, rossler, stuart_landau and
-    van_der_pol.
-    """
-    from sanode.cli.times import check_span, round_step, time_grid
-    from sanode.dynamics.subject import resolve
-
-    if output != "-":
-        values.check_output(output, words)
-    subject = resolve(subject_of(words, parameters, forcing_period))
-    start = subject.epoch if start is None else start
-    until = start + _SIMULATED_SPAN if until is None else until
-    step = round_step(check_span(start, until) / 1000) if step is None else step
-    t = time_grid(start, until, step, len(states or [0]))
-    x0 = [values.state(text, subject.names) for text in states] if states else subject.start
-    if x0 is None:
-        raise InputError(
-            f"Give --from, the start: a number for each of {', '.join(subject.names)}."
-        )
-    data = sanode.simulate(subject, x0, t, backend, progress=context.obj.progress)
-    solver = data.notes[0].removeprefix("Measured by ").removesuffix(".")
-    return _written(context.obj, output, t, data.x, data.names, "t", solver)
-
-
-def _held(model: Any, held: list[str] | None) -> Any:
-    if not held:
-        return model
-    if not model.input_names:
-        raise InputError("This model has no inputs to hold. Leave out --at.")
-    constants = assignments(held, "--at takes NAME=VALUE, as in k=0.7")
-    return model.at(**{name: values.number("--at", text) for name, text in constants.items()})
+    return written(context.obj, output, t, [*x], model.names, model.time_name, "the model's flow")
 
 
 def _drive(model: Any, table: str | None, reading: Reading) -> Any:
@@ -161,7 +111,7 @@ def _starts(model: Any, states: list[str] | None) -> list[list[float]] | None:
         *model.names,
         *(f"{model.names[0]} lag {k}" if lagged else f"hidden {k}" for k in more),
     )
-    return [values.state(text, names, or_first=len(model.names)) for text in states]
+    return [parsing.state(text, names, or_first=len(model.names)) for text in states]
 
 
 def _last_time(model: Any, start: float, until: float | None, periods: float | None) -> float:
@@ -190,42 +140,10 @@ def _last_time(model: Any, start: float, until: float | None, periods: float | N
 
 
 def _model_step(model: Any) -> float:
-    from sanode.cli.times import round_step, usual_step
+    from sanode.cli.arguments.times import round_step, usual_step
 
     step = usual_step(model.record.t)
     # A model remembers only some samples of a long run, and they may be too sparse for a cycle.
     if isinstance(model, sanode.CycleModel) and step > model.period / 8:
         return round_step(model.period / 32)
     return step
-
-
-def _written(
-    terminal: Terminal,
-    output: str,
-    t: Any,
-    runs: Sequence[Any],
-    names: Sequence[str],
-    time_name: str,
-    solver: str,
-) -> Result:
-    from sanode.tables.writing import write_table
-
-    rows = len(t) * len(runs)
-    document = {
-        "status": "measured",
-        "solver": solver,
-        "output": None if output == "-" else output,
-        "time_name": time_name,
-        "names": names,
-        "runs": len(runs),
-        "rows": rows,
-        "start": float(t[0]),
-        "until": float(t[-1]),
-    }
-    if output == "-" and terminal.as_json:
-        return Result(document=document | {"t": t.tolist(), "x": [x.tolist() for x in runs]})
-    write_table(output, t, list(runs), names, time_name)
-    what = f"{rows} rows, {time_name} from {t[0]:.12g} to {t[-1]:.12g}, measured by {solver}"
-    if output == "-":
-        return Result(aside=f"Wrote {what}." if terminal.progress else "")
-    return Result(f"Wrote {output}: {what}.", document)

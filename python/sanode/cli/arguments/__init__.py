@@ -1,0 +1,1 @@
+"""What is typed after a command: the options that commands share, and their parsing."""
