@@ -1,8 +1,11 @@
 """sanode beside torchdiffeq and diffrax: one loss and gradient, and the time to a good fit.
 
-python benchmarks/speed.py [gradient] [accuracy]      (needs the `benchmarks` extra)
+python benchmarks/speed.py [gradient] [accuracy] [--avx2]      (needs the `benchmarks` extra)
 """
 
+import argparse
+import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -16,12 +19,21 @@ from cycles import Cycle, tube_error
 
 import sanode
 
-# Runs, width, steps, activation, method, and the ratios to reach: torchdiffeq's, then diffrax's.
+# Runs, width, steps, activation, method, and the ratio to torchdiffeq to reach.
 WORK = [
-    (25, 128, 100, "relu", "euler", 25, 4),
-    (1, 64, 128, "tanh", "rk4", 150, 4),
-    (256, 128, 100, "tanh", "rk4", 5, 4),
+    (25, 128, 100, "relu", "euler", 25),
+    (1, 64, 128, "tanh", "rk4", 150),
+    (256, 128, 100, "tanh", "rk4", 5),
 ]
+AVX2_ALONE = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2",
+    "XLA_FLAGS": "--xla_cpu_max_isa=AVX2",
+    "ATEN_CPU_CAPABILITY": "avx2",
+    "MKL_ENABLE_INSTRUCTIONS": "AVX2",
+}
+RESTRICTED = AVX2_ALONE.items() <= os.environ.items()
+RATIO_TO_DIFFRAX = 7 if RESTRICTED else 10
 ROUNDS, SECONDS_A_ROUND = 7, 0.4
 TUBE_ERROR, PATIENCE_SECONDS = 1e-2, 300
 
@@ -74,7 +86,8 @@ def gradient() -> bool:
     print("| runs × width × steps | sanode | torchdiffeq | diffrax | ratios | to reach |")
     print("|---|---|---|---|---|---|")
     reached = True
-    for runs, width, steps, activation, method, *aims in WORK:
+    for runs, width, steps, activation, method, aim in WORK:
+        aims = [aim, RATIO_TO_DIFFRAX]
         contestants = gradient_steps(runs, width, steps, activation, method)
         losses = [step() for step in contestants.values()]
         if not np.allclose(losses, losses[0], rtol=1e-6, atol=0):
@@ -162,7 +175,20 @@ def accuracy() -> bool:
     return error <= TUBE_ERROR
 
 
-if __name__ == "__main__":
+def main() -> int:
     parts = {"gradient": gradient, "accuracy": accuracy}
-    results = [parts[name]() for name in sys.argv[1:] or parts]
-    sys.exit(0 if all(results) else 1)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=" or ".join(parts))
+    parser.add_argument("--avx2", action="store_true", help="keep numba, torch and XLA to AVX2")
+    given = parser.parse_args()
+    if unknown := set(given.parts) - set(parts):
+        parser.error(f"no part {', '.join(unknown)}; choose from {', '.join(parts)}")
+    if given.avx2 and not RESTRICTED:
+        # The libraries read these settings as they load.
+        return subprocess.call([sys.executable, *sys.argv], env=os.environ | AVX2_ALONE)
+    results = [parts[name]() for name in given.parts or parts]
+    return 0 if all(results) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

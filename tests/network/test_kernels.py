@@ -40,16 +40,31 @@ def test_kernels_match_the_torch_path(random_field, activation, encoding, method
     torch.testing.assert_close(fused, plain, atol=1e-10, rtol=0)
 
 
-def test_shooting_jacobians_match_autograd(random_field):
+@pytest.mark.parametrize("main_cost", [False, True])
+def test_long_ragged_segments_are_pulled_back_as_by_autograd(random_field, main_cost):
+    field, rng = random_field(2, 2, 40), np.random.default_rng(2)
+    times = [np.sort(rng.uniform(0, 1, nodes)) for nodes in (40, 1, 2, 35, 7, 50)]
+    offsets, starts = np.cumsum([0, *map(len, times)]), rng.normal(size=(6, 2))
+    rollout = Rollout(field.arrays(), np.concatenate(times), offsets, starts, main_cost=main_cost)
+    x0, pulls = torch.tensor(starts, requires_grad=True), rng.normal(size=rollout.states.shape)
+    states = torch.cat([integrate(field, x0[k], t, fused=False) for k, t in enumerate(times)])
+    np.testing.assert_allclose(rollout.states, states.detach(), atol=1e-12)
+    expected = torch.autograd.grad(states, [field.theta, x0], torch.tensor(pulls))
+    for found, gradient in zip(rollout.pull_back(pulls), expected, strict=True):
+        np.testing.assert_allclose(found, gradient, atol=1e-11)
+
+
+@pytest.mark.parametrize("method", ["euler", "rk4"])
+def test_shooting_jacobians_match_autograd(random_field, method):
     field = random_field(3, 3, 11, "tanh", "periodic")
     rng = np.random.default_rng(3)
     times, starts = np.array([0.0, 0.1, 0.35, 2.0, 2.2]), rng.normal(size=(2, 3))
     nodes, weights = np.array([2, 3, 4]), rng.uniform(1, 2, size=(3, 3))
-    rollout = Rollout(field.arrays(), times, np.array([0, 3, 5]), starts)
+    rollout = Rollout(field.arrays(), times, np.array([0, 3, 5]), starts, method)
     by_starts, by_theta = rollout.by_starts_and_weights(nodes, weights)
     for row, (segment, t) in enumerate([(0, times[:3]), (1, times[3:4]), (1, times[3:])]):
         x0 = torch.tensor(starts[segment], requires_grad=True)
-        end = integrate(field, x0, t, fused=False)[-1] * torch.tensor(weights[row])
+        end = integrate(field, x0, t, method, fused=False)[-1] * torch.tensor(weights[row])
         for a in range(3):
             expected = torch.autograd.grad(
                 end[a], [field.theta, x0], retain_graph=True, materialize_grads=True

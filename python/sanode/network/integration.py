@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from sanode import checks
+from sanode.checks import Array
 from sanode.errors import InputError
 from sanode.network.arrays import FieldArrays
 from sanode.network.kernels.runge_kutta import SCHEMES
@@ -44,14 +45,15 @@ def integrate(field: SANODE, x0: Any, t: Any, method: str = "rk4", *, fused: boo
         )
     compiled = type(field) is SANODE and theta.is_cpu and theta.dtype == torch.float64
     if fused and compiled and not t.requires_grad:
-        return _FusedRollout.apply(theta, x0, t, field, method)
+        return _FusedRollout.apply(theta, x0, t, field, method, torch.is_grad_enabled())
     return _torch_rollout(field, x0, t, method)
 
 
 def _like(theta: Tensor, name: str, value: Any) -> Tensor:
     if not isinstance(value, Tensor):
         value = torch.from_numpy(checks.float_array(name, value))
-    return value.to(theta)
+    alike = value.dtype is theta.dtype and value.is_cpu and theta.is_cpu
+    return value if alike else value.to(theta)
 
 
 def _torch_rollout(
@@ -72,28 +74,34 @@ def _torch_rollout(
 class _FusedRollout(torch.autograd.Function):
     @staticmethod
     def forward(
-        ctx: Any, theta: Tensor, x0: Tensor, t: Tensor, field: SANODE, method: str
+        ctx: Any, theta: Tensor, x0: Tensor, t: Tensor, field: SANODE, method: str, tracked: bool
     ) -> Tensor:
         runs, nodes = x0.shape[0], t.shape[0]
-        arrays = FieldArrays(theta.detach().numpy(), field.activation, field.encoding, field.period)
+        arrays = FieldArrays(theta.numpy(), field.activation, field.encoding, field.period)
         times = np.empty((runs, nodes))
         times[...] = t.numpy().T
-        offsets = even_offsets(runs, nodes)
-        starts = x0.detach().numpy()
-        ctx.rollout = Rollout(arrays, times.reshape(-1), offsets, starts, method, main_cost=True)
+        given = (arrays, times.reshape(-1), even_offsets(runs, nodes), x0.numpy(), method)
+        ctx.rollout = Rollout(*given, main_cost=True, forward_only=not tracked)
         ctx.field, ctx.method = field, method
         ctx.save_for_backward(theta, x0, t)
         states = ctx.rollout.states.reshape(runs, nodes, field.dim)
-        return torch.from_numpy(states.transpose(1, 0, 2).copy())
+        return torch.from_numpy(_swapped(states))
 
     @staticmethod
     def backward(ctx: Any, *by_outputs: Tensor) -> tuple[Tensor | None, ...]:
         (by_states,) = by_outputs
         if torch.is_grad_enabled():
-            return (*_differentiable_gradients(ctx, by_states), None, None, None)
-        cotangents = by_states.numpy().transpose(1, 0, 2).reshape(-1, by_states.shape[2])
+            return (*_differentiable_gradients(ctx, by_states), None, None, None, None)
+        cotangents = _swapped(np.ascontiguousarray(by_states.numpy())).reshape(
+            -1, by_states.shape[2]
+        )
         by_theta, by_x0 = ctx.rollout.pull_back(cotangents)
-        return torch.from_numpy(by_theta), torch.from_numpy(by_x0), None, None, None
+        return torch.from_numpy(by_theta), torch.from_numpy(by_x0), None, None, None, None
+
+
+def _swapped(states: Array) -> Array:
+    """A copy with the first two axes swapped. Moving a state as one item is much faster."""
+    return states.view(f"V{8 * states.shape[2]}").swapaxes(0, 1).copy().view(np.float64)
 
 
 def _differentiable_gradients(ctx: Any, by_states: Tensor) -> list[Tensor | None]:

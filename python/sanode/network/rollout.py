@@ -1,9 +1,11 @@
 """Many fixed-step segments of a field at once, with their derivatives."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from sanode.checks import Array
-from sanode.network.arrays import FieldArrays, aligned_zeros
+from sanode.network.arrays import FieldArrays
 from sanode.network.kernels import sensitivity, sharing
 from sanode.network.kernels.runge_kutta import SCHEMES, Indices
 from sanode.network.team import share_out
@@ -23,7 +25,8 @@ class Rollout:
     """Segment s runs from `starts[s]` through `times[offsets[s]:offsets[s + 1]]`.
 
     `states` holds every node's state. Where the rollout is the caller's `main_cost`, a large one
-    is spread over the cores, in kernels compiled for the field's shape.
+    is spread over the cores, in kernels compiled for the field's shape, and unless it is
+    `forward_only` it keeps the Jacobians that `pull_back` needs.
     """
 
     def __init__(
@@ -35,6 +38,7 @@ class Rollout:
         method: str = "rk4",
         *,
         main_cost: bool = False,
+        forward_only: bool = False,
     ) -> None:
         scheme = SCHEMES[method]
         self._field, self._offsets = field, offsets
@@ -42,14 +46,16 @@ class Rollout:
         self._common = (frequency, scheme, times)
         self._stages = np.empty((times.size, scheme.shape[1], field.dim))
         work = self._stages.size * field.width
-        self._edges = _cut(offsets, work if main_cost else 0)
+        self._edges = _cut(offsets.size - 1, work if main_cost else 0)
         special = (
             main_cost and work >= _LEAST_WORK_TO_TUNE and field.dim <= _MOST_DIMENSIONS_TO_TUNE
         )
         form = (*self._theta.shape[:2], self._activation) if special else (0, 0, 0)
         forward, self._backward = sharing.compiled(*form)
         starts = np.array(starts, dtype=np.float64, order="C")
-        arguments = (self._theta, self._activation, *self._common, offsets, starts, self._stages)
+        points = times.size * scheme.shape[1] if special and not forward_only else 0
+        self._kept = (self._stages, np.empty((points, field.dim, field.dim)))
+        arguments = (self._theta, self._activation, *self._common, offsets, starts, *self._kept)
         share_out(forward, self._edges, arguments)
         self.states = self._stages[:, 0]
 
@@ -61,8 +67,8 @@ class Rollout:
         """The gradient of Σ cotangents·states, by the weights and by the starts."""
         cotangents = np.ascontiguousarray(cotangents)
         by_starts = np.empty((self._offsets.size - 1, self._field.dim))
-        parts = aligned_zeros((self._edges.size - 1, *self._theta.shape))
-        given = (self._theta, self._activation, *self._common, self._offsets, self._stages)
+        parts = np.zeros((self._edges.size - 1, *self._theta.shape))
+        given = (self._theta, self._activation, *self._common, self._offsets, *self._kept)
         share_out(self._backward, self._edges, (*given, cotangents, parts, by_starts))
         by_theta = parts[0] if len(parts) == 1 else parts.sum(axis=0)
         return by_theta[..., : self._field.width], by_starts
@@ -100,9 +106,10 @@ class Rollout:
         return by_starts
 
 
-def _cut(offsets: Indices, work: int) -> Indices:
+@lru_cache
+def _cut(segments: int, work: int) -> Indices:
     """The edges of the pieces, in segments. A power of two of them shares out evenly."""
-    segments, pieces = offsets.size - 1, 1
+    pieces = 1
     while 2 * pieces <= min(segments, work // _LEAST_WORK_A_PIECE, _MOST_PIECES):
         pieces *= 2
     return np.array([segments * piece // pieces for piece in range(pieces + 1)], dtype=np.int64)
