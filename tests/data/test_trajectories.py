@@ -84,7 +84,7 @@ def test_noisy_replicates_at_every_stamp_are_averaged():
         ((T, X, ["a"]), "one name a column"),
         ((T, X, ["a", "a"]), "twice"),
         ((T, X * 1j), "complex"),
-        ((T, np.zeros((8, 300))), "1 to 256"),
+        ((T, np.broadcast_to(0.0, (8, 10**6 + 1))), "1 to 1,000,000"),
     ],
 )
 def test_faults_are_named(arguments, message):

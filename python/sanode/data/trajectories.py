@@ -3,6 +3,7 @@
 import copy
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
@@ -14,7 +15,7 @@ from sanode.data.cleaning import Rows, Run, clean_run
 from sanode.data.phrases import counted, listed, quoted
 from sanode.data.progression import filled
 from sanode.errors import InputError, SanodeWarning
-from sanode.limits import MAX_DIMENSION
+from sanode.limits import MAX_COLUMNS
 from sanode.text import Summarized, summary
 
 _SHAPES = "Give x as (n,), (n, d) or (runs, n, d), or as a list of runs with a list of t."
@@ -129,7 +130,8 @@ class Trajectories(Summarized):
 
     def _with_columns(self, names: Sequence[str]) -> "Trajectories":
         """These of its columns, in this order."""
-        data, order = copy.copy(self), [self.names.index(name) for name in names]
+        places = {name: j for j, name in enumerate(self.names)}
+        data, order = copy.copy(self), [places[name] for name in names]
         data.names, data.x = tuple(names), tuple(_frozen(x[:, order]) for x in self.x)
         kept = [(t, x, ~np.isnan(x[:, order]).all(axis=1)) for t, x in self.measured]
         data.measured = tuple((_frozen(t[rows]), _frozen(x[rows][:, order])) for t, x, rows in kept)
@@ -207,9 +209,9 @@ def split_runs(t: Any, x: Any, notes: list[str]) -> list[tuple[Array, Array]]:
 
 def state_names(names: Any, dim: int) -> tuple[str, ...]:
     """`names` checked against the dimension, or x0, x1, ... for None."""
-    if not 1 <= dim <= MAX_DIMENSION:
+    if not 1 <= dim <= MAX_COLUMNS:
         raise InputError(
-            f"The data have {dim} state columns, but 1 to {MAX_DIMENSION} are allowed. "
+            f"The data have {dim:,} state columns, but 1 to {MAX_COLUMNS:,} are allowed. "
             "Choose some of them, and check that each row is one sample."
         )
     if names is None:
@@ -220,8 +222,8 @@ def state_names(names: Any, dim: int) -> tuple[str, ...]:
             f"names has {counted(len(given), 'item')}, but x has {counted(dim, 'column')}. "
             "Give one name a column."
         )
-    for j, name in enumerate(given):
-        if name in given[:j]:
+    for name, count in Counter(given).items():
+        if count > 1:
             raise InputError(f"The name {quoted(name)} stands twice. Give each column its own.")
     return given
 

@@ -13,6 +13,7 @@ from sanode.checks import Array
 from sanode.data.phrases import listed, quoted
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, SanodeWarning
+from sanode.limits import MAX_DIMENSION
 from sanode.models.model import check_column_order
 from sanode.models.reports import Report
 from sanode.strategies.survey import Surveyed
@@ -40,6 +41,11 @@ def trainable(data: object) -> Surveyed:
     if isinstance(data, Surveyed):
         return data
     data = checked("data", data)
+    if data.dim > MAX_DIMENSION:
+        raise InputError(
+            f"The data have {data.dim:,} columns, and a field has at most {MAX_DIMENSION} states. "
+            "Choose some of them, or use sanode.fit, which reduces them to principal components."
+        )
     rows = sum(map(len, data.t))
     if rows < 4:
         raise InputError(f"The data have {rows} rows, and a fit needs at least 4. Give more.")
