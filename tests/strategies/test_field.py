@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 
 import sanode
 from sanode import InputError, SanodeWarning, Trajectories
+from sanode.strategies.field.emphasis import Emphasis
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -244,3 +245,27 @@ def test_width_activation_and_validation_are_kept(swings, activation, width):
 def test_a_bad_option_is_named(swings, options, message):
     with pytest.raises(InputError, match=message):
         sanode.fit(swings[0], **options)
+
+
+@pytest.mark.parametrize("noise", [0, 0.003])
+def test_a_sparse_law_in_many_dimensions_is_found(noise):
+    def lorenz_96(t, x):
+        return (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8
+
+    rng = np.random.default_rng(0)
+    t = np.cumsum(rng.uniform(0.015, 0.025, 600))
+    x = solved(lorenz_96, 4 * rng.normal(size=10), t)
+    model = sanode.fit_field(Trajectories(t, x + noise * rng.normal(size=x.shape)))
+    assert model.report.form == "40 terms up to degree 2"
+    slopes = model.arrays.rhs(0.0, x[::50] + 0.5)
+    truth = [lorenz_96(0, state) for state in x[::50] + 0.5]
+    np.testing.assert_allclose(slopes, truth, atol=1e-4 + 10 * noise)
+
+
+def test_the_quiet_end_of_a_decay_has_its_say():
+    t = np.linspace(0, 600, 6001)
+    steady, fading = np.cos(t)[:, None], (np.exp(-t / 100) * np.cos(t))[:, None]
+    assert Emphasis.of([(t, steady)], np.array([1e-4])) is None
+    assert Emphasis.of([(t, fading)], np.array([0.05])) is None
+    weights = Emphasis.of([(t, fading)], np.array([1e-5])).weights(t, fading)
+    assert weights[2500] / weights[500] == pytest.approx(np.e, rel=0.05)

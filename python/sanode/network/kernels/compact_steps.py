@@ -119,7 +119,8 @@ def _jacobian(form: Form, buffers: Any, stage: int, jacobian: Array) -> None:
         steepness = slope(activation, _get(values, stage * width + i))
         for j in range(dim):
             by_z = steepness * layer[row + j, i]
-            for m in range(dim):
+            # In a saved field most units feed one component.
+            for m in range(dim if layer[row + j, i] != 0.0 else 0):
                 _add(jacobian, j * row + m, by_z, layer[m, i])
     for k in range(coefficients.size):
         own, a, b, c = terms[k, 0] * row, terms[k, 1], terms[k, 2], terms[k, 3]

@@ -133,7 +133,9 @@ def filtered(
     moving = step_buffers(form, count, dim), derivative_buffers(form, count, dim)
     reading = step_buffers(readout, 1, dim), derivative_buffers(readout, 1, dim)
     euler, gain, half = np.array([[0.0], [1.0]]), np.empty(x.size), np.empty((dim, x.size))
-    missed = 0.0
+    # Without a read-out its derivative never changes, and working it out costs dim³.
+    missed, plain = 0.0, readout[1].size + readout[3].size == 0
+    _step(readout, euler, 0, 1.0, inputs, x, reading)
     for node in range(times.size):
         r = rows[node]
         if r >= 0 and not _is_near(x, covariance, prior):
@@ -141,8 +143,10 @@ def filtered(
             _forget(x, covariance, prior)
         for j in range(samples.shape[1] if r >= 0 else 0):
             if not math.isnan(samples[r, j]):
-                _step(readout, euler, r, 1.0, inputs, x, reading)
-                miss, seen = samples[r, j] - reading[0][0][j, 0], reading[1][2]
+                if not plain:
+                    _step(readout, euler, r, 1.0, inputs, x, reading)
+                miss = samples[r, j] - (x[j] if plain else reading[0][0][j, 0])
+                seen = reading[1][2]
                 missed += miss * miss / noise[j]
                 surprise = miss * miss / (_variance(seen, j, covariance, gain) + noise[j])
                 _doubt(surprise, covariance, prior)

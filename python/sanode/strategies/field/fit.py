@@ -23,6 +23,7 @@ from sanode.strategies import data_checks, holdout
 from sanode.strategies.field.assembly import Assembly, filtered_paths
 from sanode.strategies.field.averaging import averaged
 from sanode.strategies.field.driven_schedule import DrivenSchedule
+from sanode.strategies.field.emphasis import Emphasis
 from sanode.strategies.field.free_schedule import free_motion
 from sanode.strategies.field.judging import Judge
 from sanode.strategies.field.search import CLEAR, EXACT, SLIGHT, Candidate, Search
@@ -34,6 +35,8 @@ from sanode.strategies.survey import Surveyed
 _MOST_HIDDEN = 64
 # Measured values that the search works on, and the most that the chosen field is finished on.
 _SEARCHED, _FINISHED = 6000, 100_000
+# With many columns, it works on this many rows all the same.
+_SEARCHED_ROWS = 600
 # In the frame's unit of time.
 _FINEST_SEARCHED = 0.02
 # In spreads: less noise than any instrument has.
@@ -130,18 +133,20 @@ class FieldFit:
             runs = [(t[:n], x[:n]) for (t, x), n in zip(runs, self.split.kept, strict=True) if n]
         noise = data.noise / data.frame.scale
         weights = data_checks.column_weights(noise)
-        budget = _SEARCHED
+        budget = self._searched = max(_SEARCHED, _SEARCHED_ROWS * data.dim)
         if self.timeline.varying:
             # Its segments are whole runs, so each sample costs a step that nothing can share.
             needed = data.dim * sum(t[-1] - t[0] for t, _ in runs) / _FINEST_SEARCHED
             budget = int(np.clip(needed, _SEARCHED / 4, _SEARCHED))
         trainer = Trainer(working_set(runs, budget), weights, tally, recipe.iterations)
         trainer.noiseless = bool(noise.max() < _SOLVED) and not self.timeline.varying
+        free_and_noisy = not (trainer.noiseless or self.timeline.varying)
+        judge = Judge(trainer, held, Emphasis.of(trainer.runs, noise) if free_and_noisy else None)
         drive = self.timeline.drive(self._timing(between, dead_time))
         units = recipe.width and max(recipe.width - linear_units(recipe.activation), 0)
         settings = (noise, recipe.activation, units, np.random.default_rng(seed))
-        self.search = Search(Judge(trainer, held), self.timeline, drive, *settings)
-        self.search.most_work = _SEARCH_WORK
+        self.search = Search(judge, self.timeline, drive, *settings)
+        self.search.most_work, self.search.all_runs = _SEARCH_WORK, runs
 
     def explore(self, part: Callable[[Search], None] | None = None) -> None:
         """Try the fields of one `part` of the schedule, or all that are left."""
@@ -198,7 +203,7 @@ class FieldFit:
         start, before, search = self.best.trained, self.search.trainer, self.search
         observer = self._trials[self.best][2]
         budget = _FINISHING_STEP_WORK / max(before.step_work(start) / before.size, 1)
-        budget = int(np.clip(budget, 2 * min(before.size, _SEARCHED), _FINISHED))
+        budget = int(np.clip(budget, 2 * min(before.size, self._searched), _FINISHED))
         runs = working_set(self.timeline.runs[: len(self.data)], budget)
         # Columns count by how well they can be met, which the search has now shown.
         left = np.maximum(observer.noise, observer.noise.max() / 10 + 100 * EXACT)
@@ -215,7 +220,7 @@ class FieldFit:
             self.tally.stop, trained = stop, trainer.latest or start
         if not math.isfinite(trained.misfit):
             return None
-        judge = Judge(trainer, [])
+        judge = Judge(trainer, [], search.judge.emphasis)
         old, new = (judge.verdict(one, like=observer) for one in (start, trained))
         if new.loss > old.loss + CLEAR:
             return None

@@ -13,6 +13,7 @@ from sanode.network.compact import CompactRollout
 from sanode.network.kernels.runge_kutta import SCHEMES
 from sanode.network.readout import read
 from sanode.network.substeps import subdivided
+from sanode.strategies.field.emphasis import Emphasis
 from sanode.strategies.field.hidden_states import window
 from sanode.strategies.field.training import FLOOR, Trained, Trainer
 from sanode.strategies.field.working_set import thinned_to
@@ -42,8 +43,8 @@ class Verdict:
 class Judge:
     """Forecasts of the `held` stretches, and of the trainer's own runs. All is in the frame."""
 
-    def __init__(self, trainer: Trainer, held: list[Stretch]) -> None:
-        self.trainer, self._held = trainer, _affordable(held)
+    def __init__(self, trainer: Trainer, held: list[Stretch], emphasis: Emphasis | None) -> None:
+        self.trainer, self._held, self.emphasis = trainer, _affordable(held), emphasis
         self._own = [(t, x, 0) for t, x in _some(trainer.runs)]
         self.doubt = _TELLING / (_TELLING + sum(t[-1] - t[first] for t, _, first in self._held))
         """From 0 to 1: how little is held out."""
@@ -121,6 +122,9 @@ class Judge:
         found = read(trained.readout, found, course.inputs(times[nodes]))
         parts = np.split(found, np.cumsum([len(t) for t in marks])[:-1])
         errors = examination.errors([part[1:] for part in parts])
+        if self.emphasis is not None:
+            weights = [self.emphasis.weights(t, x) for t, x, _ in stretches]
+            errors *= [np.append(weights[f.stretch][f.rows], 1)[f.by_lead] for f in forecasts]
         judged = examination.judged_leads(errors)
         judged &= examination.lead >= min(_SHORTEST_LEAD, examination.lead[-1] / 8)
         means = np.nanmean(np.minimum(errors[:, judged], _USELESS), axis=0)

@@ -46,6 +46,8 @@ def pruned(trainer: Trainer, dense: Trained, origin: Array) -> Trained | None:
 
 def _change_of_origin(field: CompactField, origin: Array) -> Array:
     """The matrix from the coefficients about `origin` to those about the field's own."""
+    if np.array_equal(origin, field.origin):
+        return np.eye(len(field.terms))
     points = np.random.default_rng(0).normal(size=(3 * len(field.terms), len(origin)))
 
     def monomials(about: Array) -> Array:

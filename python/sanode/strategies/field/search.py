@@ -14,6 +14,7 @@ from sanode.strategies.field.hidden_states import first_paths
 from sanode.strategies.field.judging import Judge, Verdict, overflows
 from sanode.strategies.field.linear_models import stabilized, whitened
 from sanode.strategies.field.pruning import pruned
+from sanode.strategies.field.screening import MOST_MONOMIALS, screened
 from sanode.strategies.field.sensors import Sensor
 from sanode.strategies.field.timeline import Timeline
 from sanode.strategies.field.training import Trained, Trainer
@@ -23,6 +24,8 @@ SLIGHT, FAIR, CLEAR = 0.03, 0.2, 0.4
 # Misfits, in spreads: mere rounding, a rough one, and one that is not worth more work.
 EXACT, ROUGH, _HOPELESS = 1e-6, 0.05, 0.3
 _MOST_TERMS, _MOST_WEIGHTS, _USUAL_MOST_STATES = 500, 1500, 8
+# With fewer columns, screening finds nothing that training every term would not.
+_FEWEST_SCREENED = 6
 _STEEPEST, _USUAL_STEPS = 1.5, 100
 # A correlation of successive residuals that noise of varying size does not reach.
 _PATTERN = 0.25
@@ -68,6 +71,8 @@ class Search:
         self.measured = len(noise)
         self.drive = drive
         """That of new fields."""
+        self.all_runs = self.trainer.runs
+        """All that may be trained on, of which the trainer may have only a part."""
         self.tried: list[Candidate] = []
         self.most_work = math.inf
         """Past it, no new family of fields is begun."""
@@ -97,22 +102,28 @@ class Search:
 
     def polynomials(self, hidden: int, parent: Trained | None = None) -> None:
         """Of rising degree, grown from a linear `parent` if there is one."""
-        if parent is None:
-            self.polynomial(hidden, 1)
+        degrees = [1, 2, 3, 4] if self.timeline.inputs and not hidden else [1, 2, 3]
         # Only smooth units can stand for powers.
-        if self.activation != "relu" and self.width is None:
-            for degree in (2, 3, 4) if self.timeline.inputs and not hidden else (2, 3):
-                if not self.settled(hidden):
-                    self.polynomial(hidden, degree, parent)
+        if self.activation == "relu" or self.width is not None:
+            degrees = [1]
+        screening = not (hidden or self.timeline.varying or len(degrees) == 1)
+        # Where even a linear field is dear, the screening says first whether it is worth it.
+        if screening and not self._affordable(0, 2):
+            self._screen()
+        for degree in degrees[parent is not None :]:
+            if not self.settled(hidden) or (degree == 1 and not self.best(hidden)):
+                self.polynomial(hidden, degree, parent)
+        if screening and not (self._affordable(0, 3) or self.settled(0)):
+            self._screen()
 
     def polynomial(
         self, hidden: int, degree: int, parent: Trained | None = None
     ) -> Candidate | None:
-        dim, key = self.measured + hidden, ("degree", degree, *self._kin(hidden, parent))
-        size = dim + self.timeline.inputs
-        affordable = dim * math.comb(size + min(degree, 3), size) <= _MOST_TERMS
-        affordable = affordable and len(all_terms(dim, size, degree)) <= self.trainer.size / 2
-        if key not in self._families and (degree == 1 or affordable):
+        key, dim = ("degree", degree, *self._kin(hidden, parent)), self.measured + hidden
+        affordable = self._affordable(hidden, degree)
+        # There must be some field to return.
+        wanted = degree == 1 and (dim**2 <= _MOST_WEIGHTS or not self.best())
+        if key not in self._families and (affordable or wanted):
             self.announce(f"degree {degree}", hidden)
             start = self._start(hidden, degree, 0, parent)
             found = self._families[key] = self.climb(start, 30, start.length)
@@ -234,6 +245,40 @@ class Search:
     def announce(self, kind: str, hidden: int) -> None:
         self.trainer.tally.label = f"Trying fields: {kind}" + f", {hidden} hidden" * bool(hidden)
 
+    def _affordable(self, hidden: int, degree: int) -> bool:
+        """Whether every term up to this degree can be trained at once."""
+        dim = self.measured + hidden
+        size = dim + self.timeline.inputs
+        if dim * math.comb(size + min(degree, 3), size) > _MOST_TERMS:
+            return False
+        return len(all_terms(dim, size, degree)) <= self.trainer.size / 2
+
+    def _screen(self) -> None:
+        """Train the terms that a regression chooses, of the degree that it finds best."""
+        key, size = ("screened",), self.measured + self.timeline.inputs
+        if key in self._families or self.measured < _FEWEST_SCREENED:
+            return
+        self._families[key] = None
+        self.announce("few terms of many", 0)
+        blank = replace(
+            CompactField.zero(self.measured, size, self.activation), origin=self._origin
+        )
+        paths = first_paths(self.trainer.runs, 0, 0.0, None)
+        start = Trained(blank, paths, blank.inner, self.drive)
+        inputs = [start.course.inputs(t) for t, _ in self.all_runs]
+        degrees = [1, *(p for p in (2, 3) if math.comb(size + p, p) <= MOST_MONOMIALS)]
+        found = [screened(self.all_runs, inputs, degree, blank) for degree in degrees]
+        if fields := [pair for pair in found if pair is not None]:
+            field, _ = min(fields, key=lambda pair: pair[1])
+            best = self._families[key] = self.climb(replace(start, field=field), 30)
+            if best and len(best.trained.field.terms) <= _MOST_TERMS:
+                self._prune(best)
+
+    @property
+    def _origin(self) -> Array:
+        zero = self.timeline.zero(self.measured)
+        return np.where(np.abs(zero) < _FARTHEST_ORIGIN, zero, 0.0)
+
     def _kin(self, hidden: int, parent: Trained | None) -> tuple[object, ...]:
         drive = (parent or self).drive
         return hidden, drive and drive.timing, parent and parent.sensor
@@ -262,9 +307,7 @@ class Search:
         own = dense.hidden or trained.readout or trained.blind is not None or self.width is not None
         if not (own or misses):
             self.announce("fewer terms", 0)
-            zero = self.timeline.zero(self.measured)
-            origin = np.where(np.abs(zero) < _FARTHEST_ORIGIN, zero, 0.0)
-            if sparse := pruned(self.trainer, trained, origin):
+            if sparse := pruned(self.trainer, trained, self._origin):
                 self.climb(sparse, 30, sparse.length if self.timeline.varying else None)
 
     def _start(self, hidden: int, degree: int, width: int, parent: Trained | None) -> Trained:
