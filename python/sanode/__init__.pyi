@@ -20,6 +20,7 @@ from .models.cycle import CycleModel as CycleModel
 from .models.field import FieldModel as FieldModel
 from .models.loading import load as load
 from .models.model import Model as Model
+from .models.reduced import ReducedModel as ReducedModel
 from .network.integration import integrate as integrate
 from .network.module import SANODE as SANODE
 from .proofs.certificate import Certificate as Certificate

@@ -98,7 +98,10 @@ def test_a_read_out_of_no_units_changes_nothing(cases, change, compiled):
     case = cases["held"]
     zero = SANODE(2, 1, "relu", "autonomous", inputs=2, seed=0)
     zero.W.detach().zero_()
-    assert compiled(change(case.model, readout=zero)).outputs(0, case.x0, case.u[0]) == case.x0[0]
+    assert (
+        compiled(change(case.model, readout=zero.arrays())).outputs(0, case.x0, case.u[0])
+        == case.x0[0]
+    )
 
 
 def test_bad_requests_are_refused_and_write_nothing(models, change, tmp_path, monkeypatch):

@@ -1,5 +1,7 @@
 import copy
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -69,3 +71,14 @@ def test_divergence_says_when(model):
 def test_bad_input_names_the_cure(model, x0, t, message):
     with pytest.raises(InputError, match=message):
         model.predict(x0, t)
+
+
+@pytest.mark.parametrize("name", ["cycle_v1", "driven_v2", "field_v2", "windows_v2"])
+def test_a_saved_model_predicts_without_loading_torch(name):
+    program = (
+        "import sys, sanode; model = sanode.load(sys.argv[1]); "
+        "model.predict(None, model.record.t[:3], [0.0] * len(model.input_names) or None); "
+        "sys.exit('torch' in sys.modules)"
+    )
+    path = Path(__file__).parent / "saved" / f"{name}.safetensors"
+    subprocess.run([sys.executable, "-c", program, str(path)], check=True)

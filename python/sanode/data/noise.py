@@ -1,7 +1,8 @@
 """The size of the measurement noise, told from the samples alone."""
 
+from statistics import NormalDist
+
 import numpy as np
-from scipy.special import ndtri
 
 from sanode.checks import Array
 from sanode.data.trajectories import Trajectories
@@ -36,7 +37,7 @@ def estimate_noise(data: Trajectories) -> Array:
         for share, handicap in _QUANTILES:
             if share < 0.5 and share * len(starts) < 5:
                 continue
-            scale = np.quantile(sizes, share, axis=0) / ndtri((1 + share) / 2)
+            scale = np.quantile(sizes, share, axis=0) / NormalDist().inv_cdf((1 + share) / 2)
             limit = scale * handicap * np.exp(2 * np.sqrt((1 - share) / (share * independent)))
             # A coarse converter repeats its value often, and those zeros do not show quiet.
             better = (limit < least_limit) & (scale >= 0.3 * rounding)

@@ -1,9 +1,9 @@
 """Single wild values, told from the samples alone."""
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
 
 from sanode.checks import Array
 
@@ -45,7 +45,7 @@ def _wild_values(t: Array, x: Array, noise: float) -> NDArray[np.bool_]:
     # Only a value that its neighbours' chord misses is worth a closer look.
     share = (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
     kinks = np.pad(np.abs(x[1:-1] - x[:-2] - share * (x[2:] - x[:-2])), 1, mode="edge")
-    usual = median_filter(kinks, 8 * _NEIGHBOURS + 1, mode="mirror")
+    usual = scipy.ndimage.median_filter(kinks, 8 * _NEIGHBOURS + 1, mode="mirror")
     suspects = np.flatnonzero(kinks > np.maximum(least / 3, 3 * usual))
     if len(suspects) > 4 * _MOST_SHARE * len(x) + 8:
         return wild

@@ -94,7 +94,10 @@ def resolve(subject: object) -> Subject:
     from sanode.models.cycle import CycleModel
     from sanode.models.field import FieldModel
     from sanode.models.model import Model
+    from sanode.models.reduced import ReducedModel
 
+    if isinstance(subject, ReducedModel):
+        return resolve(subject.latent)
     if isinstance(subject, CycleModel):
         if subject.fields[0].encoding == "linear":
             raise InputError(

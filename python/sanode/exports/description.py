@@ -11,8 +11,8 @@ from sanode.models.composite import CompositeModel
 from sanode.models.cycle import CycleModel
 from sanode.models.field import FieldModel
 from sanode.models.model import Model
+from sanode.network.arrays import FieldArrays
 from sanode.network.compact import CompactField
-from sanode.network.module import SANODE
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +23,13 @@ class Layer:
     units: Array
 
     @classmethod
-    def of(cls, network: SANODE) -> "Layer":
-        if not network.theta.isfinite().all():
+    def of(cls, network: FieldArrays) -> "Layer":
+        if not np.isfinite(network.theta).all():
             raise InputError(
                 "The model has weights that are not finite. Undo the change to them, or fit again."
             )
         # A unit that several components share is then worked out once.
-        units = CompactField.of(network.arrays()).layer.T
+        units = CompactField.of(network).layer.T
         # C has no empty arrays.
         return cls(network.activation, units if len(units) else np.zeros((1, units.shape[1])))
 
@@ -98,7 +98,7 @@ class Description:
 
 
 def describe(model: Model) -> Description:
-    record, inputs, first = model.record, model._inputs, model.fields[0]
+    record, inputs, first = model.record, model._inputs, model._field(0)
     clock, period, readout = first.encoding, first.period, None
     start_time, start_state, start_inputs = record.t[0], record.x[0], np.empty(0)
     if isinstance(model, CycleModel) and clock == "linear":
@@ -111,7 +111,7 @@ def describe(model: Model) -> Description:
     if isinstance(model, CompositeModel) and not isinstance(model, FieldModel):
         span, stop_time = model._span, model.end
     return Description(
-        fields=tuple(map(Layer.of, model.fields)),
+        fields=tuple(Layer.of(model._field(k)) for k in range(len(model.starts))),
         origins=model.starts,
         clock=clock,
         period=period,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from sanode.checks import Array
 from sanode.data.trajectories import Trajectories
@@ -14,8 +14,8 @@ from sanode.models.model import Model
 from sanode.models.piecewise import Piece, follow, follow_with_resets
 from sanode.models.record import Record
 from sanode.models.reports import CompositeReport
+from sanode.network.arrays import FieldArrays
 from sanode.network.drive import Drive
-from sanode.network.module import SANODE
 
 # In spreads, beyond the noise and the spacing of the runs themselves.
 _NEAR = 0.1
@@ -41,7 +41,7 @@ class CompositeModel(Model):
 
     def __init__(
         self,
-        fields: Sequence[SANODE],
+        fields: Sequence[FieldArrays],
         starts: Sequence[float] | Array,
         names: Sequence[str],
         time_name: str,
@@ -55,8 +55,8 @@ class CompositeModel(Model):
     def _pieces(self, start: float, end: float) -> list[Piece]:
         ends = [*self.starts[1:], self.end + self._slack]
         return [
-            (field.arrays(), origin, stop)
-            for field, origin, stop in zip(self.fields, self.starts, ends, strict=True)
+            (self._field(k), origin, stop)
+            for k, (origin, stop) in enumerate(zip(self.starts, ends, strict=True))
             if stop > start and origin <= end + self._slack
         ]
 
@@ -87,7 +87,7 @@ class CompositeModel(Model):
         spreads = self.observer.spreads
         known = np.nan_to_num(np.reshape(runs, (-1, self.dim))) / spreads
         allowed = _NEAR + 5 * np.linalg.norm(self.observer.noise / spreads)
-        tree = KDTree(np.unique(known, axis=0))
+        tree = scipy.spatial.KDTree(np.unique(known, axis=0))
         if tree.n > 2:
             allowed += float(np.median(tree.query(tree.data, 2)[0][:, 1]))
         if not known.size or tree.query(starts / spreads)[0].max() > allowed:

@@ -7,7 +7,6 @@ from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
-from scipy.spatial.distance import cdist
 
 from sanode.checks import Array
 from sanode.models.observer import far_apart
@@ -85,7 +84,9 @@ class Coverage:
         return _USUAL * float(np.quantile(np.sum(inverse**2, axis=0) ** -0.5, 0.75))
 
     def _likeness(self, points: Array) -> Array:
-        return np.exp(-cdist(self.points / self.reach, points / self.reach, "sqeuclidean") / 2)
+        own, others = ((x - self.points[0]) / self.reach for x in (self.points, points))
+        squares = np.sum(own**2, axis=1)[:, None] + np.sum(others**2, axis=1)
+        return np.exp(own @ others.T - squares / 2)
 
     def _standard_error(self, points: Array) -> Array:
         explained = solve_triangular(self._factor, self._likeness(points), lower=True)

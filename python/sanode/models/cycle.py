@@ -20,7 +20,6 @@ from sanode.models.record import Record
 from sanode.models.reports import CycleReport
 from sanode.network.arrays import FieldArrays
 from sanode.network.drive import Drive
-from sanode.network.module import SANODE
 
 _MOST_PERIODS = 1e7
 _PHASES = 2000
@@ -58,7 +57,7 @@ class CycleModel(Model):
 
     def __init__(
         self,
-        fields: Sequence[SANODE],
+        fields: Sequence[FieldArrays],
         starts: Sequence[float] | Array,
         names: Sequence[str],
         time_name: str,
@@ -78,7 +77,7 @@ class CycleModel(Model):
         return self.report.rho
 
     def _pieces(self, start: float, end: float) -> list[Piece]:
-        return cycle_pieces(self.fields[0].arrays(), self.starts[0], self.period, start, end, False)
+        return cycle_pieces(self._field(0), self.starts[0], self.period, start, end, False)
 
     def _replay_run(self, t: Array, x: Array, reset: bool, drive: Drive | None) -> Array:
         self._check_span(t)
@@ -89,7 +88,7 @@ class CycleModel(Model):
             except InputError:
                 return states  # The run is too short to give a state.
             known_t, known_x = embedded.t[0], embedded.x[0]
-        field = self.fields[0].arrays()
+        field = self._field(0)
         replayed = replay_cycle(field, self.starts[0], self.period, known_t, known_x, reset)
         states[np.searchsorted(t, known_t)] = replayed[:, : x.shape[1]]
         return states

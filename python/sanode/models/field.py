@@ -24,7 +24,6 @@ from sanode.network.arrays import FieldArrays
 from sanode.network.compact import CompactField
 from sanode.network.drive import Drive
 from sanode.network.flow import flow
-from sanode.network.module import SANODE
 from sanode.network.readout import read
 
 # In the time that the state takes to move by its spread.
@@ -57,7 +56,7 @@ class FieldModel(CompositeModel):
 
     def __init__(
         self,
-        fields: Sequence[SANODE],
+        fields: Sequence[FieldArrays],
         starts: Sequence[float] | Array,
         names: Sequence[str],
         time_name: str,
@@ -65,7 +64,7 @@ class FieldModel(CompositeModel):
         end: float,
         report: FieldReport,
         fitted: Fitted,
-        readout: SANODE | None,
+        readout: FieldArrays | None,
         inputs: Inputs,
         observer: Observer,
         coverage: Coverage,
@@ -93,15 +92,11 @@ class FieldModel(CompositeModel):
                 raise InputError(f"{name} must be one number. Inputs that vary go to predict.")
             held[self.input_names.index(name)] = value
         self._inputs.check_range(held[None], stacklevel=3)
-
-        def folded(network: SANODE) -> SANODE:
-            return SANODE._from_arrays(network.arrays().holding(held))
-
         where = ", ".join(f"{name} = {value:.12g}" for name, value in values.items())
         note = f"It is held at {where}. The errors are those of the fit to all the data."
         assert self.coverage is not None
         return FieldModel(
-            [folded(self.fields[0])],
+            [self._field(0).holding(held)],
             self.starts,
             self.names,
             self.time_name,
@@ -109,7 +104,7 @@ class FieldModel(CompositeModel):
             self.end,
             replace(self.report, notes=(note, *self.report.notes)),
             replace(self.fitted, u=self.fitted.u[:, np.isnan(held)]),
-            self.readout and folded(self.readout),
+            self.readout and self.readout.holding(held),
             self._inputs.only(np.isnan(held)),
             self.observer,
             self.coverage.holding(held),
@@ -121,14 +116,14 @@ class FieldModel(CompositeModel):
 
     @cached_property
     def _compact_readout(self) -> CompactField | None:
-        return CompactField.of(self.readout.arrays()) if self.readout else None
+        return CompactField.of(self.readout) if self.readout else None
 
     def _pieces(self, start: float, end: float) -> list[Piece]:
         return [(self.arrays, start, math.inf)]
 
     @property
     def arrays(self) -> FieldArrays:
-        return replace(self.fields[0].arrays(), spreads=self.observer.spreads)
+        return replace(self._field(0), spreads=self.observer.spreads)
 
     def _follow(self, x0: Array, t: Array, drive: Drive | None) -> Array:
         if drive is None:

@@ -19,8 +19,10 @@ from sanode.models.inputs import NO_INPUTS, Inputs
 from sanode.models.model import Model
 from sanode.models.observer import Observer
 from sanode.models.record import Record
+from sanode.models.reduced import ReducedModel
+from sanode.models.reduction import Reduction
 from sanode.models.reports import CompositeReport, CycleReport, FieldReport
-from sanode.network.module import SANODE
+from sanode.network.arrays import FieldArrays
 
 
 def load(path: PathLike) -> Model:
@@ -40,7 +42,7 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
     inputs = from_plain(Inputs, description["inputs"]) if strategy == "field" else NO_INPUTS
     count = len(inputs.names)
     fields = [
-        SANODE.from_weights(**kind, **group(f"fields.{k}", "WACB"), inputs=count)
+        FieldArrays.from_weights(**kind, **group(f"fields.{k}", "WACB"), inputs=count)
         for k, kind in enumerate(description["fields"])
     ]
     record = Record(**group("record", ("t", "x", "lower", "upper")))
@@ -68,7 +70,7 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
         readout = None
         if activation := description["readout"]:
             weights = group("readout", "WACB")
-            readout = SANODE.from_weights(**weights, activation=activation, inputs=count)
+            readout = FieldArrays.from_weights(**weights, activation=activation, inputs=count)
         if observer is None or coverage is None:
             raise ValueError("a part is missing")
         fitted = Fitted(**group("fitted", ("t", "x", "u", "states", "other")))
@@ -79,15 +81,22 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
         model.observer = observer
     if not all(_shapes_agree(model, observer)):
         raise ValueError("its arrays disagree in shape")
-    return model
+    if "columns" not in description:
+        return model
+    reduction = Reduction(**group("reduction", Reduction.SAVED))
+    columns = from_plain(tuple[str, ...], description["columns"])
+    sizes = len(reduction.mean), reduction.leaders
+    if not reduction.is_consistent or sizes != (len(columns), len(names)):
+        raise ValueError("its principal components disagree in shape")
+    return ReducedModel(model, reduction, columns)
 
 
 def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
     """The kernels trust their shapes, so nothing that disagrees may get past here."""
     record, dim, columns = model.record, model.dim, len(model.names)
     recorded = columns if isinstance(model, FieldModel) else dim
-    yield 0 < columns <= dim and len(model.starts) == len(model.fields)
-    yield all(field.dim == dim for field in model.fields)
+    yield 0 < columns <= dim and len(model.starts) == len(model._trained)
+    yield all(field.dim == dim for field in model._trained)
     yield record.x.shape == (len(record.t), recorded)
     yield record.lower.shape == record.upper.shape == (recorded,)
     if observer is not None:
@@ -104,5 +113,5 @@ def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
         shapes = [array.shape for array in (fitted.x, fitted.u, fitted.states)]
         yield shapes == [(*fitted.other.shape, size) for size in (columns, count, dim)]
         yield len(inputs.timing.dead_times) == len(inputs.lower) == len(inputs.upper) == count
-        networks = [*model.fields, *filter(None, [model.readout])]
+        networks = [*model._trained, *filter(None, [model.readout])]
         yield all(field.dim == dim and field.encoding == "autonomous" for field in networks)

@@ -3,9 +3,9 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from sanode import checks
 from sanode.checks import Array
 from sanode.data.noise import estimate_noise
 from sanode.data.outliers import without_wild_values
+from sanode.data.phrases import listed
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, NumericalError, SanodeWarning
 from sanode.files import PathLike
@@ -27,11 +28,17 @@ from sanode.models.record import Record
 from sanode.models.reports import Report
 from sanode.models.score import Score, Stretch, scored
 from sanode.models.summary import summary_of
+from sanode.network.arrays import FieldArrays
 from sanode.network.compact import CompactField
 from sanode.network.drive import Drive
 from sanode.network.kernels.runge_kutta import Indices
-from sanode.network.module import SANODE
 from sanode.text import Summarized
+
+if TYPE_CHECKING:
+    from sanode.network.module import SANODE
+
+# Runs, each with the first of its rows from which a forecast may start, if that is fixed.
+Parts = Sequence[tuple[int, int | None]]
 
 # A bounded activation never overflows, so a prediction counts as lost this many ranges away.
 _LOST_BEYOND = 10
@@ -39,14 +46,16 @@ _LOST_BEYOND = 10
 _CHECKED = np.union1d(np.geomspace(1e-4, 1, 80), np.linspace(0, 1, 120))
 _MOST_RUNS_CHECKED = 24
 _LONGEST_HISTORY = 20_000
+_NAMES_SHOWN = 20
 
 
 def check_column_order(data: Trajectories, names: Sequence[str]) -> None:
     """Columns go by position, so the same names in another order can only be a mistake."""
     if data.names != tuple(names) and set(data.names) == set(names):
+        given, own = (listed(map(repr, order), _NAMES_SHOWN) for order in (data.names, names))
         raise InputError(
-            f"These runs have their columns in the order {', '.join(map(repr, data.names))}. "
-            f"Give them in the training data's order: {', '.join(map(repr, names))}."
+            f"These runs have their columns in the order {given}. "
+            f"Give them in the training data's order: {own}."
         )
 
 
@@ -63,22 +72,30 @@ class Model(Summarized, ABC):
 
     def __init__(
         self,
-        fields: Sequence[SANODE],
+        fields: Sequence["FieldArrays | SANODE"],
         starts: Sequence[float] | Array,
         names: Sequence[str],
         time_name: str,
         record: Record,
     ) -> None:
-        self.fields = tuple(fields)
+        self._trained = tuple(f if isinstance(f, FieldArrays) else f.arrays() for f in fields)
         self.starts = np.array(starts, dtype=np.float64)
         self.names = tuple(names)
         self.time_name = time_name
         self.record = record
 
+    @cached_property
+    def fields(self) -> tuple["SANODE", ...]:
+        """The networks, as torch modules. A change to their weights changes the model."""
+        # Imported late: torch takes seconds to load, and a prediction does not need it.
+        from sanode.network.module import SANODE
+
+        return tuple(map(SANODE._from_arrays, self._trained))
+
     @property
     def dim(self) -> int:
         """The number of components of the fields' state."""
-        return self.fields[0].dim
+        return self._field(0).dim
 
     @property
     def input_names(self) -> tuple[str, ...]:
@@ -157,12 +174,17 @@ class Model(Summarized, ABC):
 
     def save(self, path: PathLike) -> None:
         """Write the model as one safetensors file, whole or not at all."""
+        description, arrays = self._contents()
+        write_container(path, to_plain(description), arrays)
+
+    def _contents(self) -> tuple[dict[str, Any], dict[str, Array]]:
         arrays = {"starts": self.starts, **self._arrays()}
         arrays |= {f"record.{name}": value for name, value in vars(self.record).items()}
         if self.coverage is not None:
             arrays |= {f"coverage.{name}": getattr(self.coverage, name) for name in Coverage.SAVED}
-        for k, field in enumerate(self.fields):
-            if not field.theta.isfinite().all():
+        fields = list(map(self._field, range(len(self.starts))))
+        for k, field in enumerate(fields):
+            if not np.isfinite(field.theta).all():
                 raise InputError(
                     f"Field {k} has weights that are not finite, so the file would not load. "
                     "Undo the change to them, or fit again."
@@ -170,7 +192,7 @@ class Model(Summarized, ABC):
             arrays |= {f"fields.{k}.{name}": value for name, value in field.weights().items()}
         kinds = [
             {"activation": field.activation, "encoding": field.encoding, "period": field.period}
-            for field in self.fields
+            for field in fields
         ]
         description = {
             "strategy": self.strategy,
@@ -181,7 +203,7 @@ class Model(Summarized, ABC):
             "observer": self.observer,
             **self._settings(),
         }
-        write_container(path, to_plain(description), arrays)
+        return description, arrays
 
     def __str__(self) -> str:
         return summary_of(self)
@@ -202,6 +224,9 @@ class Model(Summarized, ABC):
 
     def _arrays(self) -> dict[str, Array]:
         return {}
+
+    def _field(self, k: int) -> FieldArrays:
+        return self.fields[k].arrays() if "fields" in vars(self) else self._trained[k]
 
     @property
     def _span(self) -> tuple[float, float]:
@@ -232,17 +257,27 @@ class Model(Summarized, ABC):
         self._check_coverage(states, t, drive)
         return columns
 
-    def _score(self, data: Trajectories, parts: Sequence[tuple[int, int | None]]) -> Score | None:
-        """Each part is a run, and the first of its rows from which a forecast may start."""
+    def _score(self, data: Trajectories, parts: Parts) -> Score | None:
+        stretches, _, predict = self._forecaster(data, parts)
+        spreads = self.observer.spreads[: len(self.names)]
+        return scored(stretches, spreads, self.names, self.observer.unit, predict)
+
+    def _forecaster(
+        self, data: Trajectories, parts: Parts
+    ) -> tuple[list[Stretch], list[int], Callable[[int, int, Indices], Array]]:
+        """The stretches that the model covers, the run of each, and `predict` for `scored`."""
         stretches: list[Stretch] = []
-        drives = []
+        runs, drives = [], []
         for run, first in parts:
             t, x = data.measured[run]
             inside = (t >= self._span[0]) & (t <= self._span[1])
             if inside.any():
                 t, x = t[inside], x[inside]
                 self._check_span(t)
-                stretches.append((t, x, self.observer.first_row(t) if first is None else first))
+                first = self.observer.first_row(t) if first is None else first
+                skipped = self.observer.forgotten_before(t, min(first, len(t) - 1))
+                stretches.append((t[skipped:], x[skipped:], first - skipped))
+                runs.append(run)
                 drives.append(self._inputs.drive(*data.signals[run]))
 
         @cache
@@ -257,8 +292,7 @@ class Model(Summarized, ABC):
             states = self._follow(filtered(i, seen)[start], t[np.r_[start, rows]], drives[i])
             return self._shown(states[1:], t[rows], drives[i])
 
-        spreads = self.observer.spreads[: len(self.names)]
-        return scored(stretches, spreads, self.names, self.observer.unit, predict)
+        return stretches, runs, predict
 
     def _plain_observer(self, states: Array, noise: Array) -> Observer:
         """One that is set from the data's `states` and `noise`, with no trials."""
@@ -280,7 +314,7 @@ class Model(Summarized, ABC):
             inputs = f", and inputs={list(self.input_names)!r}" * bool(self.input_names)
             raise InputError(
                 f"Give {name}Trajectories with the model's {len(self.names)} columns: "
-                f"{', '.join(map(repr, self.names))}{inputs}."
+                f"{listed(map(repr, self.names), _NAMES_SHOWN)}{inputs}."
             )
         check_column_order(data, self.names)
         if not name:

@@ -20,7 +20,10 @@ Leg = tuple[CompactField, FieldArrays | None, float, float]
 
 # Less noise than this share of a spread would cost the covariance its digits.
 _LEAST_NOISE = 1e-5
+# Samples with less noise than this are the state: there is nothing to filter.
+_EXACT = 1e-6
 _GUESSES, _PASSES = 6, 4
+_MEMORIES, _FEWEST_REMEMBERED = 30.0, 500
 _STAGES = SCHEMES["rk4"][0]
 
 
@@ -74,7 +77,15 @@ class Observer:
 
         Before `first_row` the later samples up to it count too.
         """
+        whole = len(self.spreads) == len(self.noise) and course.readout is None
+        if whole and (self.noise < _EXACT * self.spreads).all() and not np.isnan(x).any():
+            return np.array(x)
         return self._pass(course, self.first_state(course, t, x), t, x, False)[0]
+
+    def forgotten_before(self, t: Array, row: int) -> int:
+        """The first of the samples that have any bearing on the state at this row."""
+        since = t[row] - _MEMORIES * (self.memory + self.lead_in)
+        return max(min(int(np.searchsorted(t, since)), row - _FEWEST_REMEMBERED), 0)
 
     def first_state(self, course: Course, t: Array, x: Array) -> Array:
         """The state at `t[0]`, given the samples up to `first_row`."""

@@ -7,7 +7,6 @@ import numpy as np
 from sanode.checks import Array
 from sanode.network.arrays import FieldArrays
 from sanode.network.flow import flow
-from sanode.network.rollout import Rollout, even_offsets
 
 # A field, the time at which its clock reads 0, and the time at which it hands over.
 Piece = tuple[FieldArrays, float, float]
@@ -17,6 +16,9 @@ def advance(field: FieldArrays, x0: Array, t: Array, method: str) -> Array:
     """The states at `t`, by the exact "flow" or by one step of `method` an interval."""
     if method == "flow":
         return flow(field, x0, t)
+    # Imported late: its threads are torch's, which takes seconds to load.
+    from sanode.network.rollout import Rollout, even_offsets
+
     return Rollout(field, np.array(t), even_offsets(1, len(t)), x0[None], method).states
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sanode import checks
 from sanode.checks import Array
 from sanode.errors import InputError
 from sanode.network.kernels import activations, pointwise
@@ -19,6 +20,9 @@ NEEDS_INPUTS = (
     "model.predict(x0, t, inputs), or hold the inputs constant with model.at(name=value)."
 )
 
+# An activation, an encoding of time, and the period that goes with it.
+Kind = tuple[str, str, float | None]
+
 
 def aligned_zeros(shape: tuple[int, ...]) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
@@ -26,6 +30,17 @@ def aligned_zeros(shape: tuple[int, ...]) -> Array:
     buffer = np.zeros(size + LANES)
     skip = -(buffer.__array_interface__["data"][0] // 8) % LANES
     return buffer[skip : skip + size].reshape(shape)
+
+
+def checked_kind(activation: str, encoding: str, period: float | None) -> Kind:
+    checks.one_of("activation", activation, ACTIVATIONS)
+    checks.one_of("encoding", encoding, TIME_FEATURES)
+    if (period is None) == (encoding == "periodic"):
+        raise InputError(
+            "A period goes with the periodic encoding, and with no other. "
+            "Give encoding='periodic' and period=T together, or neither."
+        )
+    return activation, encoding, None if period is None else checks.positive("period", period)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +53,44 @@ class FieldArrays:
     period: float | None
     spreads: Array | None = None
     """The size of each state component, where the units are too broad to show it."""
+
+    @classmethod
+    def from_weights(
+        cls,
+        W: Any,
+        A: Any,
+        C: Any,
+        B: Any,
+        activation: str,
+        encoding: str | None = None,
+        period: float | None = None,
+        inputs: int = 0,
+    ) -> "FieldArrays":
+        """As `SANODE.from_weights`."""
+        W = checks.finite_array("W", W)
+        if W.ndim != 2 or not W.size:
+            raise InputError(f"W has shape {W.shape}. Give it as (width, dimension).")
+        C = np.zeros((*W.shape, 0)) if C is None else checks.finite_array("C", C)
+        inputs = checks.whole_number("inputs", inputs, least=0)
+        if encoding is None:
+            by_count = {count + inputs: name for name, count in TIME_FEATURES.items()}
+            encoding = by_count.get(C.shape[-1] if C.ndim == 3 else 1, "linear")
+        kind = checked_kind(activation, encoding, period)
+        A, B = checks.finite_array("A", A), checks.finite_array("B", B)
+        lasts = {"A": (A, W.shape[1:]), "C": (C, (TIME_FEATURES[encoding] + inputs,)), "B": (B, ())}
+        for name, (array, last) in lasts.items():
+            if array.shape != (*W.shape, *last):
+                raise InputError(
+                    f"{name} has shape {array.shape}. With W of shape {W.shape} and the "
+                    f"{encoding} encoding, give it shape {(*W.shape, *last)}."
+                )
+        return cls(np.dstack([A, C, B, W]).transpose(1, 2, 0).copy(), *kind)
+
+    def weights(self) -> dict[str, Array]:
+        """Copies of W, A, C and B."""
+        units, dim = self.theta.transpose(2, 0, 1), self.dim
+        parts = units[..., -1], units[..., :dim], units[..., dim:-2], units[..., -2]
+        return {name: part.copy() for name, part in zip("WACB", parts, strict=True)}
 
     @property
     def dim(self) -> int:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.integrate import RK45
 
 from sanode.checks import Array
 from sanode.network.arrays import FieldArrays
@@ -16,8 +15,19 @@ _DRIVEN = 1e3
 # A kernel cannot be interrupted, so it comes back to Python after this many steps.
 _STEPS_A_CALL = 20_000
 
-_TABLEAU = np.zeros((8, 7))
-_TABLEAU[:6, :5], _TABLEAU[6, :6], _TABLEAU[7] = RK45.A, RK45.B, RK45.E
+# Dormand and Prince's pair: the stages, the step, and its error. SciPy's is slow to import.
+_TABLEAU = np.array(
+    [
+        [0, 0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
+        [-71 / 57600, 0, 71 / 16695, -71 / 1920, 17253 / 339200, -22 / 525, 1 / 40],
+    ]
+)
 
 
 def flow(

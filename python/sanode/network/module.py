@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -11,7 +10,7 @@ from sanode import checks
 from sanode.checks import Array
 from sanode.errors import InputError
 from sanode.limits import MAX_DIMENSION, MAX_WIDTH
-from sanode.network.arrays import ACTIVATIONS, NEEDS_INPUTS, TIME_FEATURES, FieldArrays
+from sanode.network.arrays import NEEDS_INPUTS, TIME_FEATURES, FieldArrays, checked_kind
 
 _MOST_WEIGHTS = 2**26
 _STEEPEST_SLOPE = {"tanh": 1.0, "relu": 1.0, "sigmoid": 0.25}
@@ -43,14 +42,7 @@ class SANODE(nn.Module):
         self.inputs = checks.whole_number("inputs", inputs, least=0, most=MAX_DIMENSION)
         self.dim = checks.whole_number("dim", dim, most=MAX_DIMENSION)
         self.width = checks.whole_number("width", width, most=MAX_WIDTH)
-        self.activation = checks.one_of("activation", activation, ACTIVATIONS)
-        self.encoding = checks.one_of("encoding", encoding, TIME_FEATURES)
-        if (period is None) == (encoding == "periodic"):
-            raise InputError(
-                "A period goes with the periodic encoding, and with no other. "
-                "Give encoding='periodic' and period=T together, or neither."
-            )
-        self.period = None if period is None else checks.positive("period", period)
+        self.activation, self.encoding, self.period = checked_kind(activation, encoding, period)
 
         features = TIME_FEATURES[encoding] + self.inputs
         shape = (self.dim, self.dim + features + 2, self.width)
@@ -87,24 +79,8 @@ class SANODE(nn.Module):
 
         Without an `encoding`, k less the `inputs` decides: 0 is autonomous, 1 linear, 2 periodic.
         """
-        W = checks.finite_array("W", W)
-        if W.ndim != 2:
-            raise InputError(f"W has shape {W.shape}. Give it as (width, dimension).")
-        C = np.zeros((*W.shape, 0)) if C is None else checks.finite_array("C", C)
-        if encoding is None:
-            by_count = {count + inputs: name for name, count in TIME_FEATURES.items()}
-            encoding = by_count.get(C.shape[-1] if C.ndim == 3 else 1, "linear")
-        field = cls(W.shape[1], W.shape[0], activation, encoding, period, seed=0, inputs=inputs)
-        given = {"W": W, "A": checks.finite_array("A", A), "C": C, "B": checks.finite_array("B", B)}
-        for name, array in given.items():
-            view = getattr(field, name).detach()
-            if array.shape != view.shape:
-                raise InputError(
-                    f"{name} has shape {array.shape}. With W of shape {W.shape} and the "
-                    f"{encoding} encoding, give it shape {tuple(view.shape)}."
-                )
-            view.copy_(torch.from_numpy(array))
-        return field
+        arrays = FieldArrays.from_weights(W, A, C, B, activation, encoding, period, inputs)
+        return cls._from_arrays(arrays)
 
     @classmethod
     def _from_arrays(cls, arrays: FieldArrays) -> "SANODE":
@@ -131,7 +107,7 @@ class SANODE(nn.Module):
 
     def weights(self) -> dict[str, Array]:
         """Copies of W, A, C and B as NumPy arrays."""
-        return {name: checks.float_array(name, getattr(self, name)) for name in "WACB"}
+        return self.arrays().weights()
 
     def arrays(self) -> FieldArrays:
         """A snapshot of the field that evaluates on NumPy arrays."""

@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from sanode.strategies.floquet.fit import as_cycle, fit_floquet
 from sanode.strategies.mpc.fit import fit_mpc
 from sanode.strategies.survey import Surveyed
 from sanode.strategies.symptoms import dies_away, runs_share_a_clock
+from sanode.strategies.wide.reducing import reduced
 
 _FITS: dict[str, Callable[..., Model]] = {
     "field": fit_field,
@@ -46,9 +48,12 @@ def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
     The report's first note says why "auto" chose as it did. An option that only one strategy has,
     such as `hidden`, `rho` or `horizon`, settles the choice. After `time_limit` seconds it returns
     the best model so far.
+
+    Data with many columns are reduced to their leading principal components, and give a
+    `ReducedModel`. The option `components` sets how many; the number of columns keeps them all.
     """
     options["time_limit"] = checked_time_limit(options.get("time_limit"))
-    data = data_checks.trainable(data)
+    data, components = data_checks.checked("data", data), options.pop("components", None)
     checks.one_of("strategy", strategy, ("auto", *_FITS))
     possible = _strategies_with(options, strategy)
     with (
@@ -56,13 +61,18 @@ def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
         single_threaded_blas(),
         data_checks.unannounced(),
     ):
-        choice = _Choice(data, options, show)
+        leaders = reduced(data, components, options.get("validation"), show)
+        if leaders is not None and leaders.validation is not None:
+            options["validation"] = leaders.validation
+        choice = _Choice(leaders or data_checks.trainable(data), options, show)
         if strategy == "auto":
             model, reason = choice.among(possible)
             note = f"The strategy is {model.strategy}, because {reason}."
             model.report = replace(model.report, notes=(note, *model.report.notes))
         else:
             model = choice.finished(strategy)
+        if leaders is not None:
+            model = leaders.in_all_columns(model, options.get("tolerance"))
     data_checks.announce(model.report)
     return model
 
@@ -73,7 +83,7 @@ def _strategies_with(options: dict[str, Any], asked: str) -> list[str]:
     owners = {option: [name for name in known if option in known[name]] for option in options}
     for option, names in owners.items():
         if not names:
-            hint = suggestion(option, [name for own in known.values() for name in own])
+            hint = suggestion(option, ["components", *chain(*known.values())])
             raise InputError(f"fit has no option {option!r}.{hint or ' Leave it out.'}")
         if asked not in ("auto", *names):
             raise InputError(

@@ -46,15 +46,23 @@ def trainable(data: object) -> Surveyed:
             f"The data have {data.dim:,} columns, and a field has at most {MAX_DIMENSION} states. "
             "Choose some of them, or use sanode.fit, which reduces them to principal components."
         )
+    check_motion(data)
+    data = Surveyed(data)
+    check_times(data)
+    return data
+
+
+def check_motion(data: Trajectories) -> None:
     rows = sum(map(len, data.t))
     if rows < 4:
         raise InputError(f"The data have {rows} rows, and a fit needs at least 4. Give more.")
     if not any(np.ptp(x, axis=0).any() for x in data.x):
         raise InputError("No column changes with time, so there is nothing to learn. Check them.")
-    data = Surveyed(data)
+
+
+def check_times(data: Surveyed) -> None:
     _check_gaps(data)
     _check_stiffness(data)
-    return data
 
 
 def without_inputs(data: Surveyed, strategy: str) -> Surveyed:

@@ -44,7 +44,7 @@ class Split:
         return Trajectories(list(t), list(x), data.names, time_name=data.time_name)
 
     def score(self, model: Model) -> Score | None:
-        return model._score(self.source, self.held)
+        return self.data.held_out_score(model, self.source, self.held, self.kept)
 
 
 def split(data: Surveyed, validation: Trajectories | None = None) -> Split | None:

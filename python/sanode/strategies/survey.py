@@ -11,6 +11,8 @@ from sanode.data.period import Recurrence, estimate_period
 from sanode.data.phrases import counted, listed, quoted
 from sanode.data.trajectories import Trajectories
 from sanode.fitting.frame import Frame, centre_and_scale
+from sanode.models.model import Model, Parts
+from sanode.models.score import Score
 
 _SCANT_ROWS = 60
 _NOISY = 0.05
@@ -73,6 +75,12 @@ class Surveyed(Trajectories):
                 "No error can be much lower than that."
             )
         return found
+
+    def held_out_score(
+        self, model: Model, source: Trajectories, held: Parts, kept: list[int]
+    ) -> Score | None:
+        """Of a model that was trained on the first `kept` rows of each run."""
+        return model._score(source, held)
 
     def _tamed(self, run: int) -> tuple[Array, Array, Array, tuple[Array, Array]]:
         t, x = self.measured[run]

@@ -17,7 +17,6 @@ from sanode.models.piecewise import distances
 from sanode.models.record import Record, thinned
 from sanode.models.reports import FieldReport, Window
 from sanode.network.expansion import expanded
-from sanode.network.module import SANODE
 from sanode.strategies.field.timeline import Timeline
 from sanode.strategies.field.training import Trained
 from sanode.strategies.mpc.allowance import Allowance
@@ -57,8 +56,7 @@ class Assembly:
         field = timeline.network_out(expanded(trained.field, reach, width), rate=True)
         readout = None
         if trained.readout is not None:
-            arrays = timeline.network_out(expanded(trained.readout, reach), rate=False)
-            readout = SANODE._from_arrays(arrays)
+            readout = timeline.network_out(expanded(trained.readout, reach), rate=False)
         observer = Observer(
             observer.noise * data.frame.scale,
             observer.spreads * frame.scale,
@@ -77,7 +75,7 @@ class Assembly:
         inputs, (record, fitted) = self._inputs(trained), self._remembered(paths)
         span = float(min(t[0] for t in data.t)), float(max(t[-1] for t in data.t))
         report = self._report(trained, inputs, Window(*span, math.nan, field.width, math.inf))
-        common = ([SANODE._from_arrays(field)], span[:1], data.names, data.time_name, record)
+        common = ([field], span[:1], data.names, data.time_name, record)
         return FieldModel(*common, span[1], report, fitted, readout, inputs, observer, coverage)
 
     def with_errors(self, model: FieldModel) -> FieldModel:

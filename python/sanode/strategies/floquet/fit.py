@@ -18,7 +18,6 @@ from sanode.models.piecewise import distances
 from sanode.models.record import Record, thinned
 from sanode.models.reports import CycleReport
 from sanode.network.arrays import TIME_FEATURES, FieldArrays
-from sanode.network.module import SANODE
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Progress, reporting, silent
 from sanode.strategies import data_checks
@@ -229,7 +228,7 @@ def _model(
         fallback_steps=attempt.fallback_steps,
         attempts=attempts,
     )
-    common = ([SANODE._from_arrays(field)], [data.origin], given.names, given.time_name)
+    common = ([field], [data.origin], given.names, given.time_name)
     model = CycleModel(*common, Record.of(data.data), point, period, data_cycle, data.delay, report)
     states = np.concatenate(data.data.x)
     model.observer = model._plain_observer(states, given.noise)

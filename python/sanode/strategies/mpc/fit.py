@@ -14,7 +14,6 @@ from sanode.fitting.tally import Tally, TimeUp, checked_time_limit
 from sanode.models.composite import CompositeModel, restarts_of
 from sanode.models.piecewise import Piece
 from sanode.models.record import Record
-from sanode.network.module import SANODE
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Progress, reporting
 from sanode.strategies import data_checks
@@ -125,7 +124,7 @@ def fit_mpc(
             )
         )
     data_checks.announce(report)
-    fields = [SANODE._from_arrays(field) for field, _, _ in pieces]
+    fields = [field for field, _, _ in pieces]
     starts = [start for _, start, _ in pieces]
     model = CompositeModel(
         fields, starts, data.names, data.time_name, Record.of(data), pieces[-1][2], report
