@@ -4,8 +4,8 @@ from . import plots as plots
 from . import systems as systems
 from ._version import __version__ as __version__
 from .data.trajectories import Trajectories as Trajectories
-from .dynamics.orbit import Orbit as Orbit
-from .dynamics.orbit import find_orbit as find_orbit
+from .dynamics.orbits.orbit import Orbit as Orbit
+from .dynamics.orbits.orbit import find_orbit as find_orbit
 from .dynamics.simulation import simulate as simulate
 from .errors import InputError as InputError
 from .errors import JuliaError as JuliaError

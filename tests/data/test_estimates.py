@@ -132,18 +132,23 @@ def test_runs_share_a_limit_cycle_but_not_a_pendulums_orbit(rhs, common):
     assert estimate_period(Trajectories(LONG[:200], runs)).common is common
 
 
-def test_a_cosine_is_embedded_as_a_circle_by_exact_shifts():
+def delay_for(data):
+    return choose_delay(data, estimate_noise(data), estimate_period(data).period)
+
+
+def test_a_cosine_is_embedded_as_a_circle_by_whole_steps():
     t = np.linspace(-4 * np.pi, 4 * np.pi, 101)
     data = Trajectories(t, np.cos(t))
-    delay = choose_delay(data)
+    delay = delay_for(data)
     assert (delay.dimension, delay.lag) == (2, pytest.approx(6 * (t[1] - t[0])))
     embedded = embed(data, delay)
     assert np.array_equal(embedded.t[0], t[6:])
-    assert np.array_equal(embedded.x[0], np.column_stack([np.cos(t)[6:], np.cos(t)[:-6]]))
+    assert np.array_equal(embedded.x[0][:, 0], np.cos(t)[6:])
+    assert embedded.x[0][:, 1] == pytest.approx(np.cos(t)[:-6], abs=1e-14)
 
 
 def test_a_cycle_that_crosses_itself_in_the_plane_gets_a_third_copy():
-    assert choose_delay(Trajectories(LONG, np.sin(2 * LONG) + 0.3 * np.sin(LONG))).dimension == 3
+    assert delay_for(Trajectories(LONG, np.sin(2 * LONG) + 0.3 * np.sin(LONG))).dimension == 3
 
 
 def test_uneven_steps_are_interpolated_but_a_gap_is_not():

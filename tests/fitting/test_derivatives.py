@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from sanode import SANODE
+from sanode.dynamics.orbits import network_orbits
 from sanode.fitting.adam import barron_gradient
 from sanode.fitting.frame import Frame
 from sanode.fitting.segments import cut, pack
 from sanode.fitting.shooting import Shooting
-from sanode.strategies.floquet import closed_curves, made_up_motion
+from sanode.strategies.floquet import made_up_motion
 from sanode.strategies.floquet.stability_loss import Monodromy, SpectralHinge
 
 
@@ -27,7 +28,7 @@ def along(function, field, nudge=1e-6):
 
 
 def problem_of(field, continuity, samples_each, noise):
-    run = closed_curves.traced(field, np.ones(3), 3.0, 240)
+    run = network_orbits.traced(field, np.ones(3), 3.0, 240)
     x = run.x + np.random.default_rng(1).normal(0, noise, run.x.shape)
     blocks = pack(cut([(run.t, x)], 0.3, np.inf), 0.01, samples_each, continuity is not None)
     return Shooting(blocks, np.array([1.0, 0.5, 2.0]), "rk4", continuity)
@@ -52,7 +53,7 @@ def test_normal_equations_give_the_costs_slope_and_curvature(continuity, samples
 @pytest.mark.parametrize("seed", range(3))
 def test_spectral_gradients_match_finite_differences(encoding, seed):
     field = field_of(encoding, seed=seed)
-    loop = closed_curves.traced(field, np.ones(3), 2.0)
+    loop = network_orbits.traced(field, np.ones(3), 2.0)
     hinge = SpectralHinge(0.01, lambda field: (loop, True))
     funnel = made_up_motion.funnel(loop, loop.x[:-1], 0.1, encoding == "autonomous")
     for constraint in (hinge, funnel):

@@ -36,6 +36,17 @@ def test_every_saved_model_forecasts_and_scores(name):
     assert model.score(sanode.Trajectories(t, x)).errors.max() < 1e-2
 
 
+@pytest.mark.parametrize("reset", [False, True])
+def test_a_model_with_delays_replays_a_run_of_its_one_channel(reset):
+    model, t = sanode.load(SAVED / "delay_v1.safetensors"), np.linspace(2, 22, 201)
+    (replayed,) = model.replay(sanode.Trajectories(t, np.cos(t + 1)), reset=reset)
+    known = t >= t[0] + model.delay.lag * (model.delay.dimension - 1)
+    assert np.isnan(replayed[~known]).all()
+    np.testing.assert_allclose(replayed[known, 0], np.cos(t + 1)[known], atol=1e-2)
+    (too_short,) = model.replay(sanode.Trajectories(t[:3], np.cos(t[:3])), reset=reset)
+    assert np.isnan(too_short).all()
+
+
 def test_a_driven_model_keeps_its_inputs_and_read_out():
     """It was fitted to y = x + u/2 with x' = u(t − 0.3) − x, where u is held."""
     model, t = sanode.load(SAVED / "driven_v2.safetensors"), np.arange(40) / 10

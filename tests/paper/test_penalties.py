@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from sanode import SANODE
-from sanode.strategies.floquet import closed_curves
-from sanode.strategies.floquet.closed_curves import Loop
+from sanode.dynamics.orbits import network_orbits
+from sanode.dynamics.orbits.network_orbits import Loop
 from sanode.strategies.floquet.paper_penalties import FloquetLoss, OscillationPenalty, relaxed_orbit
 
 PERIOD = 2 * math.pi
@@ -91,7 +91,7 @@ def test_the_orbit_is_refreshed_on_schedule_and_fallback_epochs_are_counted():
     for epoch in range(40):
         loss.refresh(collapsing if epoch < 13 else locked, epoch)
     assert loss.fallback_steps == 20
-    start = closed_curves.relaxed(locked, np.zeros(2), PERIOD, 10)
+    start = network_orbits.relaxed(locked, np.zeros(2), PERIOD, 10)
     np.testing.assert_allclose(loss.anchors.x[0], start, atol=1e-8)
 
 

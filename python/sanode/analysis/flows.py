@@ -8,7 +8,9 @@ import numpy as np
 
 from sanode.analysis.curves import VERTICES, ClosedCurve
 from sanode.checks import Array
-from sanode.dynamics.orbit import find_orbit
+from sanode.dynamics.orbits import network_orbits
+from sanode.dynamics.orbits.multipliers import product
+from sanode.dynamics.orbits.orbit import find_orbit
 from sanode.dynamics.simulation import simulate
 from sanode.dynamics.subject import resolve
 from sanode.errors import InputError, NumericalError
@@ -16,7 +18,6 @@ from sanode.limits import MAX_DIMENSION
 from sanode.models.cycle import CycleModel, cycle_pieces
 from sanode.models.piecewise import follow
 from sanode.network.module import SANODE
-from sanode.strategies.floquet import closed_curves
 
 _PHASES = 32
 _LONGEST_CHORD = 0.005
@@ -168,10 +169,8 @@ def target_cycle(model: object, target: object) -> tuple[Dynamics, ClosedCurve]:
 
 def _orbit_of_model(model: CycleModel) -> OwnOrbit:
     field = model.fields[0].arrays()
-    loop = model.report.period and closed_curves.closed(field, model.point, model.period)
+    loop = model.report.period and network_orbits.closed(field, model.point, model.period)
     if not loop:
         raise NumericalError("This model has no closed orbit. Its report says what the fit found.")
-    maps = closed_curves.piece_maps(field, loop, closed_curves.steps_for(field, loop, 0.01))
-    return OwnOrbit(
-        loop.x[0], loop.period, closed_curves.product(maps), closed_curves.spectrum(field, loop)[0]
-    )
+    maps = network_orbits.piece_maps(field, loop, network_orbits.steps_for(field, loop, 0.01))
+    return OwnOrbit(loop.x[0], loop.period, product(maps), network_orbits.spectrum(field, loop)[0])

@@ -8,7 +8,6 @@ from scipy.spatial.distance import cdist
 from sanode.checks import Array, positive, whole_number
 from sanode.data.curve import Curve, column_scales
 from sanode.data.noise import estimate_noise
-from sanode.data.period import estimate_period
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
 from sanode.limits import MAX_DIMENSION
@@ -32,7 +31,7 @@ class Delay:
         object.__setattr__(self, "dimension", dimension)
 
 
-def choose_delay(data: Trajectories) -> Delay:
+def choose_delay(data: Trajectories, noise: Array, period: float | None) -> Delay:
     """The fewest copies, at least 2, that keep different states apart, and the best lag for them.
 
     An autonomous ODE cannot follow a curve that crosses itself. As with false nearest neighbours,
@@ -41,15 +40,13 @@ def choose_delay(data: Trajectories) -> Delay:
     """
     if max(len(t) for t in data.t) < 8:
         raise InputError("Delay coordinates need a run of 8 or more samples. Give a longer record.")
-    noise = estimate_noise(data)
     centre, scale = column_scales(data, noise)
     curves = [
         Curve(t - t[0], (x - centre) / scale, float(np.max(noise / scale)))
         for t, x in zip(data.t, data.x, strict=True)
     ]
     longest = max(curves, key=lambda curve: curve.span)
-    recurrence = estimate_period(data)
-    cycle = recurrence.period if recurrence else _time_scale(longest)
+    cycle = period or _time_scale(longest)
     step = longest.step
     if np.ptp(np.diff(longest.t)) < 0.01 * step:
         step = longest.span / (len(longest.t) - 1)
@@ -67,37 +64,46 @@ def choose_delay(data: Trajectories) -> Delay:
     best: dict[int, tuple[float, float]] = {}
     for lag in step * np.unique(np.maximum(np.round(_LAGS_IN_PERIODS * cycle / step), 1)):
         total = separation(0.0)
-        for copies in range(2, min(_MOST_COPIES, int(reach / lag + 1e-9) + 1) + 1):
-            total += separation((copies - 1) * lag)
-            nearest = np.min(total * inverse, axis=1, where=different, initial=copies) / copies
+        for count in range(2, min(_MOST_COPIES, int(reach / lag + 1e-9) + 1) + 1):
+            total += separation((count - 1) * lag)
+            nearest = np.min(total * inverse, axis=1, where=different, initial=count) / count
             clearance = float(np.sqrt(np.quantile(nearest, 0.02)))
-            if clearance > best.get(copies, (-1.0, 0.0))[0] + 1e-9:
-                best[copies] = clearance, float(lag)
+            if clearance > best.get(count, (-1.0, 0.0))[0] + 1e-9:
+                best[count] = clearance, float(lag)
     if not best:
         return Delay(step * max(int(reach / step), 1), 2)
     enough = min(_ENOUGH_CLEARANCE, 0.5 * max(clearance for clearance, _ in best.values()))
-    copies = min(copies for copies, (clearance, _) in best.items() if clearance >= enough)
-    return Delay(best[copies][1], copies)
+    count = min(count for count, (clearance, _) in best.items() if clearance >= enough)
+    return Delay(best[count][1], count)
 
 
-def embed(data: Trajectories, delay: Delay) -> Trajectories:
+def copies(curve: Curve, shifts: Array) -> Array:
+    """At each sample, the curve's columns at each of these `shifts` in time, side by side.
+
+    Beyond the curve's ends, its first or last sample stands in.
+    """
+    return np.hstack([curve.x[:, :0], *(curve(curve.t + shift) for shift in shifts)])
+
+
+def embed(data: Trajectories, delay: Delay, noise: Array | None = None) -> Trajectories:
     """The data in delay coordinates: the user's columns first, then each earlier copy of them.
 
     A sample is left out if a copy would come from before its run or from within a long gap.
     """
-    backs = delay.lag * np.arange(1, delay.dimension)
-    noise = estimate_noise(data)
+    backs = delay.lag * np.arange(1, delay.dimension, dtype=np.float64)
+    noise = estimate_noise(data) if noise is None else noise
     relative_noise = float(np.max(noise / column_scales(data, noise)[1]))
     times, states = [], []
     for t, x in zip(data.t, data.x, strict=True):
         curve = Curve(t - t[0], x, relative_noise)
         kept = np.ones(len(t), dtype=bool)
+        # Rounding may have moved a time stamp by this much.
+        slack = max(1e-6 * curve.step, 4 * float(np.spacing(np.abs(t).max())))
         for back in backs:
-            kept &= curve.covers(curve.t - back + _slack(curve, t)) | curve.covers(curve.t - back)
+            kept &= curve.covers(curve.t - back + slack) | curve.covers(curve.t - back)
         if kept.sum() >= 2:
             times.append(t[kept])
-            copies = [_values_at(curve, curve.t[kept] - back, _slack(curve, t)) for back in backs]
-            states.append(np.hstack([x[kept], *copies]))
+            states.append(np.hstack([x, copies(curve, -backs)])[kept])
     if not times:
         raise InputError(
             f"{delay.dimension} copies {delay.lag:g} apart reach further back than any run. "
@@ -111,21 +117,6 @@ def embed(data: Trajectories, delay: Delay) -> Trajectories:
     )
     names = [*data.names, *earlier]
     return Trajectories(times, states, names, time_name=data.time_name, notes=[*data.notes, note])
-
-
-def _slack(curve: Curve, t: Array) -> float:
-    """How far rounding may have moved a time stamp."""
-    return max(1e-6 * curve.step, 4 * float(np.spacing(np.abs(t).max())))
-
-
-def _values_at(curve: Curve, times: Array, slack: float) -> Array:
-    """The curve's values, which are the samples themselves wherever `times` fall on samples."""
-    nearest = np.minimum(np.searchsorted(curve.t, times - slack), len(curve.t) - 1)
-    values = curve.x[nearest]
-    between = np.abs(curve.t[nearest] - times) > slack
-    if between.any():
-        values[between] = curve(times[between])
-    return values
 
 
 def _moments(curves: list[Curve], reach: float) -> list[tuple[Curve, Array]]:

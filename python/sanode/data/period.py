@@ -51,15 +51,15 @@ class Recurrence:
     """'clean': to 2 % beyond the noise, with no drift. 'rough': recognisably. Else 'poor'."""
 
 
-def estimate_period(data: Trajectories) -> Recurrence | None:
+def estimate_period(data: Trajectories, noise: Array | None = None) -> Recurrence | None:
     """The period of the data's late part and how well it holds, or None if nothing oscillates."""
+    noise = estimate_noise(data) if noise is None else noise
     # A search for lags across a span that is nearly all gaps is too coarse to see one cycle.
     parts = bursts(data)
-    return (_recurrence(parts) if parts else None) or _recurrence(data)
+    return (_recurrence(parts, noise) if parts else None) or _recurrence(data, noise)
 
 
-def _recurrence(data: Trajectories) -> Recurrence | None:
-    column_noise = estimate_noise(data)
+def _recurrence(data: Trajectories, column_noise: Array) -> Recurrence | None:
     centre, scale = column_scales(data, column_noise)
     noise = float(np.linalg.norm(column_noise / scale))
     unit = max(float(t[-1] - t[0]) for t in data.t)

@@ -83,6 +83,7 @@ class CycleModel(Model):
         self._check_span(t)
         known_t, known_x, states = t, x, np.full_like(x, np.nan)
         if self.delay is not None:
+            # From the samples themselves, as in the report: a filter can stray on irregular data.
             try:
                 embedded = embed(Trajectories(t, x), self.delay)
             except InputError:

@@ -8,6 +8,8 @@ from scipy.optimize import root
 
 from sanode.checks import Array
 from sanode.data.phrases import listed, quoted
+from sanode.dynamics.orbits import network_orbits
+from sanode.dynamics.orbits.network_orbits import Loop
 from sanode.errors import InputError
 from sanode.fitting.frame import Frame
 from sanode.models.field import FieldModel
@@ -16,8 +18,6 @@ from sanode.network.arrays import FieldArrays
 from sanode.plots.evidence import evidence_of
 from sanode.plots.lettering import wrapped
 from sanode.plots.style import BLACK, BLUE, GREY, finish
-from sanode.strategies.floquet import closed_curves
-from sanode.strategies.floquet.closed_curves import Loop
 
 _VALUES, _STARTS = 31, 8
 # In spreads: how far outside the data's box a solution is drawn, and how near two are the same.
@@ -87,7 +87,7 @@ def _solutions(model: FieldModel, held: Array, m: int, values: Array) -> list[_S
         field = replace(frame.field_in(model.arrays.holding(held)), spreads=np.ones(model.dim))
         solutions = _equilibria(field, starts)
         if model.dim > 1 and (last := _cycle(field, starts[1:3], last)):
-            solutions.append((last.x, abs(closed_curves.spectrum(field, last)[0][0]) < 1))
+            solutions.append((last.x, abs(network_orbits.spectrum(field, last)[0][0]) < 1))
         for states, stable in solutions:
             if ((states >= low) & (states <= high)).all():
                 found.append(_Solution(float(held[m]), frame.states_out(states), stable))
@@ -108,8 +108,8 @@ def _equilibria(field: FieldArrays, starts: Array) -> list[tuple[Array, bool]]:
 def _cycle(field: FieldArrays, starts: Array, neighbour: Loop | None) -> Loop | None:
     """The neighbour's continuation, stable or not, or else a cycle that attracts."""
     with np.errstate(all="ignore"):
-        loop = neighbour and closed_curves.closed(field, neighbour.x[-1], neighbour.period)
+        loop = neighbour and network_orbits.closed(field, neighbour.x[-1], neighbour.period)
         for start in starts:
             if loop is None or loop.diameter < 10 * _SAME:
-                loop = closed_curves.attracting(field, start, None, _SETTLING)
+                loop = network_orbits.attracting(field, start, None, _SETTLING)
     return loop if loop and loop.diameter >= 10 * _SAME else None

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Rectangle
 
-from sanode.dynamics.orbit import Orbit
+from sanode.dynamics.orbits.orbit import Orbit
 from sanode.dynamics.subject import resolve
 from sanode.errors import InputError
 from sanode.models.cycle import CycleModel

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sanode.checks import Array
-from sanode.dynamics.orbit import Orbit
-from sanode.dynamics.orbit_newton import Loop
+from sanode.dynamics.orbits.newton import Ring
+from sanode.dynamics.orbits.orbit import Orbit
 from sanode.dynamics.path import Path, natural_scale
 from sanode.dynamics.stepping import Stepper
 from sanode.dynamics.subject import Subject
@@ -35,7 +35,7 @@ class Candidate:
         return cls(subject, period, path)
 
     @classmethod
-    def of(cls, subject: Subject, orbit: Orbit, loop: Loop) -> "Candidate":
+    def of(cls, subject: Subject, orbit: Orbit, loop: Ring) -> "Candidate":
         growth = np.abs(orbit.monodromy * loop.scale / loop.scale[:, None]).max()
         if growth < _ONE_SHOT or len(loop.nodes) == 1:
             return cls.through(subject, orbit.point, orbit.period)

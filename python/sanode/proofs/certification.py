@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sanode.bridge import session, wire
 from sanode.checks import Array, positive, whole_number
 from sanode.data.trajectories import Trajectories
-from sanode.dynamics.orbit import locate
+from sanode.dynamics.orbits.orbit import locate
 from sanode.dynamics.subject import Subject, resolve
 from sanode.errors import InputError, NumericalError
 from sanode.progress import Progress, Reporter, reporting

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sanode.checks import Array
-from sanode.dynamics.orbit import find_orbit
+from sanode.dynamics.orbits.orbit import find_orbit
 from sanode.dynamics.returns import return_map
 from sanode.dynamics.simulation import simulate
 from sanode.fitting.recipe import Recipe

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from sanode.dynamics.orbits import network_orbits
+from sanode.dynamics.orbits.network_orbits import Loop
 from sanode.fitting.adam import Penalty
 from sanode.fitting.descent import SHORT_SEGMENT, Descent
 from sanode.fitting.gauss_newton import Constraint
 from sanode.models.record import thinned
 from sanode.network.arrays import FieldArrays
-from sanode.strategies.floquet import closed_curves, made_up_motion
-from sanode.strategies.floquet.closed_curves import Loop
+from sanode.strategies.floquet import made_up_motion
 from sanode.strategies.floquet.cycle_data import CycleData
 from sanode.strategies.floquet.mean_cycle import mean_cycle
 from sanode.strategies.floquet.outcome import Outcome, judge, own_orbit
@@ -31,8 +32,8 @@ _DETERMINED = 0.35
 class Attempt:
     """`rho` is the user's threshold. Without one, a contraction is imposed only where needed."""
 
-    def __init__(self, data: CycleData, descent: Descent, rho: float | None, number: int) -> None:
-        self.data, self.descent, self.number = data, descent, number
+    def __init__(self, data: CycleData, descent: Descent, rho: float | None) -> None:
+        self.data, self.descent = data, descent
         self.asked_rho, self.rho = rho, rho
         self.reference = data.reference
         self.contraction = "undetermined"
@@ -87,9 +88,7 @@ class Attempt:
         descent.stage(SHORT_SEGMENT, effort=0.6)
         unexplained = descent.typical_misfit() - 2 * descent.noise
         irregular = unexplained > _IRREGULAR or descent.noise > _VERY_NOISY
-        repeats = self.data.recurrence is not None and self.data.recurrence.repeats == "clean"
-        last_resort = repeats and self.number >= 2
-        if self.reference and descent.recipe.stability == "spectrum" and (irregular or last_resort):
+        if self.reference and descent.recipe.stability == "spectrum" and irregular:
             self.held = True
             keep_clock = self.data.encoding != "autonomous"
             self.reference = mean_cycle(self.data.leading_run, self.reference.period, keep_clock)
@@ -127,7 +126,6 @@ class Attempt:
             # The threshold stays clear of every multiplier that the data do determine.
             largest = max((radius for radius in determined if radius < 1), default=0.0)
             self.rho = max(_CAUTIOUS_RHO if informed else DEFAULT_RHO, math.sqrt(largest))
-            self.rho **= 0.6**self.number
         self.contraction = "imposed"
         self._hinge = SpectralHinge(self.rho, self._anchor)
         self._constraints.append(self._hinge)
@@ -168,7 +166,7 @@ class Attempt:
     def _anchor(self, field: FieldArrays) -> tuple[Loop, bool]:
         """The field's own orbit if it closes near the reference, else the reference."""
         assert self.reference is not None
-        orbit = closed_curves.closed(field, self.reference.x[-1], self.reference.period)
+        orbit = network_orbits.closed(field, self.reference.x[-1], self.reference.period)
         if orbit and orbit.distance_to(self.reference) < 0.1 * self.reference.diameter:
             return orbit, True
         return self.reference, False

@@ -7,12 +7,11 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.curve import Curve
 from sanode.data.delay import Delay, choose_delay, embed
-from sanode.data.noise import estimate_noise
 from sanode.data.period import Recurrence
 from sanode.data.trajectories import Trajectories
+from sanode.dynamics.orbits.network_orbits import PIECES, Loop
 from sanode.errors import InputError
 from sanode.fitting.frame import Frame, Run
-from sanode.strategies.floquet.closed_curves import PIECES, Loop
 from sanode.strategies.survey import Surveyed
 
 
@@ -42,9 +41,8 @@ def prepare(given: Surveyed, encoding: str, period: float | None, scaled: bool) 
     period = period or (recurrence.period if recurrence else None)
     notes, delay = [], None
     if data.dim == 1 and encoding == "autonomous":
-        delay = choose_delay(data)
-        data = embed(data, delay)
-        noise = estimate_noise(data)
+        delay = choose_delay(data, noise, recurrence.period if recurrence else None)
+        data, noise = embed(data, delay, noise), np.tile(noise, delay.dimension)
         notes.append(
             "One channel cannot oscillate as an autonomous ODE, so the state is "
             f"{delay.dimension} delayed copies of it, {delay.lag:.6g} apart."

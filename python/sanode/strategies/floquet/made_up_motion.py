@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sanode.checks import Array
+from sanode.dynamics.orbits import network_orbits
+from sanode.dynamics.orbits.network_orbits import Loop
 from sanode.network.arrays import FieldArrays
 from sanode.network.rollout import Rollout, even_offsets
-from sanode.strategies.floquet import closed_curves
-from sanode.strategies.floquet.closed_curves import Loop
 
 _FUNNEL_POINTS = 300
 
@@ -25,7 +25,7 @@ class Guide:
         self.weight = 1 / (slack * float(np.linalg.norm(ends - starts)))
 
     def refresh(self, field: FieldArrays, step: int) -> None:
-        self._steps = closed_curves.steps_for(field, self.loop, 0.5)
+        self._steps = network_orbits.steps_for(field, self.loop, 0.5)
 
     def residuals(self, field: FieldArrays) -> Array:
         return self.weight * (self._rollout(field).ends - self.ends).ravel()
@@ -37,7 +37,7 @@ class Guide:
 
     def _rollout(self, field: FieldArrays) -> Rollout:
         spans = np.full(len(self.t), self.loop.t[1] - self.loop.t[0])
-        return closed_curves.short_rollout(field, self.t, spans, self.starts, self._steps)
+        return network_orbits.short_rollout(field, self.t, spans, self.starts, self._steps)
 
 
 def track(loop: Loop) -> Guide:

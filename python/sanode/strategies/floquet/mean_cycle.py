@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from sanode.checks import Array
+from sanode.dynamics.orbits.network_orbits import PIECES, Loop
 from sanode.fitting.frame import Run
-from sanode.strategies.floquet.closed_curves import PIECES, Loop
 
 _MOST_CYCLES = 100
 _MOST_HARMONICS = 16

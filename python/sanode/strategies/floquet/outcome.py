@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from sanode.dynamics.orbits import network_orbits
+from sanode.dynamics.orbits.network_orbits import Loop
 from sanode.models.record import thinned
 from sanode.network.arrays import FieldArrays
-from sanode.strategies.floquet import closed_curves
-from sanode.strategies.floquet.closed_curves import Loop
 from sanode.strategies.floquet.cycle_data import CycleData
 
 # How long an autonomous field is followed in search of a cycle, in the frame's unit of time.
@@ -40,10 +40,10 @@ def own_orbit(field: FieldArrays, data: CycleData, reference: Loop | None) -> Lo
     """The field's closed orbit near the reference, or else the one that it settles on."""
     if reference is None:
         period = data.period and data.period / data.frame.unit
-        return closed_curves.attracting(field, data.leading_run[1][-1], period, _SEARCH_SPAN)
-    orbit = closed_curves.closed(field, reference.x[-1], reference.period)
+        return network_orbits.attracting(field, data.leading_run[1][-1], period, _SEARCH_SPAN)
+    orbit = network_orbits.closed(field, reference.x[-1], reference.period)
     if orbit is None or orbit.distance_to(reference) > 0.1 * reference.diameter:
-        settled = closed_curves.attracting(field, reference.x[-1], reference.period, _SEARCH_SPAN)
+        settled = network_orbits.attracting(field, reference.x[-1], reference.period, _SEARCH_SPAN)
         orbit = settled or orbit
     return orbit
 
@@ -58,7 +58,7 @@ def judge(
     if orbit is None or orbit.diameter < 0.05 * size:
         return Outcome(field, None, (), None, _fate(field, data, size), (4, 0.0))
 
-    values, determinant = closed_curves.spectrum(field, orbit)
+    values, determinant = network_orbits.spectrum(field, orbit)
     radius = float(abs(values[0]))
     escaping = _escaping_share(field, data, orbit.period)
     fault, shortfall, cure = None, (0, 0.0), _USUAL_CURE
@@ -94,9 +94,9 @@ def _escaping_share(field: FieldArrays, data: CycleData, period: float) -> float
     middle, reach = (x.max(0) + x.min(0)) / 2, 2 * np.linalg.norm(np.ptp(x, axis=0))
     escaped = 0
     for row in rows:
-        start = closed_curves.relaxed(field, x[row], period, 1, since=t[row] % period)
+        start = network_orbits.relaxed(field, x[row], period, 1, since=t[row] % period)
         escaped += (
-            not np.linalg.norm(closed_curves.relaxed(field, start, period, 8) - middle) < reach
+            not np.linalg.norm(network_orbits.relaxed(field, start, period, 8) - middle) < reach
         )
     return escaped / len(rows)
 
@@ -110,8 +110,8 @@ def _period_slack(data: CycleData) -> float:
 
 def _fate(field: FieldArrays, data: CycleData, size: float) -> str:
     span = data.period / data.frame.unit if data.period else _SEARCH_SPAN / 10
-    x = closed_curves.relaxed(field, data.leading_run[1][-1], span, 100)
-    path = closed_curves.traced(field, x, span)
+    x = network_orbits.relaxed(field, data.leading_run[1][-1], span, 100)
+    path = network_orbits.traced(field, x, span)
     if not np.linalg.norm(x - data.leading_run[1][-1]) < 10 * size:
         return "It has no cycle: its trajectories diverge"
     if path.diameter < 0.05 * size:

@@ -8,10 +8,10 @@ from scipy.spatial.distance import pdist
 from scipy.special import expit
 
 from sanode.checks import Array
+from sanode.dynamics.orbits import network_orbits
+from sanode.dynamics.orbits.network_orbits import Loop
 from sanode.network.arrays import FieldArrays
 from sanode.network.rollout import Rollout, even_offsets
-from sanode.strategies.floquet import closed_curves
-from sanode.strategies.floquet.closed_curves import Loop
 
 _RELAXATION_PERIODS = 10
 # Past e³⁰ the loss would overflow, and only its direction matters to Adam.
@@ -89,8 +89,8 @@ def _trapezoid_weights(t: Array) -> Array:
 
 def relaxed_orbit(field: FieldArrays, data: Loop) -> Loop | None:
     """One nominal period after relaxing, unless it strays, shrinks to a point or fails to close."""
-    x = closed_curves.relaxed(field, data.x[0], data.period, _RELAXATION_PERIODS)
-    loop = closed_curves.traced(field, x, data.period)
+    x = network_orbits.relaxed(field, data.x[0], data.period, _RELAXATION_PERIODS)
+    loop = network_orbits.traced(field, x, data.period)
     size, diameter = pdist(data.x).max(), pdist(loop.x).max()
     near = np.linalg.norm(loop.x - data.x.mean(axis=0), axis=1).max() < _SANITY_BALL * size
     if not near or diameter < _COLLAPSED * size:

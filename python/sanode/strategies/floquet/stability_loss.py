@@ -8,9 +8,10 @@ from scipy.linalg import eig
 from scipy.special import expit
 
 from sanode.checks import Array
+from sanode.dynamics.orbits import network_orbits
+from sanode.dynamics.orbits.multipliers import across, cross_sections, product
+from sanode.dynamics.orbits.network_orbits import Loop
 from sanode.network.arrays import FieldArrays
-from sanode.strategies.floquet import closed_curves
-from sanode.strategies.floquet.closed_curves import Loop
 
 _POWER = 4
 _SOFTNESS = 0.1
@@ -25,13 +26,13 @@ class Monodromy:
 
     def __init__(self, field: FieldArrays, loop: Loop) -> None:
         self.loop = loop
-        self.sections = closed_curves.cross_sections(field, loop)
-        self.steps = closed_curves.steps_for(field, loop, 0.3)
+        self.sections = np.tile(np.eye(field.dim), (len(loop.t) - 1, 1, 1))
+        if field.encoding == "autonomous":
+            self.sections = cross_sections(field.rhs(0.0, loop.x[:-1]))
+        self.steps = network_orbits.steps_for(field, loop, 0.3)
 
     def factors(self, field: FieldArrays) -> Array:
-        return closed_curves.across(
-            closed_curves.piece_maps(field, self.loop, self.steps), self.sections
-        )
+        return across(network_orbits.piece_maps(field, self.loop, self.steps), self.sections)
 
     def gradient(self, field: FieldArrays, factors: Array, left: Array, right: Array) -> Array:
         """The gradient of Σᵣ left[:, r]·M·right[:, r] by the weights."""
@@ -51,7 +52,7 @@ class Monodromy:
         t, spans = (
             np.tile(np.repeat(v, count), 2) for v in (self.loop.t[:-1], np.diff(self.loop.t))
         )
-        rollout = closed_curves.short_rollout(field, t, spans, starts, self.steps)
+        rollout = network_orbits.short_rollout(field, t, spans, starts, self.steps)
         by_states = np.zeros(rollout.states.shape)
         by_states[self.steps :: self.steps + 1] = np.concatenate([pulls, -pulls])
         return rollout.pull_back(by_states)[0].ravel()
@@ -59,7 +60,7 @@ class Monodromy:
     def log_multipliers(self, field: FieldArrays) -> tuple[Array, Array]:
         """log|λ| of each multiplier above rounding level, largest first, and their gradients."""
         factors = self.factors(field)
-        matrix = closed_curves.product(factors)
+        matrix = product(factors)
         values, lefts, rights = eig(matrix, left=True)
         order = np.argsort(-np.abs(values))
         order = order[np.abs(values[order]) >= 1e-10 * np.abs(values).max()]
@@ -117,7 +118,7 @@ class SpectralHinge:
         """The factors, the growth rates, the powers of M/‖M‖ from the 0th, and ‖M‖."""
         with np.errstate(all="ignore"):
             factors = self._monodromy.factors(field)
-            matrix = closed_curves.product(factors)
+            matrix = product(factors)
             size = float(np.linalg.norm(matrix)) + 1e-300
         if not math.isfinite(size):
             return factors, np.full(len(matrix), np.inf), [], size

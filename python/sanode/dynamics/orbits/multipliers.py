@@ -6,24 +6,22 @@ import numpy as np
 from scipy.linalg import null_space
 
 from sanode.checks import Array
-from sanode.dynamics.orbit_newton import Shot
+from sanode.dynamics.orbits.newton import Shot
 from sanode.errors import NumericalError
 
 
 def monodromy_of(shot: Shot) -> Array:
     """The derivative of the flow over one period, in the user's units."""
     scale = shot.loop.scale
-    return _chained(list(shot.derivatives)) * scale[:, None] / scale
+    return _in_range(shot.derivatives) * scale[:, None] / scale
 
 
 def multipliers_of(shot: Shot, autonomous: bool, accuracy: float) -> tuple[np.ndarray, float]:
     """The multipliers, largest first, and the modulus below which they are rounding noise."""
-    factors = list(shot.derivatives)
+    factors = shot.derivatives
     if autonomous:
-        # Each factor carries the flow direction to the next, so it acts on their complements.
-        across = [null_space(velocity[None]) for velocity in shot.velocities]
-        factors = [across[k].T @ factor @ across[k - 1] for k, factor in enumerate(factors)]
-    matrix = _chained(factors)
+        factors = across(factors, cross_sections(np.roll(shot.velocities, 1, axis=0)))
+    matrix = _in_range(factors)
     values = np.linalg.eigvals(matrix).astype(complex)
     values = values[np.lexsort((-values.imag, -np.abs(values)))]
     resolution = accuracy * max(1.0, float(np.abs(matrix).max()))
@@ -37,12 +35,26 @@ def multipliers_of(shot: Shot, autonomous: bool, accuracy: float) -> tuple[np.nd
     return values, resolution
 
 
-def _chained(factors: list[Array]) -> Array:
+def cross_sections(velocities: Array) -> Array:
+    """A basis of the directions across each velocity, (n, d, d − 1)."""
+    return np.array([null_space(v[None])[:, : len(v) - 1] for v in velocities])
+
+
+def across(maps: Array, sections: Array) -> Array:
+    """Each segment's map, from the cross-section at its start to the next."""
+    return np.roll(sections, -1, axis=0).transpose(0, 2, 1) @ maps @ sections
+
+
+def product(maps: Array) -> Array:
+    return reduce(np.matmul, maps[::-1])
+
+
+def _in_range(maps: Array) -> Array:
     with np.errstate(all="ignore"):
-        product = reduce(np.matmul, reversed(factors))
-    if not np.isfinite(product).all():
+        matrix = product(maps)
+    if not np.isfinite(matrix).all():
         raise NumericalError(
             "There is an orbit, but its multipliers are beyond the range of float64. If it repels "
             "in every direction, negate the equations, and it attracts."
         )
-    return product
+    return matrix

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sanode.dynamics.orbit_guesses import Arc
-from sanode.dynamics.orbit_newton import Loop, Shot, shoot
+from sanode.dynamics.orbits.guesses import Arc
+from sanode.dynamics.orbits.newton import Ring, Shot, shoot
 from sanode.dynamics.path import Path, natural_scale, spread
 from sanode.dynamics.stepping import Stepper
 from sanode.dynamics.subject import Subject
@@ -20,7 +20,7 @@ _MAX_GROWTH = 100.0
 def close(subject: Subject, arc: Arc) -> Shot | None:
     """The periodic orbit near an arc, to about seven digits, or None."""
     for count in _node_counts(subject, arc):
-        loop = Loop(arc.nodes(count), arc.duration, arc.scale)
+        loop = Ring(arc.nodes(count), arc.duration, arc.scale)
         max_steps = 5000 + 40 * arc.steps
         shot = shoot(subject, loop, _ROUGH_TOLERANCE, least_size=3e-3, max_steps=max_steps)
         if shot is not None:
@@ -28,7 +28,7 @@ def close(subject: Subject, arc: Arc) -> Shot | None:
     return None
 
 
-def minimal_loop(subject: Subject, shot: Shot) -> Loop | None:
+def minimal_loop(subject: Subject, shot: Shot) -> Ring | None:
     """One lap of a closed loop, in units of its own. None if it is a point."""
     loop = shot.loop
     path = Path(loop.nodes[0])
@@ -55,7 +55,7 @@ def minimal_loop(subject: Subject, shot: Shot) -> Loop | None:
     count = len(loop.nodes)
     if count == 1 and np.abs(shot.derivatives).max() > _MAX_GROWTH * 100:
         count = min(8, _MAX_UNKNOWNS // subject.dim)
-    return Loop(np.array([path(period * k / count) for k in range(count)]), period, scale)
+    return Ring(np.array([path(period * k / count) for k in range(count)]), period, scale)
 
 
 def _node_counts(subject: Subject, arc: Arc) -> list[int]:

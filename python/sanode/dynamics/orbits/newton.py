@@ -1,7 +1,9 @@
-"""Newton's method for a periodic orbit, by multiple shooting on SciPy."""
+"""Newton's method for a periodic orbit, by multiple shooting."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -19,7 +21,7 @@ _MAX_PERIOD_MOVE = 0.2
 
 
 @dataclass(frozen=True)
-class Loop:
+class Ring:
     """States at equal times around an orbit, and a unit for each component."""
 
     nodes: Array
@@ -27,9 +29,8 @@ class Loop:
     scale: Array
 
     def span(self, segment: int) -> tuple[float, float]:
-        return self.period * segment / len(self.nodes), self.period * (segment + 1) / len(
-            self.nodes
-        )
+        count = len(self.nodes)
+        return self.period * segment / count, self.period * (segment + 1) / count
 
     @property
     def rounding(self) -> float:
@@ -41,7 +42,7 @@ class Loop:
 class Shot:
     """The flow from each node of a loop to the next, in the loop's units."""
 
-    loop: Loop
+    loop: Ring
     gaps: Array
     velocities: Array  # at the segments' ends
     derivatives: Array
@@ -56,21 +57,37 @@ class Shot:
 
 
 def shoot(
-    subject: Subject, loop: Loop, tolerance: float, *, least_size: float, max_steps: int | None
+    subject: Subject, loop: Ring, tolerance: float, *, least_size: float, max_steps: int | None
 ) -> Shot | None:
-    """The closed loop near `loop`, or None if Newton's method stalls or the loop collapses."""
+    """`newton` on SciPy's steps, which serve any field."""
+    heading = subject.rhs(0.0, loop.nodes[0]) if subject.autonomous else None
+    flow = partial(_flow, subject, tolerance=tolerance, max_steps=max_steps)
+    return newton(flow, loop, heading, tolerance, least_size)
+
+
+def newton(
+    flow: Callable[[Ring], Shot | None],
+    loop: Ring,
+    heading: Array | None,
+    tolerance: float,
+    least_size: float,
+) -> Shot | None:
+    """The closed loop near `loop`, or None if it stalls or shrinks to `least_size` of its size.
+
+    `tolerance` is the accuracy of the `flow`. With a `heading`, the velocity of an autonomous field
+    at the first node, the period is free and that node moves only across it.
+    """
     goal = 10 * tolerance + loop.rounding
     enough = min(100 * goal + 1e-9, 1e-3)
-    section = subject.rhs(0.0, loop.nodes[0]) / loop.scale
-    shot = _flow(subject, loop, tolerance, max_steps)
+    section = None if heading is None else heading / loop.scale
+    shot = flow(loop)
     if shot is None:
         return None
     smallest, damping = least_size * shot.size, 1.0
     for _ in range(_MAX_FLOWS):
         if shot.residual <= goal or shot.size <= smallest or damping < 0.05:
             break
-        moved = _newton_step(shot, section if subject.autonomous else None, enough, damping)
-        trial = _flow(subject, moved, tolerance, max_steps)
+        trial = flow(_newton_step(shot, section, enough, damping))
         gain = math.inf if trial is None else np.linalg.norm(trial.gaps) / np.linalg.norm(shot.gaps)
         if gain > 0.5 and shot.residual <= enough:
             break
@@ -81,7 +98,7 @@ def shoot(
     return shot if shot.residual <= enough and shot.size > smallest else None
 
 
-def _flow(subject: Subject, loop: Loop, tolerance: float, max_steps: int | None) -> Shot | None:
+def _flow(subject: Subject, loop: Ring, tolerance: float, max_steps: int | None) -> Shot | None:
     dim, scale = subject.dim, loop.scale
     steppers = [
         Stepper(subject, node, loop.span(k), tolerance, scale=scale)
@@ -106,8 +123,7 @@ def _flow(subject: Subject, loop: Loop, tolerance: float, max_steps: int | None)
     )
 
 
-def _newton_step(shot: Shot, section: Array | None, cutoff: float, damping: float) -> Loop:
-    """The next loop. With a `section`, the period is free and the first node stays on it."""
+def _newton_step(shot: Shot, section: Array | None, cutoff: float, damping: float) -> Ring:
     loop = shot.loop
     count, dim = loop.nodes.shape
     unknowns = count * dim
@@ -127,4 +143,4 @@ def _newton_step(shot: Shot, section: Array | None, cutoff: float, damping: floa
     stretch = 0.0 if section is None else step[-1] * count / speed / loop.period
     excess = max(np.abs(step[:-1]).max() / _MAX_STATE_MOVE, abs(stretch) / _MAX_PERIOD_MOVE, 1.0)
     nodes = loop.nodes + damping / excess * step[:-1].reshape(count, dim) * loop.scale
-    return Loop(nodes, loop.period * (1 + damping / excess * stretch), loop.scale)
+    return Ring(nodes, loop.period * (1 + damping / excess * stretch), loop.scale)

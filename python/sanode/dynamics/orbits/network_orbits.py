@@ -1,21 +1,25 @@
-"""Closed curves through state space, and a field's linearization around them."""
+"""A network's orbits on the compiled kernels, which is fast enough to do during training."""
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.linalg import null_space
 from scipy.spatial import KDTree
 
 from sanode.checks import Array
+from sanode.dynamics.orbits.multipliers import multipliers_of, product
+from sanode.dynamics.orbits.newton import Ring, Shot, newton
+from sanode.errors import NumericalError
 from sanode.network.arrays import FieldArrays
 from sanode.network.flow import flow
 from sanode.network.rollout import Rollout, even_offsets
 
 PIECES = 64
 _MOST_STEPS = 400_000
+# The flow's accuracy over a period. ReLU's kinks cost it three digits.
+_TOLERANCE, _KINKED_TOLERANCE = 1e-10, 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,31 +74,16 @@ def piece_maps(field: FieldArrays, loop: Loop, steps: int) -> Array:
     return rollout.by_starts(even_offsets(len(loop.t) - 1, steps + 1)[1:] - 1)
 
 
-def cross_sections(field: FieldArrays, loop: Loop) -> Array:
-    """At each point but the last, a basis of the directions in which stability is judged."""
-    if field.encoding != "autonomous":
-        return np.tile(np.eye(field.dim), (len(loop.t) - 1, 1, 1))
-    velocities = field.rhs(0.0, loop.x[:-1])
-    return np.array([null_space(velocity[None])[:, : field.dim - 1] for velocity in velocities])
-
-
-def across(maps: Array, sections: Array) -> Array:
-    """Each piece's map from its own cross-section to the next."""
-    return np.roll(sections, -1, axis=0).transpose(0, 2, 1) @ maps @ sections
-
-
-def product(maps: Array) -> Array:
-    return reduce(np.matmul, maps[::-1])
-
-
 def spectrum(field: FieldArrays, loop: Loop) -> tuple[np.ndarray, float]:
     """The multipliers of a closed orbit, largest first, and the monodromy's determinant."""
     maps = piece_maps(field, loop, steps_for(field, loop, 0.01))
-    with np.errstate(over="ignore", invalid="ignore"):
-        matrix = np.nan_to_num(product(across(maps, cross_sections(field, loop))), nan=1e300)
-        determinant = float(np.exp(np.linalg.slogdet(maps)[1].sum()))
-    values = np.linalg.eigvals(matrix).astype(complex)
-    return values[np.lexsort((-values.imag, -np.abs(values)))], determinant
+    shot = _shot(field, loop, Ring(loop.x[:-1], loop.period, np.ones(field.dim)), maps)
+    with np.errstate(all="ignore"):
+        try:
+            values = multipliers_of(shot, field.encoding == "autonomous", _TOLERANCE)[0]
+        except NumericalError:
+            return np.array([np.inf + 0j]), math.inf
+        return values, float(np.exp(shot.log_determinant))
 
 
 def relaxed(field: FieldArrays, x: Array, period: float, periods: int, since: float = 0.0) -> Array:
@@ -106,28 +95,36 @@ def relaxed(field: FieldArrays, x: Array, period: float, periods: int, since: fl
 
 def closed(field: FieldArrays, x: Array, period: float) -> Loop | None:
     """The periodic orbit that Newton's method finds from `x` at the field's time 0, if any."""
-    free_period, dim, guess = field.encoding == "autonomous", field.dim, period
-    for _ in range(15):
-        loop = traced(field, x, period)
-        if not np.isfinite(loop.x).all():
-            return None
-        gap, size = loop.x[-1] - x, loop.diameter
-        if np.linalg.norm(gap) <= (1e-6 if field.activation == "relu" else 1e-9) * size:
-            return loop
-        with np.errstate(over="ignore", invalid="ignore"):
-            matrix = product(piece_maps(field, loop, steps_for(field, loop, 0.1))) - np.eye(dim)
-        if free_period:
-            ends = field.rhs(0.0, loop.x[[0, -1]])
-            matrix = np.block([[matrix, ends[1][:, None]], [ends[0], 0]])
-            gap = np.append(gap, 0)
-        if not np.isfinite(matrix).all():
-            return None
-        change = np.linalg.lstsq(matrix, -gap, rcond=None)[0]
-        change /= max(1, np.linalg.norm(change[:dim]) / (0.2 * size))
-        x, period = x + change[:dim], period + (change[dim] if free_period else 0)
-        if not 0.5 * guess < period < 2 * guess:
-            return None
-    return None
+    size = traced(field, x, period).diameter
+    if not 0 < size < math.inf:
+        return None
+    heading = field.rhs(0.0, x) if field.encoding == "autonomous" else None
+    tolerance = _KINKED_TOLERANCE if field.activation == "relu" else _TOLERANCE
+    guess = Ring(x[None], period, np.full(field.dim, size))
+    shot = newton(partial(_one_shot, field), guess, heading, tolerance, least_size=3e-3)
+    if shot is None or not 0.5 < shot.loop.period / period < 2:
+        return None
+    return traced(field, shot.loop.nodes[0], shot.loop.period)
+
+
+def _one_shot(field: FieldArrays, ring: Ring) -> Shot | None:
+    loop = traced(field, ring.nodes[0], ring.period)
+    if not np.isfinite(loop.x).all():
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        monodromy = product(piece_maps(field, loop, steps_for(field, loop, 0.1)))
+    return _shot(field, loop, ring, monodromy[None]) if np.isfinite(monodromy).all() else None
+
+
+def _shot(field: FieldArrays, loop: Loop, ring: Ring, maps: Array) -> Shot:
+    """The flow `loop` from the nodes of `ring`, whose units are alike, with its derivatives."""
+    stride = (len(loop.t) - 1) // len(maps)
+    t, ends = loop.t[stride::stride], loop.x[stride::stride]
+    with np.errstate(all="ignore"):
+        log_determinant = float(np.linalg.slogdet(maps)[1].sum())
+    gaps = (ends - np.roll(ring.nodes, -1, axis=0)) / ring.scale
+    size = loop.diameter / ring.scale[0]
+    return Shot(ring, gaps, field.rhs(t, ends) / ring.scale, maps, log_determinant, size, False)
 
 
 def first_return(field: FieldArrays, x: Array, span: float) -> float | None:

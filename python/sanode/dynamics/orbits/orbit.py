@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from sanode.bridge import session
 from sanode.checks import Array, positive
 from sanode.dynamics.backend import check_backend, on_backend
-from sanode.dynamics.minimal_loop import close, minimal_loop
-from sanode.dynamics.multipliers import monodromy_of, multipliers_of
-from sanode.dynamics.orbit_guesses import Search
-from sanode.dynamics.orbit_newton import Loop, shoot
+from sanode.dynamics.orbits.guesses import Search
+from sanode.dynamics.orbits.minimal_loop import close, minimal_loop
+from sanode.dynamics.orbits.multipliers import monodromy_of, multipliers_of
+from sanode.dynamics.orbits.newton import Ring, shoot
 from sanode.dynamics.stepping import finest_tolerance, solver_name
 from sanode.dynamics.subject import Subject, resolve
 from sanode.errors import InputError, NumericalError
@@ -118,7 +118,7 @@ def find_orbit(
 
 def locate(
     field: Subject, x0: ArrayLike | None, period: float | None, backend: str, progress: Progress
-) -> tuple[Orbit, Loop]:
+) -> tuple[Orbit, Ring]:
     """`find_orbit`'s orbit, and states all around it: one cannot retrace an unstable orbit."""
     start, guess = _guesses(field, x0, period)
     # With no hint from the user or the data, what is wanted is the attractor, if it is a cycle.
@@ -179,7 +179,7 @@ def _guesses(
     return start, round(laps) * field.period
 
 
-def _refine_on_scipy(field: Subject, loop: Loop) -> Orbit:
+def _refine_on_scipy(field: Subject, loop: Ring) -> Orbit:
     tolerance = finest_tolerance(field)
     shot = shoot(field, loop, tolerance, least_size=0.5, max_steps=None)
     if shot is None:
@@ -199,7 +199,7 @@ def _refine_on_scipy(field: Subject, loop: Loop) -> Orbit:
     )
 
 
-def _refine_on_julia(field: Subject, loop: Loop, report: Reporter) -> Orbit:
+def _refine_on_julia(field: Subject, loop: Ring, report: Reporter) -> Orbit:
     request = {"nodes": loop.nodes.T, "period": loop.period, "scale": loop.scale}
     reply = session.call("orbit", field.message() | request, report)
     if "period" not in reply:

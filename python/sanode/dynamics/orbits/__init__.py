@@ -1,0 +1,1 @@
+"""Periodic orbits: guessing them, closing them by Newton's method, and their multipliers."""
