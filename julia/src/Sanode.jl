@@ -14,6 +14,7 @@ include("wire/message.jl")
 include("wire/operations.jl")
 include("proofs/proofs.jl")
 include("wire/handle.jl")
+include("wire/workload.jl")
 include("precompile.jl")
 
 __init__() = Proofs.check_arithmetic()

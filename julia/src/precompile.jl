@@ -1,14 +1,19 @@
-# Compiled with the package, so that the first call in each process does not wait for it.
+# Compiling takes far longer than a small proof, so it is done once, with the package. Julia 1.9 and
+# newer keep the native code of whatever runs here.
 
-precompile(handle, (Vector{UInt8}, Function))
-precompile(serve, (Base.PipeEndpoint, Base.PipeEndpoint))
-for name in (:describe, :trajectory, :section_return, :orbit)
-    precompile(operate, (Val{name}, Message, ProgressSender))
+if ccall(:jl_generating_output, Cint, ()) == 1
+    if VERSION >= v"1.9"
+        Workload.answer(Workload.all_requests())
+    else
+        # Only inferred types are kept, and these give them in half the workload's time.
+        for prove! in (Proofs.certify!, Proofs.certify_equilibrium!)
+            precompile(prove!, (Message, Vector{String}, Message, Float64, Function))
+        end
+        precompile(Proofs.prove_cycle, (Proofs.Integrator, Vector{Float64}, Float64))
+        precompile(handle, (Vector{UInt8}, Function))
+    end
+    for name in (:describe, :trajectory, :orbit, :error_bounds, :warm_up)
+        precompile(operate, (Val{name}, Message, Function))
+    end
+    precompile(serve, (Base.PipeEndpoint, Base.PipeEndpoint))
 end
-for F in (TapeField, NetworkField)
-    State = Vector{Float64}
-    precompile(trajectory, (TaylorSolver, F, State, Vector{Float64}, Float64, Float64))
-    precompile(section_return, (TaylorSolver, F, State, SectionDisc{Float64}, ReturnLimits))
-    precompile(periodic_orbit, (F, Matrix{Float64}, Float64, State))
-end
-precompile(orbit_reply, (ShootingPass, Bool))

@@ -41,3 +41,15 @@ end
     @test answer("operation" => "exit")["error.kind"] == "fault"
     @test decode_message(Sanode.handle(UInt8[1, 2, 3]))["error.kind"] == "fault"
 end
+
+@testset "the requests that precompile the package get to their ends" begin
+    requests = Sanode.Workload.all_requests()
+    for (request, reply) in zip(requests, Sanode.Workload.answer(requests))
+        @test get(reply, "error", "") == get(reply, "reason", "") == ""
+        @test get(reply, "notes", "") == ""
+        request["operation"] == "orbit" && @test haskey(reply, "period")
+        request["operation"] == "certify" && @test haskey(reply, "tube_radius")
+        request["operation"] == "error_bounds" && @test all(isfinite, reply["bounds"])
+        @test !haskey(reply, "obstacle")
+    end
+end

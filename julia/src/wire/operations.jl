@@ -16,12 +16,6 @@ function operate(::Val{:describe}, request::Message, progress)
     return reply
 end
 
-"""Do now what the first calls would otherwise wait for."""
-function operate(::Val{:warm_up}, request::Message, progress)
-    choose_solver()
-    return Message()
-end
-
 """The field and its Jacobian at one point, to compare with Python's."""
 function operate(::Val{:evaluate}, request::Message, progress)
     field, t, x = read_field(request), number(request, "t"), vector(request, "x")
@@ -94,4 +88,11 @@ function orbit_reply(pass::ShootingPass, autonomous::Bool)
     reply["resolution"] = resolution
     reply["solver"] = solver_name(TaylorSolver())
     return reply
+end
+
+"""Do now what the first proof of a cycle would otherwise wait for."""
+function operate(::Val{:warm_up}, request::Message, progress)
+    choose_solver()
+    Workload.answer(Workload.cycle_requests(basin = false))
+    return Message()
 end

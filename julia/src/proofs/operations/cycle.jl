@@ -141,14 +141,3 @@ function certify!(reply::Message, notes, request::Message, deadline::Float64, pr
     reason === nothing || push!(notes, "No $missed was proved. $reason")
     return reply
 end
-
-# Compiling takes longer than most proofs. This does what it can of it once, with the package.
-precompile(certify!, (Message, Vector{String}, Message, Float64, Function))
-for F in (TapeField, NetworkField)
-    W = F === TapeField ? IntervalMatrix : NeuronSeries{Interval}
-    precompile(series_along, (Jet{Interval, F, W}, Tube))
-end
-precompile(prove_cycle, (Integrator, Vector{Float64}, Float64))
-precompile(multipliers, (Cycle, Vector{Float64}))
-precompile(local_basin, (Integrator, Cycle, Float64))
-precompile(local_tube, (Integrator, Cycle, Basin))

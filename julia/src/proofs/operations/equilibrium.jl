@@ -37,5 +37,3 @@ function certify_equilibrium!(reply::Message, notes, request::Message, deadline,
     obstacle === nothing ? (reply["basin_radius"] = radius) : (reply["obstacle"] = obstacle)
     return reply
 end
-
-precompile(certify_equilibrium!, (Message, Vector{String}, Message, Float64, Function))

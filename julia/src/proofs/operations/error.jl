@@ -62,5 +62,3 @@ function Sanode.operate(::Val{:error_bounds}, request::Message, progress)::Messa
     end
     return Message("bounds" => bounds, "estimates" => estimates)
 end
-
-precompile(error_bound, (Comparison, Vector{Vector{Leg}}, Box, Float64))
