@@ -17,6 +17,7 @@ import sanode
 from sanode import JuliaError, JuliaUnavailableError, SanodeWarning
 from sanode.bridge import hosts, session
 from sanode.bridge.diagnosis import diagnose
+from sanode.bridge.juliacall_host import COMPILING
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 PACKAGE_FOLDER = Path(sanode.__file__).parents[1]
@@ -318,6 +319,22 @@ def test_a_start_that_hangs_is_ended_with_all_its_descendants(
     assert eventually(lambda: not group_members(session._session.process.group_id))
 
 
+def test_a_julia_that_compiles_is_given_longer_and_says_so(
+    own_julia_session, monkeypatch, tmp_path, capfd
+):
+    program = tmp_path / "julia"
+    program.write_text(
+        f'#!/bin/sh\necho "{COMPILING}" >&2; sleep 3; printf "\\nsanode wire 1\\n"; sleep 600\n'
+    )
+    program.chmod(0o755)
+    monkeypatch.setenv("SANODE_JULIA", str(program))
+    monkeypatch.delenv("SANODE_JULIA_TIMEOUT", raising=False)
+    monkeypatch.setattr(hosts, "_START_SECONDS", 2.5)
+    monkeypatch.setattr("sanode.progress._FIRST_PAUSE", 0.1)
+    assert session.start(download=False).alive
+    assert COMPILING in capfd.readouterr().err
+
+
 def test_a_broken_choice_is_an_error_for_julia_and_a_warning_for_auto(
     own_julia_session, monkeypatch
 ):
@@ -357,3 +374,10 @@ def test_julia_runs_where_it_cannot_cache(julia, own_julia_session, monkeypatch,
     status = diagnose()
     assert status.available, status
     assert status.to_dict()["package"] == str(hosts.julia_package())
+
+
+def test_a_depot_that_cannot_be_written_is_still_read(julia, own_julia_session, monkeypatch):
+    if julia.host.kind != "executable":
+        pytest.skip("juliacall needs its depot")
+    monkeypatch.setattr(hosts, "_can_cache", lambda: False)
+    assert session.start(download=False).host.command == julia.host.command

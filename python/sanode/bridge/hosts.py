@@ -7,6 +7,7 @@ import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sanode.bridge.juliacall_host import IMPORT_SANODE
 from sanode.checks import positive
 from sanode.errors import InputError
 
@@ -14,7 +15,8 @@ _PYTHON_PACKAGE = Path(__file__).resolve().parent.parent
 _START_SECONDS = 300.0
 _SET_UP_SECONDS = 1800.0
 _NETWORK_SECONDS = 20.0
-_SERVE = 'VERSION < v"1.5" && error("Julia 1.5 or newer is needed"); import Sanode; Sanode.serve()'
+_REFUSE_OLD = 'VERSION < v"1.5" && error("Julia 1.5 or newer is needed")'
+_SERVE = f"{_REFUSE_OLD}; {IMPORT_SANODE}; Sanode.serve()"
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Host:
     program: str
     command: list[str]
     seconds_to_start: float
+    seconds_to_compile: float  # the limit instead, once it says that it compiles the package
     environment: dict[str, str] = field(default_factory=dict)
     downloads: bool = False
 
@@ -46,27 +49,32 @@ def candidates(download: bool) -> list[Host]:
     if chosen == "none":
         return []
     if chosen not in ("", "juliacall"):
-        return [_executable(os.path.expanduser(chosen))]
+        return _executables(os.path.expanduser(chosen))
     hosts = [juliacall(download=False)]
     if not chosen:
         beside = shutil.which("julia", path=os.path.dirname(sys.executable))
         on_path = shutil.which("julia")
         if beside:
-            hosts.insert(0, _executable(beside))
+            hosts = _executables(beside) + hosts
         if on_path and on_path != beside:
-            hosts.append(_executable(on_path))
+            hosts += _executables(on_path)
     return [*hosts, juliacall(download=True)] if download else hosts
 
 
-def _executable(program: str) -> Host:
-    options = [f"--project={julia_package()}", "--startup-file=no", "--history-file=no"]
-    if not _can_cache():
-        options.append("--compiled-modules=no")
+def _executables(program: str) -> list[Host]:
+    """A read-only depot may hold the compiled package. If not, that start fails at once."""
+    usual = _executable(program)
+    return [usual] if _can_cache() else [usual, _executable(program, "--compiled-modules=no")]
+
+
+def _executable(program: str, *extra: str) -> Host:
+    options = [f"--project={julia_package()}", "--startup-file=no", "--history-file=no", *extra]
     return Host(
         "executable",
         program,
         [program, *options, "--color=no", "-e", _SERVE],
         _seconds(_START_SECONDS),
+        _seconds(_SET_UP_SECONDS),
         # The user's own Julia environments stay out of it, and out of harm's way.
         {"JULIA_LOAD_PATH": os.pathsep.join(["@", "@stdlib"])},
     )
@@ -86,6 +94,7 @@ def juliacall(download: bool) -> Host:
         # -P keeps this folder's modules from hiding others of the same name.
         [sys.executable, "-P", "-u", script, *arguments],
         seconds,
+        _seconds(_SET_UP_SECONDS),
         # Ctrl-C never reaches that process, and Julia's threads need its own signal handlers.
         {"PYTHON_JULIACALL_HANDLE_SIGNALS": "yes", "PYTHON_JULIACALL_STARTUP_FILE": "no"},
         downloads=download,

@@ -15,6 +15,13 @@ from typing import BinaryIO
 
 _GREETING = b"\nsanode wire 1\n"
 NOT_SET_UP = 75
+COMPILING = "Compiling sanode's Julia package, once"
+# For both hosts. A current Julia compiles for minutes, and without a word.
+IMPORT_SANODE = (
+    'VERSION >= v"1.10" && Base.JLOptions().use_compiled_modules != 0 && '
+    '!Base.isprecompiled(Base.identify_package("Sanode")) && '
+    f'println(stderr, "{COMPILING}"); import Sanode'
+)
 _ADD_VERNER = (
     'import Pkg; Pkg.add(name="OrdinaryDiffEqVerner", '
     'uuid="79d7bb75-1356-48c1-b8c0-6832512096c2", version="2"); import OrdinaryDiffEqVerner'
@@ -104,7 +111,7 @@ def main(package_folder: str, download: str, network_timeout: str) -> int:
             return NOT_SET_UP
         from juliacall import Main
 
-        Main.seval("import Sanode")
+        Main.seval(IMPORT_SANODE)
         handle = Main.seval("(request, send) -> Sanode.handle(collect(UInt8, request), send)")
     except Exception as error:
         # The text of a Julia error needs the live Julia, so it is made here.

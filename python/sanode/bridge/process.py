@@ -16,6 +16,7 @@ from typing import IO, Any
 
 from sanode.bridge import supervisor, wire
 from sanode.bridge.hosts import Host
+from sanode.bridge.juliacall_host import COMPILING
 from sanode.errors import JuliaError
 from sanode.progress import Reporter
 from sanode.text import printable
@@ -69,7 +70,7 @@ class JuliaProcess:
         return self.status is None and not self._ended.is_set()
 
     def await_greeting(self, on_line: Callable[[str], None]) -> None:
-        self._next_frame(time.monotonic() + self.host.seconds_to_start, on_line)
+        self._next_frame(self.host.seconds_to_start, on_line)
 
     def exchange(self, request: bytes, report: Reporter) -> wire.Message:
         """Send a request and wait for its reply, passing progress messages to `report`."""
@@ -108,8 +109,9 @@ class JuliaProcess:
         for pipe in self._pipes:
             pipe.close()
 
-    def _next_frame(self, deadline: float, on_line: Callable[[str], None]) -> bytes:
-        while time.monotonic() < deadline:
+    def _next_frame(self, seconds: float, on_line: Callable[[str], None]) -> bytes:
+        start = time.monotonic()
+        while time.monotonic() - start < seconds:
             try:
                 kind, content = self._events.get(timeout=WAIT_SLICE)
             except queue.Empty:
@@ -119,9 +121,11 @@ class JuliaProcess:
             if kind == "end":
                 self.stop()
                 raise JuliaError(f"Julia stopped {_cause(self.status)}.{self._last_words()}")
+            if content == COMPILING:
+                seconds = max(seconds, self.host.seconds_to_compile)
             on_line(content)
         raise JuliaError(
-            f"Julia was not ready after {self.host.seconds_to_start:g} s. SANODE_JULIA_TIMEOUT "
+            f"Julia was not ready after {seconds:g} s. SANODE_JULIA_TIMEOUT "
             f"sets that limit.{self._last_words()}"
         )
 

@@ -5,11 +5,11 @@ import os
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from sanode.bridge import hosts, wire
-from sanode.bridge.juliacall_host import NOT_SET_UP
+from sanode.bridge.juliacall_host import COMPILING, NOT_SET_UP
 from sanode.bridge.process import WAIT_SLICE, JuliaProcess
 from sanode.errors import JuliaError, JuliaUnavailableError, NumericalError, SanodeWarning
 from sanode.progress import Reporter, reporting, silent
@@ -180,14 +180,30 @@ def _running(session: _Session, report: Reporter, download: bool) -> JuliaProces
 
 
 def _launch(session: _Session, host: hosts.Host, report: Reporter) -> JuliaProcess:
-    # A download takes minutes, so it shows progress even where the library is otherwise quiet.
-    with reporting(True if host.downloads and report is silent else report) as show:
-        label = "Setting up Julia, once" if host.downloads else "Starting Julia"
-        show(label, None)
+    with ExitStack() as bars:
+        label = "Starting Julia"
+
+        def show_long_wait(stage: str) -> None:
+            """It takes minutes, so it shows even where the library is otherwise quiet."""
+            nonlocal label, report
+            label = stage
+            report = bars.enter_context(reporting(True if report is silent else report))
+            report(label, None)
+
+        def show_line(line: str) -> None:
+            if line == COMPILING:
+                show_long_wait(line)
+            else:
+                report(f"{label}: {line[:60]}", None)
+
+        if host.downloads:
+            show_long_wait("Setting up Julia, once")
+        else:
+            report(label, None)
         with _launching:
             process = session.process = JuliaProcess(host)
         try:
-            process.await_greeting(lambda line: show(f"{label}: {line[:60]}", None))
+            process.await_greeting(show_line)
         except BaseException:
             process.stop()
             raise
