@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: environment setup demo test test-python test-julia run-python-tests run-julia-tests lint docs
+.PHONY: environment install setup demo quick test test-python test-julia run-python-tests run-julia-tests lint docs
 
 environment:
 	@$(PYTHON) scripts/install.py .venv
@@ -16,12 +16,20 @@ environment:
 	$(PYTHON) scripts/install.py .venv '.[test,lint,docs]'
 	@touch $@ .venv/has-sanode
 
+install: .venv/has-sanode
+
 setup: .venv/has-tools
 	scripts/set-up-julia.sh .venv
 
 demo: .venv/has-sanode
 	scripts/set-up-julia.sh .venv
 	$(BIN)/sanode demo
+
+QUICK := tests/data tests/systems tests/tables tests/fitting tests/cli/test_forecasts.py \
+	tests/models/test_model_file.py tests/models/test_predict.py tests/models/test_summary.py
+
+quick: .venv/has-tools
+	$(BIN)/python -m pytest --quiet -m 'not julia' $(QUICK)
 
 test: setup
 	@$(MAKE) --no-print-directory --keep-going -j2 run-python-tests run-julia-tests

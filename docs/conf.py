@@ -28,6 +28,15 @@ html_theme = "furo"
 html_copy_source = html_show_copyright = False
 
 _ROW = re.compile(r"^\| ([^|]+) \| (\[.*) \|$", re.MULTILINE)
+_CODE_OR_MARK = re.compile(r"(`[^`]*`)|([*|]|_\b)")
+
+
+def escape_marks(
+    app: Sphinx, what: str, name: str, _: object, __: object, lines: list[str]
+) -> None:
+    """Docstrings are plain text with `code`. Their |x| and x* are mathematics, and no markup."""
+    text = _CODE_OR_MARK.sub(lambda found: found[1] or f"\\{found[2]}", "\n".join(lines))
+    lines[:] = text.split("\n")
 
 
 def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
@@ -46,4 +55,5 @@ def add_index(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_contents)
+    app.connect("autodoc-process-docstring", escape_marks, priority=400)  # before napoleon
     app.connect("build-finished", add_index)

@@ -1,4 +1,8 @@
-"""Whatever the manual shows must run: each page from top to bottom, in an empty folder."""
+"""Whatever the manual shows must run: each page from top to bottom, in an empty folder.
+
+Blocks of `python` and `sh` are run. One of `output` shows what was printed before it. Its figures
+vary with the machine, so only the start of each of its lines is compared.
+"""
 
 import re
 import runpy
@@ -12,17 +16,18 @@ import pytest
 from sanode.cli import main
 
 CHECKOUT = Path(__file__).resolve().parents[2]
-PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
+PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/**/*.md"))]
 EXAMPLES = sorted(CHECKOUT.glob("examples/*.py"))
-NEEDS_JULIA = re.compile(r"\bcertify\(|backend=.julia")
+NEEDS_JULIA = re.compile(r"\bcertify\w*\(|backend=.julia|sanode certify")
 
 
-def blocks(page, language):
-    """Each fenced block, after enough empty lines that a traceback gives the page's own lines."""
+def blocks(page):
+    """Each one's language and text, after enough empty lines that tracebacks name the page's."""
     text = page.read_text(encoding="utf-8")
-    fenced = re.finditer(rf"^ *```{language}\n(.*?)^ *```$", text, re.MULTILINE | re.DOTALL)
+    fenced = re.finditer(r"^ *```(python|sh|output)\n(.*?)^ *```$", text, re.MULTILINE | re.DOTALL)
     return [
-        "\n" * text.count("\n", 0, block.start(1)) + textwrap.dedent(block[1]) for block in fenced
+        (block[1], "\n" * text.count("\n", 0, block.start(2)) + textwrap.dedent(block[2]))
+        for block in fenced
     ]
 
 
@@ -31,18 +36,39 @@ def case(path, code):
     return pytest.param(path, id=path.name, marks=marks)
 
 
+def code_of(page):
+    return "".join(text for language, text in blocks(page) if language != "output")
+
+
+def run_commands(script):
+    for line in script.replace("\\\n", " ").splitlines():
+        if words := shlex.split(line, comments=True):
+            assert (words[0], main(words[1:])) == ("sanode", 0), line
+
+
+def labels(output):
+    """Each title, and each row's label."""
+    lines = [line for line in output.splitlines() if line[:3].strip(" .")]
+    return [re.split(r"(?<=\S)  ", line)[0] for line in lines]
+
+
 @pytest.fixture(autouse=True)
 def _empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
 
 
-@pytest.mark.parametrize(
-    "page", [case(page, "".join(code)) for page in PAGES if (code := blocks(page, "python"))]
-)
-def test_the_python_blocks_of_a_page_run(page):
+@pytest.mark.parametrize("page", [case(page, code) for page in PAGES if (code := code_of(page))])
+def test_a_page_runs_and_prints_what_it_shows(page, capsys):
     names = {"__name__": "__main__"}
-    for block in blocks(page, "python"):
-        exec(compile(block, str(page), "exec"), names)
+    for language, text in blocks(page):
+        if language == "python":
+            exec(compile(text, str(page), "exec"), names)
+        elif language == "sh":
+            run_commands(text)
+        else:
+            printed = iter(labels(capsys.readouterr().out))
+            assert [label for label in labels(text) if label not in printed] == []
 
 
 @pytest.mark.parametrize("example", [case(path, path.read_text("utf-8")) for path in EXAMPLES])
@@ -50,14 +76,3 @@ def test_an_example_runs_and_prints_its_result(example, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [str(example)])
     runpy.run_path(str(example), run_name="__main__")
     assert capsys.readouterr().out.strip()
-
-
-@pytest.mark.julia
-def test_the_commands_of_the_command_line_page_succeed():
-    script = "".join(blocks(CHECKOUT / "docs/command-line.md", "sh")).replace("\\\n", " ")
-    commands = [
-        words for line in script.splitlines() if (words := shlex.split(line, comments=True))
-    ]
-    assert commands
-    for program, *arguments in commands:
-        assert (program, main(arguments)) == ("sanode", 0), arguments

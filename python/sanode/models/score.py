@@ -69,7 +69,7 @@ class Score(Summarized):
         if self.horizon == math.inf:
             horizon = f"beyond {self.lead[-1]:.4g}, the longest lead time tried"
         shown = np.unique(np.linspace(0, len(self.lead) - 1, _LEADS_SHOWN).round().astype(int))
-        curve = ", ".join(f"{self.errors[i]:.2g} at {self.lead[i]:.3g}" for i in shown)
+        curve = ", ".join(f"{self.errors[i]:.2g} at {self.lead[i]:.4g}" for i in shown)
         share = f"{100 * self.whole_run_error:.3g} % of the amplitude"
         return [
             ("horizon", horizon),
