@@ -7,6 +7,7 @@ from pathlib import Path
 import sanode
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs/api.md").read_text(encoding="utf-8")
+NAMESPACES = ("systems", "analysis", "plots", "paper")
 # Those of release 0.1.
 RELEASED_MEMBERS = {
     "Model": "predict replay save",
@@ -15,6 +16,12 @@ RELEASED_MEMBERS = {
 RELEASED_ATTRIBUTES = (
     "fields starts names time_name dim strategy report end period point rho data_cycle delay"
 )
+
+
+def test_the_page_shows_exactly_the_public_names():
+    public = set(sanode.__all__) - {*NAMESPACES, "__version__"}
+    public |= {f"{space}.{name}" for space in NAMESPACES for name in getattr(sanode, space).__all__}
+    assert set(re.findall(r"^\.\. [\w:]+:: sanode\.([\w.]+)", PAGE, re.MULTILINE)) == public
 
 
 def test_released_members_are_listed_and_listed_members_exist():

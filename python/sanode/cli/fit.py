@@ -29,6 +29,9 @@ _TRAINING = {
     "recipe": Annotated[
         str | None, option("tuned|paper", "How to train. By default tuned.", "--recipe")
     ],
+    "components": Annotated[
+        int | None, option("N", "Principal components to reduce the columns to.", "--components")
+    ],
     "hidden": Annotated[int | None, option("N", "field: states beyond the columns.", "--hidden")],
     "between": Annotated[
         str | None, option("linear|hold", "field: inputs between their samples.", "--between")

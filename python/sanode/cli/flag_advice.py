@@ -4,7 +4,9 @@ import re
 from collections.abc import Callable
 
 _FLAGS = {"encoding": "--time-encoding"}
-_NAMES = "(max_windows|min_window|stop_on_validation|time_limit|dead_time|hidden|between)"
+_NAMES = (
+    "(max_windows|min_window|stop_on_validation|time_limit|dead_time|hidden|between|components)"
+)
 # Whole phrases, since a word alone may be the name of a user's column.
 _PHRASES: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"\bGive x0,", "Give --from,"),

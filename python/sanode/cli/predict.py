@@ -61,8 +61,9 @@ def predict(
         start = float(past.t[0][-1] if past else drive.t[0] if drive else model.record.t[0])
     if drive is not None and until is None and periods is None:
         until = float(drive.t[-1])
-    until = _last_time(model, start, until, periods)
-    t = time_grid(start, until, _model_step(model) if step is None else step, len(states or [0]))
+    timed = getattr(model, "latent", model)  # A reduced model has the times of its components.
+    until = _last_time(timed, start, until, periods)
+    t = time_grid(start, until, _model_step(timed) if step is None else step, len(states or [0]))
     times, u = t, None
     if drive is not None:
         if start < drive.t[0] or until > drive.t[-1]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sanode.checks import Array
-from sanode.data.phrases import counted, listed
+from sanode.data.phrases import counted
 from sanode.data.progression import progression
 from sanode.models.encoding import to_plain
 from sanode.network.kernels.runge_kutta import Indices
@@ -176,12 +176,11 @@ def scored(
 
 
 def by_column(errors: dict[str, float]) -> str:
-    """Each column's name and error. Of many columns, those with the largest."""
-    items = list(errors.items())
+    """Each column's name and error. Of many columns, only the few with the largest."""
+    items, remark = list(errors.items()), ""
     if len(items) > _COLUMNS_SHOWN:
-        items.sort(key=lambda item: -item[1])
-    more = ", none larger" * (len(items) > _COLUMNS_SHOWN)
-    return listed((f"{name} {error:.3g}" for name, error in items), _COLUMNS_SHOWN) + more
+        items, remark = sorted(items, key=lambda item: -item[1])[:3], " (the three largest)"
+    return ", ".join(f"{name} {error:.3g}" for name, error in items) + remark
 
 
 def scaled_errors(states: Array, samples: Array, spreads: Array) -> Array:

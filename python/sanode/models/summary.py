@@ -26,6 +26,8 @@ def summary_of(model: Described, steps: Sequence[str] | None = None) -> str:
     report = model.report
     steps = _python_steps(model) if steps is None else steps
     rows = [*_nature(report), *_trust(report)]
+    if latent := getattr(model, "latent", None):
+        rows.insert(0, ("reduced to", counted(len(latent.names), "principal component")))
     rows += [*_remarks("warning", report.warnings), *_remarks("FAILED", report.failures)]
     rows += [("" if k else "next", step) for k, step in enumerate(steps)]
     driven = f", driven by {_names(model.input_names, 'input')}" * bool(model.input_names)

@@ -15,7 +15,7 @@ from sanode.fitting.frame import Frame
 from sanode.models.field import FieldModel
 from sanode.models.observer import far_apart
 from sanode.network.arrays import FieldArrays
-from sanode.plots.evidence import evidence_of
+from sanode.plots.evidence import evidence_of, latent_of
 from sanode.plots.lettering import wrapped
 from sanode.plots.style import BLACK, BLUE, GREY, finish
 
@@ -42,6 +42,7 @@ def branches(
     By default the input is the first, and the others are held at the middle of their ranges. Open
     marks are unstable. Only solutions near the data are looked for, so some may be missing.
     """
+    model = latent_of(model)
     if not isinstance(model, FieldModel) or not model.input_names:
         raise InputError("This model has no inputs to vary. Fit data that were read with inputs=.")
     names, inputs = model.input_names, model._inputs

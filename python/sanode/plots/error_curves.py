@@ -11,7 +11,7 @@ from sanode.models.composite import CompositeModel
 from sanode.models.cycle import CycleModel
 from sanode.models.model import Model
 from sanode.plots.drawing import joined, mark_tolerance, outline, shade_uncovered
-from sanode.plots.evidence import Evidence, evidence_of
+from sanode.plots.evidence import Evidence, evidence_of, latent_of
 from sanode.plots.style import BLUE, GREY, ORANGE, VERMILION, finish
 
 _MOST_MARKERS = 40
@@ -23,7 +23,7 @@ def error_by_period(
     ax: Axes, model: CycleModel, data: Trajectories | Evidence | None = None
 ) -> None:
     """The largest error of any run in each period since its start: running free, and restarted."""
-    evidence = evidence_of(model, data)
+    evidence, model = evidence_of(model, data), latent_of(model)
     if not isinstance(model, CycleModel):
         raise InputError("This model has windows and no period. Draw it with window_error.")
     # The sample that ends a period belongs to it.
@@ -56,7 +56,7 @@ def window_error(
     If there are no data, and the model did not keep the samples at its switches, the largest error
     that training measured in each window is drawn instead.
     """
-    evidence = evidence_of(model, data)
+    evidence, model = evidence_of(model, data), latent_of(model)
     if not isinstance(model, CompositeModel):
         raise InputError("This model has a cycle and no windows. Draw it with error_by_period.")
     switches, tolerance = model.starts[1:], model.report.tolerance

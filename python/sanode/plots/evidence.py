@@ -1,12 +1,14 @@
 """A model's predictions beside the data, computed once for all the panels of a page."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sanode.checks import Array, whole_number
 from sanode.data.delay import embed
+from sanode.data.phrases import listed
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, suggestion
 from sanode.models.composite import CompositeModel
@@ -14,6 +16,7 @@ from sanode.models.cycle import CycleModel, replay_cycle
 from sanode.models.field import FieldModel
 from sanode.models.model import Model
 from sanode.models.piecewise import distances
+from sanode.models.reduced import ReducedModel
 from sanode.models.score import Score
 from sanode.plots.lettering import shortened
 
@@ -33,6 +36,10 @@ class Evidence:
     x: tuple[Array, ...]
     given: Trajectories | None
     """The user's data, with the model's columns."""
+    reduced: ReducedModel | None = None
+    """If the user's model is this one, all of the above is of its principal components."""
+    wide: Trajectories | None = None
+    """The data in that model's own columns."""
 
     @property
     def remembered(self) -> bool:
@@ -43,7 +50,8 @@ class Evidence:
     def score(self) -> Score | None:
         if self.given is None:
             return None
-        return self.model._score(self.given, [(run, None) for run in range(len(self.given))])
+        model, data = self.reduced or self.model, self.wide or self.given
+        return model._score(data, [(run, None) for run in range(len(data))])
 
     @cached_property
     def signals(self) -> tuple[tuple[Array, Array], ...]:
@@ -162,6 +170,11 @@ class Evidence:
         return names.index(column)
 
 
+def latent_of(model: Any) -> Any:
+    """The model whose states are drawn: of a reduced one, that of its principal components."""
+    return model.latent if isinstance(model, ReducedModel) else model
+
+
 def evidence_of(model: Model, data: Trajectories | Evidence | None) -> Evidence:
     if isinstance(data, Evidence):
         return data
@@ -169,6 +182,10 @@ def evidence_of(model: Model, data: Trajectories | Evidence | None) -> Evidence:
         raise InputError(
             f"Give a model from sanode.fit or sanode.load, not {type(model).__name__}."
         )
+    if isinstance(model, ReducedModel):
+        wide = None if data is None else _with_own_columns(model, data)
+        leaders = None if wide is None else model._projected(wide)[0]
+        return replace(evidence_of(model.latent, leaders), reduced=model, wide=wide)
     if data is None:
         evidence = Evidence(model, (model.record.t,), (model.record.x,), None)
     else:
@@ -194,7 +211,7 @@ def evidence_of(model: Model, data: Trajectories | Evidence | None) -> Evidence:
 def _with_own_columns(model: Model, data: Trajectories) -> Trajectories:
     if not isinstance(data, Trajectories) or data.dim != len(model.names):
         raise InputError(
-            f"The data must be Trajectories with a column for each of {', '.join(model.names)}. "
+            f"The data must be Trajectories with a column for each of {listed(model.names, 20)}. "
             "Choose those columns when you read them."
         )
     model._inputs.check_data(data)

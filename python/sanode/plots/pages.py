@@ -10,10 +10,11 @@ from sanode.models.cycle import CycleModel
 from sanode.models.field import FieldModel
 from sanode.models.model import Model
 from sanode.plots import verdict
+from sanode.plots.all_columns import draw_all_columns
 from sanode.plots.branches import branches
 from sanode.plots.drawing import outline
 from sanode.plots.error_curves import chained_error, error_by_period, window_error
-from sanode.plots.evidence import Evidence, evidence_of
+from sanode.plots.evidence import Evidence, evidence_of, latent_of
 from sanode.plots.lead_times import error_by_lead
 from sanode.plots.lettering import as_plain_text, wrapped
 from sanode.plots.spectrum import check_certificate, multipliers
@@ -39,7 +40,7 @@ def page(
     Without `data`, the model is judged on the samples that it kept from training. The figure
     belongs to no pyplot window: write it with `save_figure`.
     """
-    evidence = evidence_of(model, data)
+    evidence, model = evidence_of(model, data), latent_of(model)
     if certificate is not None:
         check_certificate(model, certificate)
     columns = _shown_columns(evidence)
@@ -56,14 +57,15 @@ def page(
     heights = [_HEADLINE + _LINE * (lines + 0.5), 1.0 + row * len(columns), _DIAGNOSIS]
     if isinstance(model, FieldModel):
         heights[2] = _ERROR_ROW + _INPUT_ROW * len(inputs)
-    leads = model.report.held_out or evidence.score
-    parts = [heights[0], *[_LEAD_ROW] * bool(leads), sum(heights[1:])]
+    upper_rows = [_draw_lead_row] * bool(model.report.held_out or evidence.score)
+    upper_rows += [draw_all_columns] * (evidence.wide is not None)
+    parts = [heights[0], *[_LEAD_ROW] * len(upper_rows), sum(heights[1:])]
     figure = new_figure(_WIDTH, sum(parts))
     places = figure.add_gridspec(len(parts), height_ratios=parts)
     header, *top, body = (figure.add_subfigure(places[i]) for i in range(len(parts)))
     _write_header(header, heights[0], verdict.headline(evidence, certificate), remarks)
-    if top:
-        _draw_lead_row(top[0], evidence)
+    for draw, place in zip(upper_rows, top, strict=True):
+        draw(place, evidence)
     if isinstance(model, CycleModel):
         sides = len(_spans(evidence))
         series, diagnosis = body.subfigures(2, height_ratios=heights[1:], squeeze=False)[:, 0]

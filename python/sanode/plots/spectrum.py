@@ -9,6 +9,7 @@ from sanode.dynamics.subject import resolve
 from sanode.errors import InputError
 from sanode.models.cycle import CycleModel
 from sanode.models.model import Model
+from sanode.plots.evidence import latent_of
 from sanode.plots.style import BLACK, BLUE, GREEN, GREY, TEXT_SIZE, VERMILION, finish
 from sanode.proofs.certificate import Certificate
 from sanode.proofs.certification import digest_of
@@ -27,6 +28,7 @@ def multipliers(
     A model's `certificate` adds the proved enclosures. Each is drawn to scale, and inside a square
     marker too, since most are far smaller than a pixel.
     """
+    subject = latent_of(subject)
     if certificate is not None:
         check_certificate(subject, certificate)
     if isinstance(subject, Certificate):

@@ -9,7 +9,7 @@ from sanode.errors import InputError
 from sanode.models.cycle import CycleModel
 from sanode.models.model import Model
 from sanode.plots.drawing import joined, limits_near, outline, shade_uncovered
-from sanode.plots.evidence import Evidence, evidence_of
+from sanode.plots.evidence import Evidence, evidence_of, latent_of
 from sanode.plots.lettering import wrapped
 from sanode.plots.style import BLACK, BLUE, GREY, ORANGE, finish
 
@@ -32,7 +32,7 @@ def prediction(
 
     By default the run is the one that is predicted worst. `span` is the stretch of time to show.
     """
-    evidence = evidence_of(model, data)
+    evidence, model = evidence_of(model, data), latent_of(model)
     index = evidence.index_of(column)
     last = len(evidence.t) - 1
     run = evidence.worst_run if run is None else whole_number("run", run, least=0, most=last)
@@ -73,7 +73,7 @@ def phase_portrait(
 
     A state of one component is drawn against its phase, or against time if there is no period.
     """
-    evidence = evidence_of(model, data)
+    evidence, model = evidence_of(model, data), latent_of(model)
     if len(model.names) == 1 and not isinstance(model, CycleModel):
         prediction(ax, model, evidence)
         return

@@ -57,6 +57,10 @@ def remarks(evidence: Evidence, certificate: Certificate | None) -> list[Remark]
     if isinstance(report, CompositeReport) and report.judged_by != "flow":
         steps = f"its own {report.judged_by} steps, with error {report.error:.3g}"
         found.append(("Note", f"Training judged {steps}. This page shows the exact flow."))
+    if evidence.reduced is not None:
+        leaders = counted(len(evidence.model.names), "principal component")
+        scope = f"Forecasts are scored in all {len(evidence.reduced.names):,} columns."
+        found.append(("Note", f"{scope} Other errors, and any proof, are of {leaders}."))
     if evidence.remembered:
         advice = "Give other data for a real test."
         found.append(("Note", f"These are samples of the longest training run. {advice}"))

@@ -21,17 +21,21 @@ def column_list(lists: list[str]) -> list[str]:
 
 def state(text: str, names: Sequence[str], *, or_first: int | None = None) -> list[float]:
     """The value of --from: a number for each of `names`, or for so many of the first."""
+    from sanode.data.phrases import listed, quoted
+
     words = text.strip("()[] ").replace(",", " ").split()
     try:
         numbers = [float(word.replace("−", "-")) for word in words]
     except ValueError:
         numbers = [math.nan]
     if not all(map(math.isfinite, numbers)):
-        raise InputError(f"--from takes finite numbers with commas between them, not {text!r}.")
+        raise InputError(
+            f"--from takes finite numbers with commas between them, not {quoted(text)}."
+        )
     counts = sorted({or_first or len(names), len(names)})
     if len(numbers) not in counts:
         raise InputError(
-            f"--from needs a number for each of {', '.join(names)}, but {text!r} has "
+            f"--from needs a number for each of {listed(names, 20)}, but {quoted(text)} has "
             f"{len(numbers)}. Give {' or '.join(map(str, counts))}."
         )
     return numbers
