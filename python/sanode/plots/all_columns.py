@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import SubFigure
 
+from sanode.checks import Array
 from sanode.plots.evidence import Evidence
 from sanode.plots.style import TEXT_SIZE, finish
 
@@ -24,8 +25,7 @@ def draw_all_columns(row: SubFigure, evidence: Evidence) -> None:
         )
         images = [data, predicted, predicted - data]
 
-    reach = np.abs(images[0]).max() or 1.0
-    miss = np.abs(images[2][np.isfinite(images[2])]).max(initial=0) or 1.0
+    reach, miss = _colour_limit(data), _colour_limit(images[2])
     titles = (f"Data: run {run}" if len(evidence.t) > 1 else "Data", "Prediction", "Difference")
     axes = row.subplots(1, 3, sharey=True)
     for ax, title, image, most in zip(axes, titles, images, (reach, reach, miss), strict=True):
@@ -33,6 +33,12 @@ def draw_all_columns(row: SubFigure, evidence: Evidence) -> None:
         mesh = ax.pcolormesh(t[rows] - evidence.origin, columns, image.T, shading="nearest", **look)
         finish(ax, title, evidence.time_label, "column" * (ax is axes[0]), legend_columns=0)
         if ax is not axes[0]:
-            bar = row.colorbar(mesh, ax=ax)
+            bar = row.colorbar(mesh, ax=ax, extend="both")
             bar.set_label("spreads", fontsize=TEXT_SIZE)
             bar.ax.tick_params(labelsize=TEXT_SIZE - 1)
+
+
+def _colour_limit(image: Array) -> float:
+    """A few wild columns must not bleach all the others."""
+    sizes = np.abs(image[np.isfinite(image)])
+    return float(np.quantile(sizes, 0.99) or 1) if sizes.size else 1.0
