@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sanode.analysis.curves import VERTICES, ClosedCurve
+from sanode.analysis.polygons import VERTICES, ClosedCurve
 from sanode.checks import Array
 from sanode.dynamics.orbits import network_orbits
 from sanode.dynamics.orbits.multipliers import product

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sanode.checks import Array
 from sanode.data.phrases import counted, listed, option, quoted
 from sanode.data.progression import filled
-from sanode.data.ticks import Ticks
+from sanode.data.repeated_stamps import Ticks
 from sanode.errors import InputError
 
 _SEVERAL_RUNS = (

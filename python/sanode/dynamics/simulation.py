@@ -11,7 +11,7 @@ from sanode.bridge import session
 from sanode.checks import Array, increasing_times, one_of, start_states
 from sanode.data.trajectories import Trajectories
 from sanode.dynamics.backend import check_backend, on_backend
-from sanode.dynamics.driving import Pieces, checked_inputs
+from sanode.dynamics.input_pieces import Pieces, checked_inputs
 from sanode.dynamics.stepping import Stepper, finest_tolerance, solver_name
 from sanode.dynamics.subject import Subject, resolve, with_inputs_as_states
 from sanode.errors import InputError

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import DOP853, LSODA, OdeSolver
 
 from sanode.checks import Array
-from sanode.dynamics.lookout import Lookout
+from sanode.dynamics.brief_events import Lookout
 from sanode.dynamics.subject import Subject
 from sanode.systems.failures import Divergence
 

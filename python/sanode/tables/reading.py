@@ -14,9 +14,9 @@ from sanode.data.phrases import listed, option, quoted
 from sanode.data.trajectories import Trajectories, state_names
 from sanode.errors import InputError
 from sanode.tables.names import SECONDS, unit_of
+from sanode.tables.roles.hints import parameter_notes, summary_notes
 from sanode.tables.roles.layout import Layout, lay_out
 from sanode.tables.roles.merging import merged
-from sanode.tables.roles.remarks import parameter_notes, summary_notes
 from sanode.tables.roles.series import Part
 from sanode.tables.sources import load_tables
 from sanode.tables.stamps import Stamps, spelled_moment

@@ -12,7 +12,7 @@ import numpy as np
 
 from sanode.checks import without_tensors
 from sanode.errors import InputError, suggestion
-from sanode.tables.formats import array_tables, containers, matlab
+from sanode.tables.formats import array_tables, hdf5_parquet, matlab
 from sanode.tables.formats.compression import (
     BLOCK,
     OPENERS,
@@ -49,9 +49,11 @@ def load_tables(source: Any, request: Request) -> list[Table]:
     if raw.startswith(_NPY):
         return [array_tables.read_array(array_tables.load_npy(raw), request)]
     if raw.startswith(_PARQUET):
-        return [array_tables.read_columns(containers.parquet_columns(raw, packed), request.decimal)]
-    if containers.is_hdf5(raw):
-        return array_tables.read_arrays(containers.hdf5_arrays(raw, packed), request)
+        return [
+            array_tables.read_columns(hdf5_parquet.parquet_columns(raw, packed), request.decimal)
+        ]
+    if hdf5_parquet.is_hdf5(raw):
+        return array_tables.read_arrays(hdf5_parquet.hdf5_arrays(raw, packed), request)
     if matlab.is_matlab(raw):
         return array_tables.read_arrays(matlab.matlab_arrays(raw, packed), request)
     if not request.encoding:
@@ -95,7 +97,7 @@ def _drain(stream: BinaryIO, encoding: str | None) -> bytes:
     blocks = [stream.read(BLOCK)]
     start = blocks[0][:4096]
     marked = start.startswith((_ZIP, _NPY, _PARQUET, *OPENERS))
-    if not (encoding or marked or containers.is_hdf5(start) or matlab.is_matlab(start)):
+    if not (encoding or marked or hdf5_parquet.is_hdf5(start) or matlab.is_matlab(start)):
         check_is_text(start)
     size = len(blocks[0])
     while block := stream.read(BLOCK):

@@ -20,8 +20,8 @@ from sanode.tables.numerals import (
     parse_numbers,
     spelled_number,
 )
-from sanode.tables.settings import Sampling
 from sanode.tables.stamps import stamp_parts
+from sanode.tables.stated_step import Sampling
 
 # Spreadsheets stop here too.
 MAX_COLUMNS = 16_384

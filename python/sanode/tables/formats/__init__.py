@@ -1,1 +1,1 @@
-"""From the bytes of each kind of file to tables of named columns."""
+"""From the bytes of each kind of file to rows of cells, or from its arrays to tables."""

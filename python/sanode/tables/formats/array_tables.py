@@ -14,9 +14,9 @@ from numpy.lib import format as npy
 from sanode.data.cleaning import Rows
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError, suggestion
-from sanode.tables.formats.turning import TURNED, lies_on_its_side
+from sanode.tables.cells.transposition import TURNED, lies_on_its_side
 from sanode.tables.names import are_serial, names_no_quantity, split_run_tag, time_rank
-from sanode.tables.settings import stated_steps
+from sanode.tables.stated_step import stated_steps
 from sanode.tables.table import Column, Request, Table, array_column, check_width, text_columns
 
 _AXES = {"runs": (2, 0, 1), "channels": (1, 0, 2), "transposed": (0, 2, 1)}

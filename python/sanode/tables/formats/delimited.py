@@ -8,9 +8,9 @@ from itertools import islice, pairwise
 
 from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
-from sanode.tables.formats import vectors
-from sanode.tables.formats.blocks import HEAD_ROWS, build_tables
-from sanode.tables.formats.header import COMMENT, Spelling
+from sanode.tables.cells import vectors
+from sanode.tables.cells.blocks import HEAD_ROWS, build_tables
+from sanode.tables.cells.header import COMMENT, Spelling
 from sanode.tables.numerals import is_missing
 from sanode.tables.table import MAX_COLUMNS, Request, Row, Table, filled_width, is_value
 

@@ -8,8 +8,9 @@ from typing import Any
 
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError, suggestion
-from sanode.tables.formats.blocks import NoSamplesError, build_tables
-from sanode.tables.formats.header import Spelling
+from sanode.tables.cells.blocks import build_tables
+from sanode.tables.cells.header import Spelling
+from sanode.tables.cells.row_shape import NoSamplesError
 from sanode.tables.table import Request, Row, Table, filled_width
 
 _MOST_ROWS = 2**20

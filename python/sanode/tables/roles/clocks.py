@@ -18,8 +18,8 @@ from sanode.tables.names import (
 )
 from sanode.tables.roles.columns import is_counter, numbers_in
 from sanode.tables.roles.runs import Runs
-from sanode.tables.settings import Sampling
 from sanode.tables.stamps import Stamps, parse_stamps
+from sanode.tables.stated_step import Sampling
 from sanode.tables.steps import are_whole, is_even, is_ordered, known_steps, one_way
 from sanode.tables.table import Column, Table
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError
 from sanode.tables.names import distinct, split_run_tag
-from sanode.tables.roles.calendar import with_field_names
+from sanode.tables.roles.column_groups import side_by_side
 from sanode.tables.roles.columns import no_such_column, shown_names
-from sanode.tables.roles.groups import side_by_side
 from sanode.tables.roles.series import Part, Series, SeriesReader
 from sanode.tables.table import Request, Table
+from sanode.tables.times.joining import with_field_names
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.data.phrases import option
-from sanode.data.ticks import Ticks
+from sanode.data.repeated_stamps import Ticks
 from sanode.errors import InputError
 from sanode.tables.names import (
     NOT_TIME,

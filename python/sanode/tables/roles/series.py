@@ -17,8 +17,9 @@ from sanode.tables.names import (
     label_role,
     time_rank,
 )
-from sanode.tables.roles import calendar, clocks, packed
+from sanode.tables.roles import clocks
 from sanode.tables.roles.clocks import Clock, approximate
+from sanode.tables.roles.column_groups import Group
 from sanode.tables.roles.columns import (
     find_column,
     find_name,
@@ -28,7 +29,6 @@ from sanode.tables.roles.columns import (
     no_such_column,
     numbers_in,
 )
-from sanode.tables.roles.groups import Group
 from sanode.tables.roles.runs import (
     Runs,
     find_series,
@@ -41,6 +41,7 @@ from sanode.tables.roles.states import default_states, state_values
 from sanode.tables.stamps import Stamps
 from sanode.tables.steps import is_even, is_ordered, known_steps, level_of, one_way
 from sanode.tables.table import Request, Table
+from sanode.tables.times import joining, packed
 
 
 @dataclass(frozen=True)
@@ -169,7 +170,7 @@ class SeriesReader:
 
     def _clock_in(self, time: int) -> Clock:
         request = self.request
-        self.table, used = calendar.with_whole_time(self.table, time, self.free, request)
+        self.table, used = joining.with_whole_time(self.table, time, self.free, request)
         self.free = [j for j in self.free if j not in used]
         return clocks.times_in(self.table, time, request.day_first, self.notes)
 

@@ -8,7 +8,7 @@ from sanode.tables.names import NOT_TIME, is_index_name, is_step_name, time_rank
 from sanode.tables.numerals import is_missing
 from sanode.tables.roles.columns import is_counter, numbers_in
 from sanode.tables.roles.runs import Runs
-from sanode.tables.settings import MOST_SETTINGS
+from sanode.tables.stated_step import MOST_SETTINGS
 from sanode.tables.steps import are_whole, known_steps
 from sanode.tables.table import Table
 

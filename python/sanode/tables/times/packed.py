@@ -13,7 +13,9 @@ from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
 from sanode.tables.names import time_rank
 from sanode.tables.numerals import is_missing
-from sanode.tables.roles.date_fields import (
+from sanode.tables.steps import are_whole
+from sanode.tables.table import Column, Table
+from sanode.tables.times.date_fields import (
     DAY,
     DIGITS,
     as_stamps,
@@ -21,8 +23,6 @@ from sanode.tables.roles.date_fields import (
     stated_packing,
     unpacked_fields,
 )
-from sanode.tables.steps import are_whole
-from sanode.tables.table import Column, Table
 
 _PACKINGS = {
     5: ("HMS", "ymd", "dmy", "mdy"),

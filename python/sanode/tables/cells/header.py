@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
-from sanode.tables.formats.vectors import component_names
+from sanode.tables.cells.vectors import component_names
 from sanode.tables.names import is_unit, names_no_quantity, split_run_tag, time_rank, unguarded
 from sanode.tables.numerals import is_bare_number
 from sanode.tables.table import Row, filled_width, is_value

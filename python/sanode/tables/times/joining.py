@@ -11,17 +11,17 @@ from sanode.data.phrases import listed, quoted
 from sanode.errors import InputError
 from sanode.tables.names import NOT_TIME, SECONDS, time_rank, unit_of, words_of
 from sanode.tables.numerals import is_missing
-from sanode.tables.roles.date_fields import (
+from sanode.tables.stamps import month_number, parse_stamps, stamp_parts
+from sanode.tables.steps import are_whole, known_steps, one_way
+from sanode.tables.table import Column, Request, Table
+from sanode.tables.times.date_fields import (
     DAY,
     as_stamps,
     seconds_of,
     stated_packing,
     unpacked_fields,
 )
-from sanode.tables.roles.packed import formatted, unpacked
-from sanode.tables.stamps import month_number, parse_stamps, stamp_parts
-from sanode.tables.steps import are_whole, known_steps, one_way
-from sanode.tables.table import Column, Request, Table
+from sanode.tables.times.packed import formatted, unpacked
 
 # The fields of a time by their letters in strftime, with the names of columns that hold them.
 _FIELDS = {

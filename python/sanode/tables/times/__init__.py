@@ -1,0 +1,1 @@
+"""Times that are packed into one number, or spread over several columns."""
