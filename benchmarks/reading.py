@@ -1,8 +1,10 @@
-"""CPU time and peak memory of `sanode.read` on tables of growing length.
+"""CPU time and peak memory of `sanode.read` on long tables, and on wide ones of snapshots.
 
 Run `python benchmarks/reading.py [ROWS ...]`. Each file is read in a process of its own.
+Snapshots have 20,000 columns and 1000 rows; `--snapshots` reads those instead.
 """
 
+import argparse
 import multiprocessing
 import resource
 import sys
@@ -16,6 +18,8 @@ from sanode.tables.reading import read
 from sanode.tables.writing import write_table
 
 FORMS = ("commas", "decimal commas", "dates")
+SNAPSHOT_FORMS = ("bare.csv", "named.csv", "bare.npy", "named.npy", "matrix.npz", "named.npz")
+SNAPSHOTS = (1000, 20_000)
 
 
 def write(path: Path, form: str, rows: int) -> None:
@@ -30,27 +34,52 @@ def write(path: Path, form: str, rows: int) -> None:
         path.write_text("\n".join([header, *body, ""]))
 
 
-def measure(path: Path, rows: int) -> tuple[float, float]:
+def write_snapshots(path: Path, form: str, rows: int) -> None:
+    t = np.arange(rows) / 100
+    x = np.sin(np.linspace(0.1, 3, SNAPSHOTS[1]) + t[:, None])
+    names, table = [f"u{j}" for j in range(x.shape[1])], np.column_stack([t, x])
+    with path.open("wb") as file:
+        if form.endswith("csv"):
+            header = ",".join(["t", *names]) if form == "named.csv" else ""
+            np.savetxt(file, table, "%.8g", ",", header=header, comments="")
+        elif form == "bare.npy":
+            np.save(file, table)
+        elif form == "named.npy":
+            np.save(file, table.view([(name, "f8") for name in ("t", *names)])[:, 0])
+        elif form == "matrix.npz":
+            np.savez(file, t=t, u=x)
+        else:
+            np.savez(file, t=t, **dict(zip(names, x.T, strict=True)))
+
+
+def measure(path: Path, shape: tuple[int, int]) -> tuple[float, float]:
     start = time.process_time()
     data = read(path)
     seconds = time.process_time() - start
-    if data.x[0].shape != (rows, 3):
-        raise RuntimeError(f"Read {data.x[0].shape}, not {rows} rows of 3 states.")
+    if data.x[0].shape != shape:
+        raise RuntimeError(f"Read {data.x[0].shape}, not {shape}.")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", type=int, default=[100_000, 1_000_000])
+    parser.add_argument("--snapshots", action="store_true")
+    given = parser.parse_args()
+    cases = [(write, form, (rows, 3)) for form in FORMS for rows in given.rows]
+    if given.snapshots:
+        cases = [(write_snapshots, form, SNAPSHOTS) for form in SNAPSHOT_FORMS]
+
     print(f"{'form':16}{'rows':>9}{'file MB':>9}{'CPU s':>8}{'peak MB':>9}")
     processes = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder, processes.Pool(1, maxtasksperchild=1) as pool:
-        path = Path(folder) / "table.csv"
-        for form in FORMS:
-            for rows in [int(word) for word in sys.argv[1:]] or [100_000, 1_000_000]:
-                pool.apply(write, (path, form, rows))
-                seconds, peak = pool.apply(measure, (path, rows))
-                size = path.stat().st_size / 1e6
-                print(f"{form:16}{rows:9}{size:9.0f}{seconds:8.2f}{peak:9.0f}", flush=True)
+        path = Path(folder) / "table"
+        for writer, form, shape in cases:
+            pool.apply(writer, (path, form, shape[0]))
+            seconds, peak = pool.apply(measure, (path, shape))
+            size = path.stat().st_size / 1e6
+            print(f"{form:16}{shape[0]:9}{size:9.0f}{seconds:8.2f}{peak:9.0f}", flush=True)
 
 
 if __name__ == "__main__":

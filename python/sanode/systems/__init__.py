@@ -1,25 +1,4 @@
 """Equations as text, and well-known systems."""
 
-from sanode.systems.catalogue import (
-    duffing,
-    fitzhugh_nagumo,
-    hodgkin_huxley,
-    langford,
-    lorenz,
-    pendulum,
-    rossler,
-    stuart_landau,
-    van_der_pol,
-)
-
-__all__ = [
-    "duffing",
-    "fitzhugh_nagumo",
-    "hodgkin_huxley",
-    "langford",
-    "lorenz",
-    "pendulum",
-    "rossler",
-    "stuart_landau",
-    "van_der_pol",
-]
+from sanode.systems.catalogue import *  # noqa: F403
+from sanode.systems.catalogue import __all__ as __all__

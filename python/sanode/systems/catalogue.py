@@ -7,6 +7,18 @@ from sanode.checks import one_of
 from sanode.errors import InputError, suggestion
 from sanode.systems.system import Constant, System
 
+__all__ = [
+    "duffing",
+    "fitzhugh_nagumo",
+    "hodgkin_huxley",
+    "langford",
+    "lorenz",
+    "pendulum",
+    "rossler",
+    "stuart_landau",
+    "van_der_pol",
+]
+
 
 def duffing(forcing: Constant = 0.1, omega: Constant = "pi", damping: Constant = 0) -> System:
     """A particle in a double well, forced with period 2π/omega."""
@@ -88,18 +100,7 @@ def hodgkin_huxley(current: Constant = 10) -> System:
     )
 
 
-_MAKERS: tuple[Callable[..., System], ...] = (
-    duffing,
-    fitzhugh_nagumo,
-    hodgkin_huxley,
-    langford,
-    lorenz,
-    pendulum,
-    rossler,
-    stuart_landau,
-    van_der_pol,
-)
-BUILT_IN = {maker.__name__: maker for maker in _MAKERS}
+BUILT_IN: dict[str, Callable[..., System]] = {name: globals()[name] for name in __all__}
 
 
 def by_name(name: str, parameters: Mapping[str, Constant] | None = None) -> System:

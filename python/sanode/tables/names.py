@@ -1,6 +1,8 @@
 """What a column's name says about its role, and names that stay text in a spreadsheet."""
 
 import re
+from collections import Counter
+from functools import cached_property
 
 from sanode.text import printable
 
@@ -62,6 +64,30 @@ _FORMULA = re.compile(r"(^|[;,])(?=['\" ]*[-=+@＝＋－＠])")
 _GUARD = re.compile(r"(^|[;,])'(?=['\" ]*[-=+@＝＋－＠])")
 
 
+class NameIndex:
+    """Finds a user's name among `names`. It may differ in case, or leave out a unit."""
+
+    def __init__(self, names: list[str]) -> None:
+        self.names = names
+
+    def find(self, wanted: object) -> int | None:
+        if not isinstance(wanted, str) or not (wanted := " ".join(wanted.split())):
+            return None
+        tries = zip(self._places, [wanted, wanted.casefold()] * 2, strict=True)
+        return next((places[key] for places, key in tries if key in places), None)
+
+    @cached_property
+    def _places(self) -> list[dict[str, int]]:
+        """For each ever looser spelling, the places of the names that it leaves unique."""
+        bare = [name.split("(")[0].split("[")[0].strip() for name in self.names]
+        found = []
+        for spellings in (self.names, bare):
+            for keys in (spellings, [name.casefold() for name in spellings]):
+                uses = Counter(keys)
+                found.append({key: j for j, key in enumerate(keys) if uses[key] == 1})
+        return found
+
+
 def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
@@ -116,6 +142,12 @@ def label_role(name: str) -> str:
     if last == "id":
         return "remark"
     return next((role for role, known in _ROLES.items() if re.fullmatch(known, last)), "")
+
+
+def suggests_a_role(name: str) -> bool:
+    """Whether a column of this name may be something other than a state."""
+    counts = bool(name) and (is_index_name(name) or is_step_name(name))
+    return counts or time_rank(name) < NOT_TIME or bool(label_role(name))
 
 
 def names_no_quantity(name: str) -> bool:

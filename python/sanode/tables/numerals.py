@@ -14,7 +14,8 @@ MISSING = re.compile(
     re.IGNORECASE,
 )
 _INFINITE = re.compile(r"([-+]?)(inf|infinity|∞|1\.#inf0*)", re.IGNORECASE)
-_PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,4})?")
+_PLAIN = re.compile(r"[-+]?[0-9]++(?:\.[0-9]++)?(?:[eE][-+]?[0-9]{1,4})?")
+_ALL_PLAIN = re.compile(rf"(?: *+{_PLAIN.pattern}\n)*+")
 _SPELLED = re.compile(
     r"(?P<sign>[-+]?) ?[$€£¥]? ?(?P<late_sign>[-+]?)"
     r"(?P<digits>\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*[.,]?|[.,]\d+(?: \d{1,3})*)"
@@ -57,9 +58,18 @@ def is_missing(cell: str) -> bool:
     return MISSING.fullmatch(cell.strip()) is not None
 
 
+def are_plain(cells: list[str]) -> bool:
+    """Whether all are numbers as programs write them, which takes one match and not one each."""
+    return _ALL_PLAIN.fullmatch("\n".join([*cells, ""])) is not None
+
+
 def is_number(cell: str) -> bool:
-    """Whether `cell` is a number with one decimal mark or the other."""
-    return any(spelled_number(cell, mark) is not None for mark in ".,")
+    return number_in(cell) is not None
+
+
+def number_in(cell: str) -> tuple[float, str] | None:
+    """`spelled_number` with one decimal mark or the other."""
+    return spelled_number(cell, ".") or spelled_number(cell, ",")
 
 
 def is_bare_number(cell: str) -> bool:

@@ -131,8 +131,8 @@ def _blaming(title: str) -> Iterator[None]:
 def _combine(layouts: list[Layout], titles: list[str], keep_constants: bool) -> Trajectories:
     notes: list[str] = []
     several = len(layouts) > 1
+    shared = set.intersection(*(set(layout.notes) for layout in layouts))
     for layout, title in zip(layouts, titles, strict=True):
-        shared = [note for note in layout.notes if all(note in other.notes for other in layouts)]
         notes += [note if note in shared else f"{title}: {note}" for note in layout.notes]
     names, inputs = _matched_names(layouts, titles, notes), layouts[0].inputs
     parts = [part for layout in layouts for part in layout.parts]

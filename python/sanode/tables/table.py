@@ -1,9 +1,10 @@
 """A table of named columns, before anything is known about their roles."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 
@@ -11,20 +12,20 @@ from sanode.checks import Array
 from sanode.data.cleaning import Rows
 from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
-from sanode.tables.names import is_unit, label_role
+from sanode.limits import MAX_COLUMNS
+from sanode.tables.names import NameIndex, is_unit, label_role
 from sanode.tables.numerals import (
+    are_plain,
     is_bare_number,
     is_missing,
     is_number,
     marks_shown,
+    number_in,
     parse_numbers,
-    spelled_number,
 )
 from sanode.tables.stamps import stamp_parts
 from sanode.tables.stated_step import Sampling
 
-# Spreadsheets stop here too.
-MAX_COLUMNS = 16_384
 _SAMPLE_CHARACTERS = 20_000
 _NEARLY_A_NUMBER = re.compile(
     r"\s*([<>~≈≤≥]=? ?[-+]?\.?\d|[-+(]?\d*[.,]\d+(?![.\d]|.*[a-z]{3})|\d+ ?(±|\+/-))"
@@ -85,6 +86,19 @@ class Table:
     is_arranged: bool = False
     """Whether `layout` was spent on the axes of an array, and so says nothing of the columns."""
 
+    @cached_property
+    def has_header(self) -> bool:
+        return any(column.name for column in self.columns)
+
+    @cached_property
+    def name_index(self) -> NameIndex:
+        """Of the names as they are shown: x3 for the unnamed column 3."""
+        return NameIndex([column.name or f"x{j}" for j, column in enumerate(self.columns)])
+
+    def numbers(self, among: Iterable[int]) -> dict[int, Array]:
+        """The values of those of these columns that hold numbers."""
+        return {j: values for j in among if (values := self.columns[j].values) is not None}
+
     def label(self, index: int) -> str:
         """What messages call a column."""
         name = self.columns[index].name
@@ -105,7 +119,7 @@ def filled_width(cells: list[str]) -> int:
 def check_width(width: int) -> None:
     if width > MAX_COLUMNS:
         raise InputError(
-            f"The table has {width} columns, and at most {MAX_COLUMNS} are read. "
+            f"The table has {width:,} columns, and at most {MAX_COLUMNS:,} are read. "
             "Save it with one sample a row."
         )
 
@@ -130,7 +144,9 @@ def text_columns(
 
 
 def _kind(name: str, text: str) -> str:
-    cells = text[:_SAMPLE_CHARACTERS].split("\n")[:100] + text[-2000:].split("\n")[1:][-20:]
+    cells = text[:_SAMPLE_CHARACTERS].split("\n", 100)[:100] + text[-2000:].split("\n")[1:][-20:]
+    if are_plain(cells):
+        return "numbers"
     filled = [cell for cell in cells if not is_missing(cell)]
     if not filled:
         return "numbers"
@@ -138,7 +154,7 @@ def _kind(name: str, text: str) -> str:
     stamps = sum(any(stamp_parts(c)) for c, n in zip(filled, numbers, strict=True) if not n)
     if 2 * stamps > len(filled):
         return "stamps"
-    units = {(spelled_number(c, ".") or spelled_number(c, ",") or (0, ""))[1] for c in filled}
+    units = {(number_in(c) or (0, ""))[1] for c in filled}
     if label_role(name) in ("run", "subject", "remark") and (len(units) > 1 or not all(numbers)):
         return "labels"
     # 5 V and 3 mV are numbers with a fault, but 1A and 2B are labels.

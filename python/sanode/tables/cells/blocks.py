@@ -1,9 +1,10 @@
 """From rows of cells to tables: which rows are blocks of samples, and what stands around them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain, islice, pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from sanode.tables.cells.row_shape import (
     numbers_the_columns,
     shape_of,
 )
-from sanode.tables.cells.transposition import TURNED, turned_rows
+from sanode.tables.cells.transposition import TURNED, may_be_turned, turned_rows
 from sanode.tables.names import time_rank, unguarded
 from sanode.tables.stated_step import MOST_SETTINGS, settings_in
 from sanode.tables.table import (
@@ -31,19 +32,37 @@ from sanode.tables.table import (
     text_columns,
 )
 
+Item = TypeVar("Item")
+
 HEAD_ROWS = 2000
+# The head of a very wide table ends sooner: after so many cells, and enough rows to show its form.
+HEAD_CELLS, _FEWEST_HEAD_ROWS = 1_000_000, 64
 _MOST_NAMED_BLOCKS = 1000
+
+
+def head_of(items: Iterator[Item], size: Callable[[Item], int], most: int) -> list[Item]:
+    """The first rows or lines: `HEAD_ROWS` of them, or fewer once their sizes pass `most`."""
+    head, total = [], 0
+    for item in islice(items, HEAD_ROWS):
+        head.append(item)
+        if (total := total + size(item)) > most and len(head) >= _FEWEST_HEAD_ROWS:
+            break
+    return head
 
 
 def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> list[Table]:
     """The table in `rows`, none of them blank. Blocks under other names are further tables."""
-    head = list(islice(rows, HEAD_ROWS))
+    head = head_of(rows, lambda row: len(row[1]), HEAD_CELLS)
     if not head:
         raise NoSamplesError("There are no rows of data. Check that this is the right file.")
     notes: list[str] = []
+    # To turn a table takes all of its rows at once.
+    upright = sum(len(c) for _, c in head) > HEAD_CELLS and not may_be_turned(head, request.layout)
+    if not upright:
+        head += islice(rows, HEAD_ROWS - len(head))
     if request.layout == "transposed" and len(head) == HEAD_ROWS:
         raise InputError(f"The rows are too many to be variables. Leave out {option('layout')}.")
-    if len(head) < HEAD_ROWS and (turned := turned_rows(head, request.layout)):
+    if not upright and len(head) < HEAD_ROWS and (turned := turned_rows(head, request.layout)):
         head, rows = turned[:HEAD_ROWS], iter(turned[HEAD_ROWS:])
         spelling = Spelling(word="column")
         notes.append(TURNED)

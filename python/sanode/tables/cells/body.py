@@ -11,6 +11,7 @@ from sanode.data.phrases import counted, option, quoted
 from sanode.errors import InputError
 from sanode.tables.cells.header import Spelling
 from sanode.tables.cells.row_shape import RowShape, is_word
+from sanode.tables.formats.compression import check_size
 from sanode.tables.numerals import is_bare_number, is_missing, spelled_number
 from sanode.tables.stamps import stamp_parts
 from sanode.tables.stated_step import MOST_SETTINGS
@@ -41,9 +42,12 @@ class Body:
 
     def gather(self, rows: Iterator[Row], above: list[list[str]]) -> None:
         self._above = above
-        size = max(_CELLS_AT_ONCE // self.width, 2 * MOST_SETTINGS)
+        size = max(_CELLS_AT_ONCE // self.width, MOST_SETTINGS // 2)
         held: list[Row] = []
+        count = 0
         while batch := list(islice(rows, size)):
+            # Short rows are padded, so the file's size does not bound the cells.
+            check_size((count := count + len(batch)) * self.width)
             # The last rows wait, since what they are depends on the rows after them.
             self._store(held[:-MOST_SETTINGS])
             held = self._samples(held[-MOST_SETTINGS:] + batch)

@@ -41,13 +41,13 @@ class RowShape:
     """Whether the samples fill their first cell."""
 
     def fits(self, cells: list[str]) -> bool:
-        examined = [cells[j] for j in self.valued if j < len(cells)]
-        present = [cell for cell in examined if not is_missing(cell)]
-        if not present:
-            return False
+        examined = (cells[j] for j in self.valued if j < len(cells))
+        key = next(examined, "")
         # One bad cell after a good time is a damaged sample, to be reported and not skipped.
-        timed = is_bare_number(examined[0]) or any(stamp_parts(examined[0]))
-        return (timed and len(cells) >= self.width) or all(map(is_value, present))
+        if len(cells) >= self.width and (is_bare_number(key) or any(stamp_parts(key))):
+            return True
+        present = [cell for cell in (key, *examined) if not is_missing(cell)]
+        return bool(present) and all(map(is_value, present))
 
     def fits_but_for_a_label(self, cells: list[str]) -> bool:
         rest = [cells[j] for j in self.valued[1:] if j < len(cells)]

@@ -9,7 +9,7 @@ from sanode.checks import Array
 from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
 from sanode.tables.names import SECONDS, label_role, time_rank
-from sanode.tables.numerals import is_missing, spelled_number
+from sanode.tables.numerals import is_missing, number_in
 from sanode.tables.stamps import stamp_parts
 from sanode.tables.steps import is_even, is_ordered
 from sanode.tables.table import Row, filled_width, is_value
@@ -17,16 +17,22 @@ from sanode.tables.table import Row, filled_width, is_value
 TURNED = "The table has one variable a row, so it was transposed."
 _CELLS_EXAMINED = 60
 _ROWS_EXAMINED = 8
+# So many values do not rise by chance.
+_MANY_ROWS = 20
 
 
-def lies_on_its_side(values: Array, width: int) -> bool:
-    """Whether unnamed numbers have one variable a row. `values` has the start of each row."""
-    count = len(values)
+def lies_on_its_side(first_row: Array, first_column: Array) -> bool:
+    """Whether unnamed numbers have one variable a row."""
+    width, count = len(first_row), len(first_column)
     if width <= count or width < 5:
         return False
-    across, down = np.diff(values[0]), np.diff(values[:, 0])
+    across, down = np.diff(first_row[:_CELLS_EXAMINED]), np.diff(first_column)
     clock_across = bool((across > 0).all()) and (is_even(across) or width > 9)
     clock_down = count > 2 and bool((down > 0).all()) and (is_even(down) or count > 5)
+    restarts = first_column[1:][down < 0]
+    if count > _MANY_ROWS and np.mean(down > 0) > 0.9 and np.all(restarts == first_column[0]):
+        # Snapshots, of one run or several. A profile may rise at first, but time rises all along.
+        clock_down, clock_across = True, clock_across and np.mean(np.diff(first_row) > 0) > 0.9
     if clock_across and not clock_down:
         return True
     if clock_across or (width > max(4 * count, 16) and not clock_down):
@@ -35,6 +41,14 @@ def lies_on_its_side(values: Array, width: int) -> bool:
             f"Give {option('layout')} as 'transposed' if so, and else as 'wide'."
         )
     return False
+
+
+def may_be_turned(rows: list[Row], layout: str | None) -> bool:
+    """Whether a table that begins with these rows may have one variable a row."""
+    try:
+        return turned_rows(rows, layout) is not None
+    except InputError:
+        return True
 
 
 def turned_rows(rows: list[Row], layout: str | None) -> list[Row] | None:
@@ -101,7 +115,11 @@ def _are_variables(block: list[list[str]], lead: int, width: int) -> bool:
     size = max(map(len, starts))
     values = np.array([[*map(_number, start), *[np.nan] * (size - len(start))] for start in starts])
     if not lead:
-        return lies_on_its_side(values, width)
+        dated = [any(stamp_parts(cell)) for cell in (*starts[0][1:2], *(s[0] for s in starts))]
+        if all(dated[1:]) and not dated[0]:
+            return False
+        first_row = [*map(_number, block[0][:width]), *[np.nan] * (width - len(block[0]))]
+        return lies_on_its_side(np.array(first_row), values[:, 0])
     if len({tuple(cells[:lead]) for cells in block}) < len(block):
         return False
     for cells, start, row in zip(block, starts, values, strict=True):
@@ -121,4 +139,4 @@ def _are_variables(block: list[list[str]], lead: int, width: int) -> bool:
 
 
 def _number(cell: str) -> float:
-    return (spelled_number(cell, ".") or spelled_number(cell, ",") or (np.nan,))[0]
+    return (number_in(cell) or (np.nan,))[0]

@@ -15,10 +15,13 @@ from sanode.data.cleaning import Rows
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError, suggestion
 from sanode.tables.cells.transposition import TURNED, lies_on_its_side
+from sanode.tables.formats.compression import check_count
 from sanode.tables.names import are_serial, names_no_quantity, split_run_tag, time_rank
 from sanode.tables.stated_step import stated_steps
 from sanode.tables.table import Column, Request, Table, array_column, check_width, text_columns
 
+# In bytes: room for the names of some 40,000 fields. NumPy's default has room for 500.
+_LONGEST_HEADER = 2**20
 _AXES = {"runs": (2, 0, 1), "channels": (1, 0, 2), "transposed": (0, 2, 1)}
 _OTHER_AXES = (
     f"Give {option('layout')} as 'runs' for (n, columns, runs), as 'channels' for "
@@ -38,7 +41,7 @@ def read_array(array: np.ndarray, request: Request) -> Table:
 
 
 def read_npz(archive: zipfile.ZipFile, request: Request) -> list[Table]:
-    check_width(len(archive.namelist()))
+    check_count(len(archive.namelist()))
     arrays = {}
     for member in archive.infolist():
         # Asking for the declared size bounds what is unpacked, even if the member holds more.
@@ -171,7 +174,7 @@ def _padded(arrays: dict[str, np.ndarray], layout: str | None) -> dict[str, np.n
             groups.setdefault(len(array), [name])
     for name, array in numeric.items():
         flat = array.ndim == 1 or (array.ndim == 2 and layout in ("runs", "channels"))
-        if flat and name not in groups.get(len(array), [name]):
+        if flat and name != groups.get(len(array), [name])[0]:
             groups[len(array)].append(name)
     groups = {length: names for length, names in groups.items() if len(names) > 1}
     if len(groups) < 2 or layout == "wide":
@@ -209,11 +212,12 @@ def load_npy(raw: bytes) -> np.ndarray:
     stream = io.BytesIO(raw)
     try:
         old = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, _, dtype = read_header(stream, max_header_size=_LONGEST_HEADER)
         # NumPy would set aside whatever memory the header asks for.
         whole = math.prod(shape) * max(dtype.itemsize, 1) <= len(raw) - stream.tell()
         if whole and not dtype.hasobject:
-            return np.load(io.BytesIO(raw), allow_pickle=False)
+            return np.load(io.BytesIO(raw), allow_pickle=False, max_header_size=_LONGEST_HEADER)
     except Exception as error:  # NumPy's header parser lets many kinds through.
         raise InputError(f"The array is damaged ({quoted(error)}). Save it again.") from None
     if dtype.hasobject:
@@ -237,7 +241,7 @@ def _join(arrays: dict[str, np.ndarray], request: Request) -> Table:
     if len(numeric) == 1 and (matrix := next(iter(numeric.values()))).ndim == 2:
         turn = request.layout == "transposed"
         if request.layout is None and matrix.dtype.kind in "fiu":
-            turn = lies_on_its_side(matrix[:, :60].astype(float), matrix.shape[1])
+            turn = lies_on_its_side(matrix[0].astype(float), matrix[:, 0].astype(float))
         if turn:
             shaped |= dict.fromkeys(numeric, matrix.T)
             notes.append(TURNED)

@@ -1,11 +1,11 @@
-"""Compressed files, and the limits on what they may unpack to."""
+"""Compressed files, and the limits on what a file may hold or unpack to."""
 
 import bz2
 import gzip
 import io
 import lzma
-import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from sanode import limits
@@ -20,6 +20,7 @@ OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
 BLOCK = 2**20
 # Tables shrink some tenfold. A large archive that shrinks far more is made to fill the memory.
 _HARMLESS_BYTES, _MOST_COMPRESSION = 2**25, 100
+_MOST_ARRAYS = 2**15
 
 
 def check_size(size: int) -> None:
@@ -27,6 +28,13 @@ def check_size(size: int) -> None:
         raise InputError(
             f"It holds more than the limit of {limits.MAX_FILE_BYTES} bytes. "
             "Thin it out or split it."
+        )
+
+
+def check_count(arrays: int) -> None:
+    if arrays > _MOST_ARRAYS:
+        raise InputError(
+            f"It holds over {_MOST_ARRAYS:,} arrays. Save the columns together, as one matrix."
         )
 
 
@@ -43,14 +51,21 @@ def unpacked(raw: bytes) -> bytes:
     """The content of a file that starts as one of `OPENERS`."""
     opener = next(opener for magic, opener in OPENERS.items() if raw.startswith(magic))
     blocks, size = [], 0
-    try:
-        with opener(io.BytesIO(raw)) as stream:
-            while block := stream.read(BLOCK):
-                check_unpacked(size := size + len(block), len(raw))
-                blocks.append(block)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise damaged(error) from None
+    with blaming_the_file(), opener(io.BytesIO(raw)) as stream:
+        while block := stream.read(BLOCK):
+            check_unpacked(size := size + len(block), len(raw))
+            blocks.append(block)
     return b"".join(blocks)
+
+
+@contextmanager
+def blaming_the_file() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # The libraries have no one exception for a damaged file.
+        raise damaged(error) from None
 
 
 def damaged(error: Exception) -> InputError:

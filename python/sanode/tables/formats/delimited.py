@@ -4,15 +4,16 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import pairwise
 
 from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
+from sanode.limits import MAX_COLUMNS
 from sanode.tables.cells import vectors
-from sanode.tables.cells.blocks import HEAD_ROWS, build_tables
+from sanode.tables.cells.blocks import HEAD_CELLS, build_tables, head_of
 from sanode.tables.cells.header import COMMENT, Spelling
 from sanode.tables.numerals import is_missing
-from sanode.tables.table import MAX_COLUMNS, Request, Row, Table, filled_width, is_value
+from sanode.tables.table import Request, Row, Table, filled_width, is_value
 
 # Commas and spaces also stand inside cells, so the others get a head start.
 _SEPARATORS = {"\t": 0.3, ";": 0.3, "|": 0.3, ",": 0.15, " ": 0.0}
@@ -24,7 +25,8 @@ _BLOCK = 2**20
 
 def read_delimited(text: str, request: Request) -> list[Table]:
     """The tables in `text`, whose lines end in \\n."""
-    top = [(number, line) for number, line in islice(_lines(text), HEAD_ROWS) if line.strip()]
+    first = head_of(_lines(text), lambda line: len(line[1]), 16 * HEAD_CELLS)
+    top = [(number, line) for number, line in first if line.strip()]
     if not top:
         raise InputError("The file is empty. Check that it is the right one.")
     declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', top[0][1], re.IGNORECASE)
@@ -110,7 +112,9 @@ def _split(line: str, separator: str) -> list[str]:
 def _find_separator(lines: list[str], decimal: str | None) -> str:
     """The separator that leaves the most digits inside cells that are numbers or dates."""
     numeric = [line for line in lines if re.search(r"\d", line)]
-    sample = [_LATE_COMMENT.sub("", line)[:2000] for line in numeric[len(numeric) // 3 :][-60:]]
+    sample = [
+        _LATE_COMMENT.sub("", line[:4000])[:2000] for line in numeric[len(numeric) // 3 :][-60:]
+    ]
 
     def score(separator: str, sample: list[str]) -> float:
         rows = [_split(line, separator) for line in sample]

@@ -3,15 +3,13 @@
 import importlib
 import io
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from sanode.data.phrases import quoted
 from sanode.errors import InputError
-from sanode.tables.formats.compression import check_unpacked, damaged
+from sanode.tables.formats.compression import blaming_the_file, check_count, check_unpacked
 from sanode.tables.table import check_width
 
 Arrays = dict[str, np.ndarray]
@@ -39,7 +37,7 @@ def hdf5_arrays(raw: bytes, packed: int) -> Arrays:
         if node.external or node.is_virtual:
             raise InputError(f"{quoted(path)} is kept in another file. Save the data in this one.")
         check_unpacked(size := size + math.prod(node.shape) * node.dtype.itemsize, packed)
-        check_width(len(arrays))
+        check_count(len(arrays))
         kind = node.attrs.get("MATLAB_class")
         if kind is not None and h5py.check_ref_dtype(node.dtype):
             # A cell array refers to its members, which are kept apart.
@@ -57,7 +55,7 @@ def hdf5_arrays(raw: bytes, packed: int) -> Arrays:
             array = _as_meant(np.asarray(node[()]), node.attrs)
             arrays[path] = array if kind is None else array.T.squeeze()
 
-    with _blaming_the_file(), h5py.File(io.BytesIO(raw), "r") as file:
+    with blaming_the_file(), h5py.File(io.BytesIO(raw), "r") as file:
         take("", file)
         file.visititems(lambda path, node: None if path.startswith("#") else take(path, node))
     return arrays
@@ -78,7 +76,7 @@ def _as_meant(array: np.ndarray, attributes: Any) -> np.ndarray:
 
 def parquet_columns(raw: bytes, packed: int) -> list[tuple[str, np.ndarray]]:
     parquet = _library("pyarrow.parquet", "Parquet", "parquet")
-    with _blaming_the_file():
+    with blaming_the_file():
         file = parquet.ParquetFile(io.BytesIO(raw))
         about = file.metadata
         check_width(about.num_columns)
@@ -115,13 +113,3 @@ def _library(module: str, form: str, extra: str) -> Any:
             f"{form} files need {module.partition('.')[0]}, which is not installed. "
             f"Run: pip install 'sanode[{extra}]'"
         ) from None
-
-
-@contextmanager
-def _blaming_the_file() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # These libraries have no one exception for a damaged file.
-        raise damaged(error) from None

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sanode.errors import InputError
-from sanode.tables.formats.compression import BLOCK, check_unpacked, damaged
+from sanode.tables.formats.compression import BLOCK, blaming_the_file, check_unpacked
 
 _HEADER_BYTES, _COMPRESSED = 128, 15
 
@@ -31,7 +30,7 @@ def matlab_arrays(raw: bytes, packed: int) -> dict[str, np.ndarray]:
     """Variables by name. Those within structures and cells get paths such as 'out/time'."""
     from scipy.io import loadmat
 
-    try:
+    with blaming_the_file():
         if raw.startswith(b"MATLAB"):
             _check_compression(raw, packed)
         with warnings.catch_warnings():
@@ -44,10 +43,6 @@ def matlab_arrays(raw: bytes, packed: int) -> dict[str, np.ndarray]:
             for path, array in _flattened(name, value)
         }
         return _modelica_result(arrays) if {"dataInfo", "data_2", "name"} <= set(arrays) else arrays
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # SciPy lets many kinds through.
-        raise damaged(error) from None
 
 
 def _check_compression(raw: bytes, packed: int) -> None:

@@ -72,13 +72,13 @@ def _is_steady(table: Table, index: int) -> bool:
 
 
 def _is_index(table: Table, index: int) -> bool:
-    return is_index_name(table.columns[index].name) and any(c.name for c in table.columns)
+    return is_index_name(table.columns[index].name) and table.has_header
 
 
 def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> int:
     """The column that is time by its values alone, if one is to spare or states are `wanted`."""
     spare = wanted or len(free) > 1
-    steps = {j: runs.steps(v) for j in free if (v := table.columns[j].values) is not None}
+    steps = {j: runs.steps(values) for j, values in table.numbers(free).items()}
     longest = max(map(len, steps.values()), default=0)
     monotone = [
         j
@@ -100,7 +100,6 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
         timed = [k for k in counters if k != j and _hints_at_time(table.columns[k].name)]
         if spare:
             return timed[0] if timed and (wanted or len(steps) > 2) else j
-    has_header = any(column.name for column in table.columns)
     indices = [j for j in counters if _is_index(table, j)]
     choices = even or [j for j in monotone if j not in indices]
     if len(choices) > 1 and not counters and choices[0] == min(steps):
@@ -108,7 +107,7 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
         choices = choices[:1] if steps[choices[0]].sum() > 0 else choices
     elif len(choices) > 1 and not even:
         rising = [j for j in choices if steps[j].sum() > 0]
-        first_counts = len(rising) == 1 or (has_header and rising[:1] == counters[:1])
+        first_counts = len(rising) == 1 or (table.has_header and rising[:1] == counters[:1])
         choices = rising[:1] if first_counts and rising else choices
     for j in free if not even else ():
         column = table.columns[j]
@@ -170,7 +169,7 @@ def stated_time(
     """Where no column is time: the counter that the settings apply to, and the times."""
     if not table.settings:
         return None
-    steps = {j: runs.steps(v) for j in free if (v := table.columns[j].values) is not None}
+    steps = {j: runs.steps(values) for j, values in table.numbers(free).items()}
     steps = {j: step for j, step in steps.items() if step.size}
     counter = next((j for j in steps if _counts_samples(table, j, steps[j], j == min(steps))), None)
     others = [j for j in steps if j != counter]

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Literal
 
 import numpy as np
@@ -98,7 +99,7 @@ def _judged(
         not mark and not group.run and any(word[1:].isalpha() for word in tag)
         for group, tag, mark in zip(groups, tags, marked, strict=True)
     )
-    times = [values for j in clocks if (values := table.columns[j].values) is not None]
+    times = table.numbers(clocks).values()
     if odd and len({int(np.isfinite(t).sum()) for t in times}) < 2:
         return "doubt" if all(tags) else "one"
     # 'Flow value' and 'Level value' are two states, but 'Control value' and 'Drug value' one.
@@ -208,8 +209,9 @@ def _like_clocks(table: Table, request: Request, inputs: set[int]) -> list[int]:
             request.layout == "runs" and any(map(inputs.issuperset, members))
         ):
             continue
-        steps = [known_steps(numbers_in(table, j)) for j in clocks]
-        if all(step.size and (step > 0).all() for step in steps):
+        every = (known_steps(numbers_in(table, j)) for j in clocks)
+        steps = list(takewhile(lambda step: step.size and (step > 0).all(), every))
+        if len(steps) == len(clocks):
             if forced or columns[clocks[0]].name or len({len(step) for step in steps}) > 1:
                 return clocks
             same = all(np.array_equal(step, steps[0]) for step in steps)
@@ -221,7 +223,7 @@ def _like_clocks(table: Table, request: Request, inputs: set[int]) -> list[int]:
 
 def _are_named_alike(table: Table, clocks: list[int]) -> bool:
     """Whether no column has a name, or each clock's differs in one way from the next column's."""
-    if not any(column.name for column in table.columns):
+    if not table.has_header:
         return True
     marks = set()
     for j in clocks:

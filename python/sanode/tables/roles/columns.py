@@ -7,31 +7,17 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError, suggestion
-from sanode.tables.names import is_index_name, is_step_name
+from sanode.tables.names import is_index_name, is_step_name, suggests_a_role
 from sanode.tables.steps import are_whole, one_way
 from sanode.tables.table import Table
 
-
-def find_name(names: list[str], wanted: object) -> int | None:
-    """The place of `wanted` among `names`. It may differ in case, or leave out a unit."""
-    if not isinstance(wanted, str) or not (wanted := " ".join(wanted.split())):
-        return None
-    bare = [name.split("(")[0].split("[")[0].strip() for name in names]
-    for spellings in (names, bare):
-        for fold in (str, str.casefold):
-            found = [j for j, name in enumerate(spellings) if fold(name) == fold(wanted)]
-            if len(found) == 1:
-                return found[0]
-    return None
-
-
-def shown_names(table: Table) -> list[str]:
-    return [column.name or f"x{j}" for j, column in enumerate(table.columns)]
+# In a table wider than this, only so many columns at either end may get a role by their values.
+_WIDE, _ENDS = 1000, 8
 
 
 def look_up(table: Table, wanted: object) -> int | None:
     """The index of the column that a user gave by name or by position."""
-    if (found := find_name(shown_names(table), wanted)) is not None:
+    if (found := table.name_index.find(wanted)) is not None:
         return found
     if isinstance(wanted, str) and wanted.strip().isdecimal() and len(wanted) < 10:
         wanted = int(wanted)
@@ -42,7 +28,7 @@ def look_up(table: Table, wanted: object) -> int | None:
 
 def find_column(table: Table, wanted: object, argument: str) -> int:
     if (found := look_up(table, wanted)) is None:
-        raise no_such_column(shown_names(table), wanted, argument)
+        raise no_such_column(table.name_index.names, wanted, argument)
     return found
 
 
@@ -70,12 +56,21 @@ def is_blank(table: Table, index: int) -> bool:
     return values is not None and bool(np.isnan(values).all())
 
 
+def surely_states(table: Table, free: list[int]) -> set[int]:
+    """The bulk of a very wide table: full columns of numbers, whose names suggest nothing else."""
+    middle = table.numbers(free[_ENDS:-_ENDS] if len(free) > _WIDE else ())
+    return {
+        j
+        for j, values in middle.items()
+        if not suggests_a_role(table.columns[j].name) and np.isfinite(values).all()
+    }
+
+
 def is_counter(table: Table, index: int, steps: Array) -> bool:
     """Whether a column with these `steps` only numbers the rows, or a solver's steps."""
     column = table.columns[index]
     if column.values is None or one_way(steps) < 1 or not are_whole(column.values):
         return False
-    has_header = any(other.name for other in table.columns)
-    if has_header and (is_index_name(column.name) or is_step_name(column.name)):
+    if table.has_header and (is_index_name(column.name) or is_step_name(column.name)):
         return bool(np.all(steps != 0))
     return bool(np.all(np.abs(steps) == 1)) and np.nanmin(column.values) in (0, 1)

@@ -7,7 +7,7 @@ from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError
 from sanode.tables.names import distinct, split_run_tag
 from sanode.tables.roles.column_groups import side_by_side
-from sanode.tables.roles.columns import no_such_column, shown_names
+from sanode.tables.roles.columns import no_such_column
 from sanode.tables.roles.series import Part, Series, SeriesReader
 from sanode.tables.table import Request, Table
 from sanode.tables.times.joining import with_field_names
@@ -36,10 +36,10 @@ def lay_out(tables: list[Table], request: Request) -> Layout:
         found += filter(None, (SeriesReader(table, g, request, notes).read() for g in groups))
     for place, item in enumerate(request.columns or []):
         if not any(place in series.chosen for series in found):
-            raise no_such_column(shown_names(tables[0]), item, "columns")
+            raise no_such_column(tables[0].name_index.names, item, "columns")
     for place, item in enumerate(request.inputs):
         if not any(place in series.inputs.values() for series in found):
-            raise no_such_column(shown_names(tables[0]), item, "inputs")
+            raise no_such_column(tables[0].name_index.names, item, "inputs")
     if not any(series.quantities.keys() - series.inputs.keys() for series in found):
         raise InputError(
             f"No column of numbers is left for the states. {' '.join(notes)} "

@@ -33,23 +33,24 @@ def merged(
         sizes = np.maximum(sizes, np.bincount(piece, minlength=len(stamps)))
     firsts = np.cumsum(sizes) - sizes
     x, numbers = np.full((sizes.sum(), len(names)), np.nan), np.zeros(sizes.sum(), np.int64)
+    columns = {name: j for j, name in enumerate(names)}
     for part, piece in zip(parts, pieces, strict=True):
         order = np.argsort(piece, kind="stable")
         ordered = piece[order]
         places = firsts[ordered] + np.arange(len(piece)) - np.searchsorted(ordered, ordered)
         numbers[places] = part.rows.numbers[order]
         for name, values in part.states.items():
-            if name not in names:
+            if name not in columns:
                 continue
             # An input may stand beside several channels, which must then agree on it.
-            old, new = x[places, names.index(name)], values[order]
+            old, new = x[places, columns[name]], values[order]
             for i in np.flatnonzero(((old < new) | (old > new)) & ~np.isnan(stamps[ordered]))[:1]:
                 raise InputError(
                     f"The column {quoted(name)} is both {old[i]:.12g} and {new[i]:.12g} at the "
                     f"time of {part.rows.at(order[i])}. Give it one value at each time, or name "
                     f"the column that tells runs apart with {option('run')}."
                 )
-            x[places, names.index(name)] = np.fmax(old, new)
+            x[places, columns[name]] = np.fmax(old, new)
     return np.repeat(stamps, sizes), x, Rows(numbers, parts[0].rows.word)
 
 

@@ -121,9 +121,10 @@ def _named_keys(
     count = len(table.rows.numbers)
     runs = [j for j, role in roles.items() if role == "run" and 2 * _size(table, j) <= count]
     keys = runs[:1] if given is None else [given]
-    numeric = [j for j, column in enumerate(table.columns) if column.values is not None]
-    has_values = any(label_role(table.columns[j].name) == "value" for j in numeric)
-    for j in (j for j, role in roles.items() if role == "variable"):
+    variables = [j for j, role in roles.items() if role == "variable"]
+    numeric = list(table.numbers(range(len(table.columns))))
+    has_values = bool(variables and value_columns(table, numeric))
+    for j in variables:
         ordered = any(is_ordered(known_steps(t)) for t in clocks.values())
         if table.columns[j].values is not None:
             found = (
@@ -235,15 +236,14 @@ def _is_coarse(table: Table, t: Array, others: list[int]) -> bool:
     """Whether time repeats because its clock is coarse, so that no labels are called for."""
     if not np.all(np.diff(t) >= 0):
         return False
-    states = (values for j in others if (values := table.columns[j].values) is not None)
+    states = table.numbers(others).values()
     verdicts = {Ticks(t).explain(values) for values in states if np.isfinite(values).all()}
     return "samples" in verdicts and not verdicts & {"runs", "replicates"}
 
 
 def _unforced_key(table: Table, labels: list[int], free: list[int], long: bool) -> int | None:
     """A column that tells series apart, although time runs on through them all."""
-    numeric = {j: v for j in free if (v := table.columns[j].values) is not None}
-    has_header = any(column.name for column in table.columns)
+    numeric, has_header = table.numbers(free), table.has_header
     for j in labels:
         if j not in numeric:
             if long or _take_turns(_first_cells(table, j), list(numeric.values())):

@@ -11,6 +11,7 @@ from sanode.data.phrases import counted, listed, option, quoted
 from sanode.errors import InputError
 from sanode.tables.names import (
     NOT_TIME,
+    NameIndex,
     distinct,
     is_index_name,
     is_step_name,
@@ -22,12 +23,12 @@ from sanode.tables.roles.clocks import Clock, approximate
 from sanode.tables.roles.column_groups import Group
 from sanode.tables.roles.columns import (
     find_column,
-    find_name,
     is_blank,
     is_counter,
     look_up,
     no_such_column,
     numbers_in,
+    surely_states,
 )
 from sanode.tables.roles.runs import (
     Runs,
@@ -98,18 +99,21 @@ class SeriesReader:
             numbers_in(table, j)
         # A column with no name and no values comes from a spare separator.
         used = [j for j in group.members if table.columns[j].name or not is_blank(table, j)]
-        self.free = [j for j in used if j not in given]
+        free = [j for j in used if j not in given]
+        self.bulk = surely_states(table, free)
+        self.free = [j for j in free if j not in self.bulk]
 
     def _found(self, items: list[object]) -> tuple[dict[int, int], dict[int, object]]:
         """By their places in `items`: the group's columns, and the items that name no column."""
         members, columns, unknown = self.group.members, {}, {}
-        quantities = [self.group.quantities.get(j, "") for j in members]
+        quantities = NameIndex([self.group.quantities.get(j, "") for j in members])
+        own = set(members)
         for place, item in enumerate(items):
-            if (found := find_name(quantities, item)) is not None:
+            if (found := quantities.find(item)) is not None:
                 columns[place] = members[found]
             elif (found := look_up(self.table, item)) is None:
                 unknown[place] = item
-            elif found in members:
+            elif found in own:
                 columns[place] = found
         return columns, unknown
 
@@ -126,7 +130,9 @@ class SeriesReader:
 
         table, asides = self.table, list[str]()
         states = list(self.wanted.values())
-        states = states or default_states(table, self.free, runs, approximate(clock), asides)
+        if not states:
+            chosen = default_states(table, self.free, runs, approximate(clock), asides)
+            states = sorted([*chosen, *self.bulk])
         inputs = list(self.inputs.values())
         variable = variable_column(table, runs, [self.run, *inputs], states, self.request.layout)
         place = -1 if variable is None else runs.columns.index(variable)
@@ -176,7 +182,7 @@ class SeriesReader:
 
     def _runs(self, clock: Clock | None) -> Runs:
         table = self.table
-        possible = {j: v for j in self.free if (v := table.columns[j].values) is not None}
+        possible = table.numbers(self.free)
         if self.time is not None and clock is not None:
             possible = {self.time: approximate(clock)}
         elif self.request.dt is not None:
@@ -232,13 +238,8 @@ class SeriesReader:
         if counter is None or self.wanted:
             return
         counts = runs.steps(numbers_in(table, counter))
-        for j in self.free:
-            values = table.columns[j].values
-            if (
-                j != counter
-                and values is not None
-                and clocks.keeps_pace(runs.steps(values), counts)
-            ):
+        for j, values in table.numbers(self.free).items():
+            if j != counter and clocks.keeps_pace(runs.steps(values), counts):
                 self.notes.append(
                     f"The {table.label(j)} keeps pace with {table.label(counter)}. If it is time, "
                     f"name it with {option('time')}."
@@ -246,13 +247,14 @@ class SeriesReader:
 
     def _levels(self, runs: Runs, used: list[int]) -> list[dict[str, float]]:
         """For each run, the levels of the columns of numbers beside the `used` ones."""
-        columns = {j: self.table.columns[j] for j in (*runs.columns, *self.free) if j not in used}
-        others = {c.name or f"x{j}": c.values for j, c in columns.items() if c.values is not None}
+        names, taken = self.table.name_index.names, set(used)
+        beside = self.table.numbers(j for j in (*runs.columns, *self.free) if j not in taken)
+        others = {names[j]: values for j, values in beside.items()}
         return [{name: level_of(v[rows]) for name, v in others.items()} for rows in runs.rows]
 
     def _wide(self, runs: Runs, clock: Clock, states: list[int]) -> Series:
         table = self.table
-        names = distinct([table.columns[j].name or f"x{j}" for j in states])
+        names = distinct([table.name_index.names[j] for j in states])
         columns = dict(zip(names, states, strict=True))
         values = {name: state_values(table, j, self.notes) for name, j in columns.items()}
         stretches = runs.rows
@@ -337,7 +339,7 @@ class SeriesReader:
 def _labels_among(known: list[str], items: dict[int, object], argument: str) -> dict[int, str]:
     labels: dict[int, str] = {}
     for place, item in items.items():
-        if (found := find_name(known, item)) is None:
+        if (found := NameIndex(known).find(item)) is None:
             raise no_such_column(known, item, argument)
         if known[found] in labels.values():
             raise InputError(f"{option(argument)} names {quoted(item)} twice. Give it once.")

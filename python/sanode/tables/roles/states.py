@@ -13,12 +13,13 @@ from sanode.tables.steps import are_whole, known_steps
 from sanode.tables.table import Table
 
 _PLACEHOLDERS = (-999, -999.9, -999.25, -999.99, -9999, -9999.9, -99999, 9.9e37, -9.9e37, 9.91e37)
+_LEAST_PLACEHOLDER = min(map(abs, _PLACEHOLDERS))
 
 
 def default_states(
     table: Table, free: list[int], runs: Runs, t: Array, notes: list[str]
 ) -> list[int]:
-    known = {j: ~np.isnan(v) for j in free if (v := table.columns[j].values) is not None}
+    known = {j: ~np.isnan(values) for j, values in table.numbers(free).items()}
     reasons = {j: _counts_or_times(table, j, runs, t) for j in known if len(free) > 1}
     fullest = max(
         (known[j] for j in known if not reasons.get(j)), key=np.sum, default=np.isfinite(t)
@@ -118,6 +119,8 @@ def state_values(table: Table, index: int, notes: list[str]) -> Array:
     values = numbers_in(table, index)
     if note := table.columns[index].note:
         notes.append(f"In {table.label(index)}, {note}.")
+    if not (np.abs(values) >= _LEAST_PLACEHOLDER).any():
+        return values
     marked = np.isin(values, _PLACEHOLDERS)
     rest = values[~marked & np.isfinite(values)]
     if marked.any() and rest.size > marked.sum():
