@@ -36,6 +36,7 @@ def text(rows, *header):
 FORMS = {
     "bare text": lambda: text(TABLE.tolist()),
     "bare array": lambda: saved(np.save, TABLE),
+    "bare array, stored by columns": lambda: saved(np.save, np.asfortranarray(TABLE)),
     "named text": lambda: text(TABLE.tolist(), "t", *NAMES),
     "named fields": lambda: saved(np.save, TABLE.view([(n, "f8") for n in ("t", *NAMES)])[:, 0]),
     "named matrix": lambda: saved(np.savez, t=T, u=X),

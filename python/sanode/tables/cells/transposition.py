@@ -32,7 +32,8 @@ def lies_on_its_side(first_row: Array, first_column: Array) -> bool:
     restarts = first_column[1:][down < 0]
     if count > _MANY_ROWS and np.mean(down > 0) > 0.9 and np.all(restarts == first_column[0]):
         # Snapshots, of one run or several. A profile may rise at first, but time rises all along.
-        clock_down, clock_across = True, clock_across and np.mean(np.diff(first_row) > 0) > 0.9
+        clock_down = True
+        clock_across &= bool(np.mean(np.diff(first_row) > 0) > 0.9)
     if clock_across and not clock_down:
         return True
     if clock_across or (width > max(4 * count, 16) and not clock_down):

@@ -211,12 +211,16 @@ def read_frame(frame: Any, decimal: str | None) -> Table:
 def load_npy(raw: bytes) -> np.ndarray:
     stream = io.BytesIO(raw)
     try:
-        old = npy.read_magic(stream) == (1, 0)
-        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-        shape, _, dtype = read_header(stream, max_header_size=_LONGEST_HEADER)
+        version = npy.read_magic(stream)
+        read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+        shape, by_columns, dtype = read_header(stream, max_header_size=_LONGEST_HEADER)
         # NumPy would set aside whatever memory the header asks for.
         whole = math.prod(shape) * max(dtype.itemsize, 1) <= len(raw) - stream.tell()
         if whole and not dtype.hasobject:
+            if version in ((1, 0), (2, 0)):  # In place. Later headers are in another encoding.
+                return np.ndarray(
+                    shape, dtype, raw, stream.tell(), order="F" if by_columns else "C"
+                )
             return np.load(io.BytesIO(raw), allow_pickle=False, max_header_size=_LONGEST_HEADER)
     except Exception as error:  # NumPy's header parser lets many kinds through.
         raise InputError(f"The array is damaged ({quoted(error)}). Save it again.") from None
