@@ -1,6 +1,7 @@
 """Data with many columns are reduced inside `fit`, and the model answers in those columns."""
 
 import pickle
+import runpy
 import tracemalloc
 
 import numpy as np
@@ -84,6 +85,17 @@ def test_it_is_saved_and_pickled_whole(model, tmp_path):
     for copy in (sanode.load(tmp_path / "wide.safetensors"), pickle.loads(pickle.dumps(model))):
         assert copy.names == model.names and copy.report == model.report
         np.testing.assert_array_equal(copy.predict(None, T), expected)
+
+
+def test_an_export_comes_with_the_arrays_that_lift_it(model, tmp_path):
+    source, arrays = sanode.export(model, tmp_path / "wide.py")
+    exported, lift = runpy.run_path(str(source)), np.load(arrays)
+    run = solve_ivp(exported["rhs"], (0, 5), exported["START_STATE"], rtol=1e-11, atol=1e-9)
+    y = exported["outputs"](5, run.y[:, -1])
+    h = np.r_[np.tanh(np.r_[y, 1] @ lift["inner"]), y, 1]
+    columns = lift["mean"] + lift["scale"] * (np.r_[y, h @ lift["outer"]] @ lift["modes"])
+    np.testing.assert_allclose(columns, model.predict(None, [0, 5])[-1], rtol=1e-6, atol=1e-6)
+    assert tuple(lift["names"]) == model.names and "lift.npz" in source.read_text()
 
 
 @pytest.mark.julia

@@ -11,9 +11,11 @@ from sanode.exports.c_source import c_files
 from sanode.exports.casadi_function import casadi_files
 from sanode.exports.description import describe
 from sanode.exports.fmu import fmu_files
+from sanode.exports.lift import ABOUT_THE_LIFT, lift_file
 from sanode.exports.numpy_module import python_files
 from sanode.files import PathLike, atomic_path, check_writable
 from sanode.models.model import Model
+from sanode.models.reduced import ReducedModel
 
 _WRITERS = {".py": python_files, ".c": c_files, ".fmu": fmu_files, ".casadi": casadi_files}
 
@@ -24,6 +26,7 @@ def export(model: Model, path: PathLike) -> list[Path]:
     The ending chooses the form. ".py" is a module that needs only NumPy, ".c" is C99 with a header
     beside it, ".fmu" is FMI 2.0 for model exchange and co-simulation, and ".casadi" is a saved
     `casadi.Function` f(t, x, u). Each states its names, training ranges and held-out error.
+    The outputs of a `ReducedModel` are its components, and a ".lift.npz" file gives its columns.
     """
     if not isinstance(model, Model):
         raise InputError(
@@ -38,8 +41,11 @@ def export(model: Model, path: PathLike) -> list[Path]:
             f"The ending of {quoted(Path(path).name)} names no form of export. "
             f"End it with one of {listed(_WRITERS)}."
         )
-    target, description = check_writable(path), describe(model)
-    files = writer(description, about(description, model.report), target)
+    target, files, more = check_writable(path), {}, []
+    if isinstance(model, ReducedModel):
+        model, files, more = model.latent, lift_file(model, target), ABOUT_THE_LIFT
+    description = describe(model)
+    files = writer(description, about(description, model.report) + more, target) | files
     # No file takes its place until all have been written.
     with ExitStack() as drafts:
         for file, data in files.items():
