@@ -11,6 +11,7 @@ from sanode import InputError
 
 SAVED = Path(__file__).parent / "saved"
 FILES = ["cycle_v1", "delay_v1", "windows_v1", "cycle_v2", "windows_v2", "field_v2"]
+ANGLES = np.linspace(0, np.pi, 40)
 
 
 def metadata(path):
@@ -47,6 +48,13 @@ def test_a_model_with_delays_replays_a_run_of_its_one_channel(reset):
     assert np.isnan(too_short).all()
 
 
+def test_a_reduced_model_keeps_its_columns():
+    """It was fitted to a wave that travels over 40 points, with its second harmonic."""
+    model, t = sanode.load(SAVED / "reduced_v2.safetensors"), np.linspace(2, 9, 30)[:, None]
+    wave = np.cos(t - 2 * ANGLES) + 0.1 * np.cos(2 * t - 4 * ANGLES)
+    np.testing.assert_allclose(model.predict(wave[0], t[:, 0]), wave, atol=1e-2)
+
+
 def test_a_driven_model_keeps_its_inputs_and_read_out():
     """It was fitted to y = x + u/2 with x' = u(t − 0.3) − x, where u is held."""
     model, t = sanode.load(SAVED / "driven_v2.safetensors"), np.arange(40) / 10
@@ -55,7 +63,7 @@ def test_a_driven_model_keeps_its_inputs_and_read_out():
     np.testing.assert_allclose(model.predict([0], t, t > 0.95)[:, 0], exact, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", [*FILES, "driven_v2"])
+@pytest.mark.parametrize("name", [*FILES, "driven_v2", "reduced_v2"])
 def test_saving_loses_nothing(name, tmp_path):
     original, copy = SAVED / f"{name}.safetensors", tmp_path / "copy"
     sanode.load(original).save(copy)

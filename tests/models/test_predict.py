@@ -78,7 +78,7 @@ def test_a_saved_model_predicts_without_loading_torch(name):
     program = (
         "import sys, sanode; model = sanode.load(sys.argv[1]); "
         "model.predict(None, model.record.t[:3], [0.0] * len(model.input_names) or None); "
-        "sys.exit('torch' in sys.modules)"
+        "sys.exit(' '.join({'torch', 'scipy.interpolate', 'scipy.signal'} & set(sys.modules)) or 0)"
     )
     path = Path(__file__).parent / "saved" / f"{name}.safetensors"
     subprocess.run([sys.executable, "-c", program, str(path)], check=True)

@@ -6,6 +6,8 @@ from scipy.spatial.distance import pdist
 
 import sanode
 from sanode import InputError, Recipe, SanodeWarning, Trajectories, fit_floquet
+from sanode.strategies.data_checks import trainable
+from sanode.strategies.floquet.led_columns import leading_columns
 
 MULTIPLIER, RADIUS = np.exp(-0.4 * np.pi), np.sqrt(0.1)
 RADII = [0.15, 0.5, 0.22, 0.42]
@@ -191,3 +193,31 @@ class TestRealFiles:
 def test_bad_options_name_the_cure(spiral, options, message):
     with pytest.raises(InputError, match=message):
         fit_floquet(Trajectories(*spiral(RADII)), **options)
+
+
+def harmonics(x):
+    """Six columns: a small one, then the two that lead, then others that they determine."""
+    a, b = np.moveaxis(np.array(x), -1, 0)
+    return np.stack([a * b, a, b, 0.5 * (a * a - b * b), 0.3 * (a * a + b * b), a * b * b], axis=-1)
+
+
+@pytest.mark.parametrize("activation", ["tanh", "sigmoid"])
+def test_columns_that_only_follow_get_no_training(spiral, activation):
+    t, x = spiral(RADII)
+    model = fit_floquet(Trajectories(t, harmonics(x)), width=16, activation=activation)
+    assert model.dim == 6 and model.report.success and model.report.contraction == "data"
+    assert any("'x1', 'x2' forecast all the others" in note for note in model.report.notes)
+    assert model.report.multipliers[0] == pytest.approx(MULTIPLIER, rel=2e-3)
+    # The followers' rate is set from the period that the data show, which is a little off.
+    assert model.report.multipliers[1:] == pytest.approx([1e-3] * 4, rel=0.05)
+    t, x = spiral([0.3])
+    truth = harmonics(x)[0]
+    np.testing.assert_allclose(model.predict(truth[0], t), truth, atol=2e-3)
+
+
+def test_columns_with_a_motion_of_their_own_are_no_followers(spiral):
+    t, x = spiral(RADII)
+    own = np.random.default_rng(0).normal(size=(len(x), 1, 3)) * np.exp(-t / 5)[:, None]
+    # However small their unit is.
+    data = Trajectories(t, np.dstack([harmonics(x)[..., :3], 1e-6 * own]))
+    assert leading_columns(trainable(data)) is None

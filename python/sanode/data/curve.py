@@ -3,9 +3,8 @@
 from functools import cached_property
 
 import numpy as np
+import scipy  # Its parts load on first use, which a saved model may never make.
 from numpy.typing import NDArray
-from scipy.interpolate import BSpline, PchipInterpolator, make_interp_spline
-from scipy.ndimage import maximum_filter1d, median_filter
 
 from sanode.checks import Array
 from sanode.data.trajectories import Trajectories
@@ -49,7 +48,8 @@ class Curve:
         # An adaptive solver's steps vary slowly. A gap is long beside its neighbours too.
         self.gaps = steps > _GAP_IN_STEPS * self.step
         if self.gaps.any():
-            nearby = maximum_filter1d(median_filter(steps, 5, mode="mirror"), 3)
+            usual = scipy.ndimage.median_filter(steps, 5, mode="mirror")
+            nearby = scipy.ndimage.maximum_filter1d(usual, 3)
             self.gaps &= steps > _GAP_IN_STEPS / 2 * nearby
         # A spline through noisy samples that nearly coincide swings far away from them.
         self._spline_is_safe = noise * (self.step / steps.min()) < 0.01 or (
@@ -78,11 +78,11 @@ class Curve:
         return (np.clip(times, self.t[0], self.t[-1]) - self.t[0]) / self.step
 
     @cached_property
-    def _spline(self) -> BSpline:
+    def _spline(self) -> "scipy.interpolate.BSpline":
         degree = 5 if len(self.t) > 7 else 3 if len(self.t) > 3 else 1
-        return make_interp_spline(self._clock(self.t), self.x, k=degree)
+        return scipy.interpolate.make_interp_spline(self._clock(self.t), self.x, k=degree)
 
     @cached_property
-    def _monotone(self) -> PchipInterpolator:
+    def _monotone(self) -> "scipy.interpolate.PchipInterpolator":
         with np.errstate(over="ignore"):
-            return PchipInterpolator(self._clock(self.t), self.x)
+            return scipy.interpolate.PchipInterpolator(self._clock(self.t), self.x)

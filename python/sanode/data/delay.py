@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from sanode.checks import Array, positive, whole_number
 from sanode.data.curve import Curve, column_scales
@@ -56,7 +56,7 @@ def choose_delay(data: Trajectories, noise: Array, period: float | None) -> Dela
 
     def separation(back: float) -> Array:
         values = np.concatenate([curve(t - back) for curve, t in moments])
-        return cdist(values, values, "sqeuclidean")
+        return scipy.spatial.distance.cdist(values, values, "sqeuclidean")
 
     true = sum(separation(back) for back in np.linspace(0, reach, 24)) / 24
     different = true > 0.15 * np.mean(true)

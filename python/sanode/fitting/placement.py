@@ -11,7 +11,7 @@ from sanode.network.arrays import FieldArrays
 
 _MOST_SAMPLES = 2500
 _CANDIDATES_A_UNIT = 12
-_FEATURES = {"tanh": np.tanh, "relu": lambda z: np.maximum(z, 0), "sigmoid": expit}
+FEATURES = {"tanh": np.tanh, "relu": lambda z: np.maximum(z, 0), "sigmoid": expit}
 
 
 def place_units(
@@ -39,7 +39,7 @@ def place_units(
         units = np.hstack([units, *inherited.theta[:, :-1]])
 
     chosen = rng.choice(len(inputs), min(len(inputs), _MOST_SAMPLES), replace=False, p=odds)
-    features = _FEATURES[blank.activation](inputs[chosen] @ units[:-1] + units[-1])
+    features = FEATURES[blank.activation](inputs[chosen] @ units[:-1] + units[-1])
     gram = features.T @ features / len(chosen)
     moments = features.T @ slopes[chosen] / len(chosen)
     # Steep units pay more, so that they are picked only where gentle ones will not do.
@@ -49,7 +49,7 @@ def place_units(
 
     theta = np.empty_like(blank.theta)
     for j in range(blank.dim):
-        picks = _forward_selection(gram, moments[:, j], blank.width)
+        picks = forward_selection(gram, moments[:, [j]], blank.width)
         theta[j, :-1] = units[:, picks]
         theta[j, -1] = np.linalg.solve(gram[np.ix_(picks, picks)], moments[picks, j])
     return replace(blank, theta=theta)
@@ -82,18 +82,21 @@ def candidate_units(
     return np.vstack([weights.T, bias])
 
 
-def _forward_selection(gram: Array, moments: Array, count: int) -> list[int]:
-    """Orthogonal least squares, as a Cholesky factorization that pivots on the gain."""
+def forward_selection(gram: Array, moments: Array, count: int, given: int = 0) -> list[int]:
+    """Orthogonal least squares, as a Cholesky factorization that pivots on the gain.
+
+    `moments` has a column for each target. The first `given` features are always picked.
+    """
     unexplained, remaining = moments.copy(), gram.diagonal().copy()
     factor = np.zeros((count, len(gram)))
     picks: list[int] = []
     for row in range(count):
-        gain = unexplained**2 / np.maximum(remaining, 1e-300)
+        gain = np.sum(unexplained**2, axis=1) / np.maximum(remaining, 1e-300)
         gain[picks] = -1
-        pick = int(np.argmax(gain))
+        pick = row if row < given else int(np.argmax(gain))
         root = np.sqrt(remaining[pick])
         factor[row] = (gram[pick] - factor[:row, pick] @ factor[:row]) / root
-        unexplained -= factor[row] * unexplained[pick] / root
+        unexplained -= factor[row, :, None] * unexplained[pick] / root
         remaining -= factor[row] ** 2
         picks.append(pick)
     return picks

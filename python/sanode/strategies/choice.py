@@ -38,8 +38,6 @@ _TRIAL_STEPS = 25
 # A cycle says more than a field does, and a field more than windows. So each yields only to a model
 # with this share of its error.
 _FAR_BETTER = 0.4
-# In spreads: a typical error, beyond the noise, that leaves nothing worth looking for.
-_GOOD = 3e-3
 
 
 def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
@@ -234,13 +232,13 @@ class _Choice:
         changes: dict[str, Any] = {}
         error = _typical(self._score("floquet"))
         noise = float(np.linalg.norm(self.data.noise / self.data.frame.scale))
-        if self.split is not None and error > _GOOD + 2 * noise:
+        if self.split is not None and error > holdout.GOOD + 2 * noise:
             forced = _typical(self._score("floquet", encoding="periodic"))
             # A clock pins the phase, which flatters any regular cycle. So it must explain all.
-            if forced < _FAR_BETTER * error and forced < _GOOD + 2 * noise:
+            if forced < _FAR_BETTER * error and forced < holdout.GOOD + 2 * noise:
                 changes, error = {"encoding": "periodic"}, forced
                 reason += ", and a field with a clock of that period forecasts them best"
-        if self.split is not None and error > _GOOD + 2 * noise:
+        if self.split is not None and error > holdout.GOOD + 2 * noise:
             with self.limit.keeping(0.4):
                 field.explore()
             if field.tally.interrupted or _typical(field.trial()[1]) < _FAR_BETTER * error:

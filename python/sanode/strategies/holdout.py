@@ -18,6 +18,8 @@ _SHARE = 0.2
 _NEAR, _LONG_RUN = 0.25, 200
 _FEWEST_TRAINING_ROWS, _FEWEST_HELD_ROWS = 20, 6
 
+# In spreads: a typical held-out error, beyond the noise, that leaves nothing worth looking for.
+GOOD = 3e-3
 TOO_FEW = "The data are too few to keep any back, so no forecast has been tested."
 
 

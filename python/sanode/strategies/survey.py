@@ -1,6 +1,8 @@
 """Data that have been checked at the door of a fit, with what they show without a model."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -75,6 +77,14 @@ class Surveyed(Trajectories):
                 "No error can be much lower than that."
             )
         return found
+
+    def only(self, columns: Sequence[int]) -> "Surveyed":
+        """These of its columns, which keep the period of all."""
+        recurrence = self.recurrence
+        data = cast(Surveyed, self._with_columns([self.names[j] for j in columns]))
+        vars(data).pop("frame", None)
+        data.noise, data.recurrence = self.noise[list(columns)], recurrence
+        return data
 
     def held_out_score(
         self, model: Model, source: Trajectories, held: Parts, kept: list[int]

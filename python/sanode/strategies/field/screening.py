@@ -5,23 +5,18 @@ costs the square of one component's terms, where shooting costs the square of al
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from sanode.checks import Array
 from sanode.data.progression import filled
 from sanode.fitting.frame import Run
-from sanode.fitting.placement import _forward_selection
+from sanode.fitting.mean_slopes import mean_slopes
+from sanode.fitting.placement import forward_selection
 from sanode.network.compact import CompactField, all_terms
-from sanode.network.kernels.runge_kutta import Indices
 
 MOST_MONOMIALS = 2500
 _MOST_TERMS, _FEWEST_EACH = 1000, 8
-# A window reaches this many rows either way, and more where it must to span `_SPAN` of time.
-_REACH, _MOST_REACH, _SPAN = 4, 40, 0.5
-_MOST_WINDOWS, _WINDOWS_AT_ONCE = 6000, 500
 # A share of the slopes below which the windows' own quadrature is to blame.
 _RESOLUTION = 1e-3
 
@@ -36,16 +31,14 @@ def screened(
     monomials = all_terms(1, blank.origin.size, degree)[:, 1:]
     gram, moments = np.zeros((len(monomials),) * 2), np.zeros((len(monomials), blank.dim))
     squares, count = np.zeros(blank.dim), 0
-    share = _MOST_WINDOWS * _REACH / sum(len(t) for t, _ in runs)
-    for (t, x), inputs in zip(runs, arguments, strict=True):
-        x = filled(t, x)
-        factors = np.column_stack([np.hstack([x, inputs]) - blank.origin, np.ones(len(t))])
-        for rows, means, slopes in _windows(t, x, share):
-            own = factors[rows]
-            features = means @ math.prod(own[:, monomials[:, k]] for k in range(degree))
-            gram += features.T @ features
-            moments += features.T @ slopes
-            squares, count = squares + np.sum(slopes**2, axis=0), count + len(slopes)
+    runs = [(t, filled(t, x)) for t, x in runs]
+    for run, rows, means, slopes in mean_slopes(runs):
+        own = np.hstack([runs[run][1][rows], arguments[run][rows]]) - blank.origin
+        own = np.column_stack([own, np.ones(len(rows))])
+        features = means @ math.prod(own[:, monomials[:, k]] for k in range(degree))
+        gram += features.T @ features
+        moments += features.T @ slopes
+        squares, count = squares + np.sum(slopes**2, axis=0), count + len(slopes)
     most = min(max(_MOST_TERMS // blank.dim, _FEWEST_EACH), len(monomials), count // 4)
     if most < 2:
         return None
@@ -58,38 +51,6 @@ def screened(
         coefficients.append(values)
         criterion += each / (count / 2) / blank.dim
     return blank.with_terms(np.vstack(terms), np.concatenate(coefficients), blank.origin), criterion
-
-
-def _windows(t: Array, x: Array, share: float) -> Iterator[tuple[Indices, csr_array, Array]]:
-    """Some rows, the matrix that averages over windows of them, and the mean slope in each.
-
-    The weight is a smooth bump, so the slope follows by parts, with no differences of noise.
-    """
-    reach = int(np.clip(_SPAN / 2 / np.median(np.diff(t)), _REACH, _MOST_REACH))
-    reach = min(reach, (len(t) - 1) // 2)
-    if reach < 2:
-        return
-    stride = max(reach / 2, _REACH / share)
-    middles = np.arange(reach, len(t) - reach, stride).astype(int)
-    for part in np.array_split(middles, -(-len(middles) * reach // (_REACH * _WINDOWS_AT_ONCE))):
-        rows = part[:, None] + np.arange(-reach, reach + 1)
-        steps = np.diff(t[rows], axis=1)
-        # A window across a gap says nothing.
-        rows = rows[steps.max(axis=1) < 4 * np.median(steps, axis=1)]
-        if not len(rows):
-            continue
-        half = (t[rows[:, -1:]] - t[rows[:, :1]]) / 2
-        s, widths = (t[rows] - t[rows[:, :1]]) / half - 1, np.gradient(t[rows], axis=1)
-        bump = widths * (1 - s**2) ** 4
-        fall = widths * 8 * s * (1 - s**2) ** 3
-        # Exact for a straight line, however the samples are spaced.
-        bump /= bump.sum(axis=1, keepdims=True)
-        fall -= bump * fall.sum(axis=1, keepdims=True)
-        fall /= np.sum(fall * s * half, axis=1, keepdims=True)
-        used, places = np.unique(rows.ravel(), return_inverse=True)
-        edges = np.arange(0, rows.size + 1, rows.shape[1])
-        slopes = np.einsum("wr,wrj->wj", fall, x[rows])
-        yield used, csr_array((bump.ravel(), places, edges)), slopes
 
 
 def _chosen(
@@ -108,7 +69,7 @@ def _chosen(
         )
 
     # An early pick may be a stand-in for later ones, so terms are dropped again by their worth.
-    sets = [_forward_selection(gram, moments, most)]
+    sets = [forward_selection(gram, moments[:, None], most)]
     while len(kept := sets[-1]) > 1:
         sets.append(np.delete(kept, np.argmin(fitted(kept)[1])).tolist())
     kept = sorted(min(sets, key=lambda kept: fitted(kept)[2]))

@@ -41,6 +41,9 @@ class Attempt:
         """Whether the orbit is held to the data's mean cycle."""
         self.free_radius: float | None = None
         """The spectral radius that the data determined before any was imposed."""
+        self.leaders: list[str] = []
+        """The columns that have dynamics of their own, if the others only follow them."""
+        self._escaping: float | None = None
         self._constraints: list[Constraint] = []
         self._hinge: SpectralHinge | None = None
         self._floquet_loss: FloquetLoss | None = None
@@ -51,7 +54,17 @@ class Attempt:
         return loss.fallback_steps if loss else 0
 
     def outcome(self) -> Outcome:
-        return judge(self.descent.field, self.data, self.reference, self.asked_rho)
+        return judge(self.descent.field, self.data, self.reference, self.asked_rho, self._escaping)
+
+    def stand_for(self, own: "Attempt", outcome: Outcome, leaders: list[str], decay: float) -> None:
+        """Take over what training the `leaders` found. `decay` is the followers' multiplier."""
+        self.leaders, self.held, self._hinge = leaders, own.held, own._hinge
+        self.contraction, self.rho, self.free_radius = own.contraction, own.rho, own.free_radius
+        self._escaping = outcome.escaping
+        if outcome.multipliers and decay > abs(outcome.multipliers[0]):
+            self.contraction, self.rho, self.free_radius = "imposed", self.rho or decay, None
+        if own.reference is not own.data.reference:
+            self.reference = own_orbit(self.descent.field, self.data, None)
 
     def run(self) -> Outcome:
         descent, recipe = self.descent, self.descent.recipe

@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from sanode.data.phrases import listed, quoted
 from sanode.models.coverage import USUAL_REACH, Coverage
 from sanode.models.cycle import CycleModel, replay_cycle
 from sanode.models.piecewise import distances
@@ -122,6 +123,11 @@ def _cautions(data: CycleData, attempt: Attempt, outcome: Outcome) -> list[str]:
 
 def _notes(data: CycleData, attempt: Attempt) -> list[str]:
     found = []
+    if attempt.leaders:
+        found.append(
+            f"The columns {listed(map(quoted, attempt.leaders))} forecast all the others, which "
+            "are made to follow them, and do not act back."
+        )
     if attempt.held:
         found.append("No ODE follows these data closely, so the orbit is held to their mean cycle.")
     if data.encoding != "autonomous":

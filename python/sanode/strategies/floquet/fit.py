@@ -20,6 +20,7 @@ from sanode.strategies import data_checks
 from sanode.strategies.floquet.attempt import Attempt
 from sanode.strategies.floquet.cycle_data import CycleData, prepare
 from sanode.strategies.floquet.cycle_report import reported_model
+from sanode.strategies.floquet.led_columns import DECAY, leading_columns, with_followers
 from sanode.strategies.floquet.outcome import Outcome
 from sanode.strategies.survey import Surveyed
 
@@ -70,7 +71,11 @@ def fit_floquet(
         prepared = prepare(data, encoding, period, recipe.scaled)
         start = None if initial is None else _transferred(initial, prepared)
         tally = Tally(show, limit)
-        tried = _train(prepared, recipe, rho, seed, start, tally)
+        tried = []
+        if encoding == "autonomous" and start is None and recipe.suits_a_field:
+            tried = _train_leaders(data, prepared, recipe, rho, seed, tally)
+        if not tried or (tried[0][1].fault and tally.stop is None):
+            tried += _train(prepared, recipe, rho, seed, start, tally)
         show("Measuring the errors", None)
         attempt, outcome = min(tried, key=lambda pair: pair[1].shortfall)
         model = data_checks.despite_ctrl_c(
@@ -86,15 +91,37 @@ def as_cycle(exact: FieldModel, data: Surveyed, tolerance: float | None) -> Cycl
     field = replace(prepared.frame.field_in(exact.arrays), spreads=np.ones(exact.dim))
     tally = Tally(silent)
     tally.steps = report.steps
-    recipe, weights = Recipe(**report.recipe), np.ones(exact.dim)
-    descent = Descent(field, prepared.runs, prepared.noise, weights, recipe, _FLOOR, tally)
-    attempt = Attempt(prepared, descent, None)
+    attempt = _attempt(prepared, field, Recipe(**report.recipe), None, tally)
     outcome = attempt.outcome()
     if outcome.fault or outcome.orbit is None:
         return None
     if attempt.data_leave(outcome.orbit):
         attempt.contraction, attempt.free_radius = "data", abs(outcome.multipliers[0])
     return reported_model(data, prepared, attempt, outcome, tolerance, report.seed, 1)
+
+
+def _attempt(
+    data: CycleData, field: FieldArrays, recipe: Recipe, rho: float | None, tally: Tally
+) -> Attempt:
+    weights = data_checks.column_weights(data.noise)
+    return Attempt(data, Descent(field, data.runs, data.noise, weights, recipe, _FLOOR, tally), rho)
+
+
+def _train_leaders(
+    given: Surveyed, data: CycleData, recipe: Recipe, rho: float | None, seed: int, tally: Tally
+) -> list[tuple[Attempt, Outcome]]:
+    """One attempt in which a few columns have the cycle, if the others only follow them."""
+    if data.reference is None or recipe.stability != "spectrum":
+        return []
+    if (leaders := leading_columns(given)) is None:
+        return []
+    few = prepare(given.only(leaders), "autonomous", data.period, True)
+    own, outcome = _train(few, replace(recipe, retries=0), rho, seed, None, tally)[0]
+    decay, field = min(DECAY, (rho or 1) / 2), few.frame.field_out(outcome.field)
+    field = with_followers(field, leaders, data, decay, recipe.width, seed)
+    attempt = _attempt(data, field, recipe, rho, tally)
+    attempt.stand_for(own, outcome, [given.names[j] for j in leaders], decay)
+    return [(attempt, data_checks.despite_ctrl_c(attempt.outcome))]
 
 
 def _train(
@@ -107,7 +134,6 @@ def _train(
 ) -> list[tuple[Attempt, Outcome]]:
     """Attempts until one succeeds, or they are cut short."""
     tried: list[tuple[Attempt, Outcome]] = []
-    dim, weights = data.data.dim, data_checks.column_weights(data.noise)
     width = recipe.width or default_width(data.runs, data.encoding, data.noise, 32)
     period = data.reference.period if data.reference and data.encoding == "periodic" else None
     attempt = None
@@ -115,13 +141,12 @@ def _train(
         for number in range(recipe.retries + 1):
             tally.label = "Training a cycle" + (f", attempt {number + 1}" if number else "")
             rng = np.random.default_rng([seed, number])
-            field = random_field(recipe, dim, width, data.encoding, period, rng)
+            field = random_field(recipe, data.data.dim, width, data.encoding, period, rng)
             if start is not None and number == 0:
                 field = replace(start, period=period)
             elif recipe.placed:
                 field = place_units(field, data.runs, data.noise, rng, _STEEPEST)
-            descent = Descent(field, data.runs, data.noise, weights, recipe, _FLOOR, tally)
-            attempt = Attempt(data, descent, rho)
+            attempt = _attempt(data, field, recipe, rho, tally)
             tried.append((attempt, attempt.run()))
             if tried[-1][1].fault is None:
                 break

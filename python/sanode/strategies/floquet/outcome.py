@@ -49,9 +49,13 @@ def own_orbit(field: FieldArrays, data: CycleData, reference: Loop | None) -> Lo
 
 
 def judge(
-    field: FieldArrays, data: CycleData, reference: Loop | None, rho: float | None
+    field: FieldArrays,
+    data: CycleData,
+    reference: Loop | None,
+    rho: float | None,
+    escaping: float | None = None,
 ) -> Outcome:
-    """`rho` is the spectral radius that the user asked for, if any."""
+    """`rho` is the spectral radius that the user asked for. `escaping` may be known already."""
     orbit = own_orbit(field, data, reference)
     x = data.leading_run[1]
     size = reference.diameter if reference else float(np.linalg.norm(np.ptp(x, axis=0)))
@@ -60,7 +64,8 @@ def judge(
 
     values, determinant = network_orbits.spectrum(field, orbit)
     radius = float(abs(values[0]))
-    escaping = _escaping_share(field, data, orbit.period)
+    if escaping is None:
+        escaping = _escaping_share(field, data, orbit.period)
     fault, shortfall, cure = None, (0, 0.0), _USUAL_CURE
     samples = np.concatenate([thinned(x) for _, x in data.runs])
     apart = float(np.median(KDTree(samples).query(orbit.x)[0])) / size

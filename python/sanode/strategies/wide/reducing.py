@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from sanode import checks
 from sanode.checks import Array
@@ -17,9 +16,9 @@ from sanode.models.reduced import ReducedModel, leading_runs
 from sanode.models.reduction import Reduction
 from sanode.models.score import Score
 from sanode.progress import Reporter
-from sanode.strategies import data_checks, holdout
+from sanode.strategies import data_checks
+from sanode.strategies.followers import leaders_needed, regression
 from sanode.strategies.survey import Surveyed
-from sanode.strategies.wide.followers import leaders_needed, with_leaders
 from sanode.strategies.wide.principal_components import principal_components
 
 # Up to this many columns are all states. More are too, up to the limit, if they do not compress.
@@ -27,8 +26,6 @@ _FEW_COLUMNS = 32
 # They compress if this share of their number, in components, leaves this many spreads.
 _FEW_COMPONENTS, _LITTLE_LEFT = 0.25, 0.2
 _MOST_COMPONENTS = 64
-# In the time that the state takes to move by its spread.
-_LEAD = 1.0
 
 
 def reduced(
@@ -119,36 +116,18 @@ class Leaders(Surveyed):
         return model
 
     def _in_all_columns(self, latent: Model, coordinates: Array) -> ReducedModel:
-        reduction = with_leaders(self._reduction, self.dim, coordinates)
-        return ReducedModel(latent, reduction, self._wide.names)
+        """The other components are read out of the leading ones, as in these rows."""
+        inner, outer = regression(coordinates[:, : self.dim], coordinates[:, self.dim : -1])
+        reduction = replace(self._reduction, inner=inner, outer=outer)
+        sizes = np.array([reduction.sizes[0], reduction.misses(coordinates).max()])
+        return ReducedModel(latent, replace(reduction, sizes=sizes), self._wide.names)
 
     def _needed(self) -> int:
-        """Each sample is paired with one a little later, which its components must forecast."""
-        wide, coordinates = self._wide, self._coordinates
+        wide, judged, coordinates = self._wide, self._judged, self._coordinates
         first = Surveyed(leading_runs(wide, coordinates, min(2, len(self._reduction.modes))))
         runs = list(zip(wide.t, coordinates, wide.inputs, strict=True))
-        ends = [np.inf] * len(wide)
-        if self._judged is not wide:
-            runs += zip(self._judged.t, self._judged_coordinates, self._judged.inputs, strict=True)
-            ends += [-np.inf] * len(self._judged)
-        elif split := holdout.split(first):
-            for run, last in split.held:
-                ends[run] = -np.inf if last is None else first.measured[run][0][last]
-        step = float(np.median(np.concatenate([np.diff(t) for t in wide.t])))
-        lead = max(
-            round(min(_LEAD * first.frame.unit / step, np.median([len(t) for t in wide.t]) / 4)), 1
-        )
-        pairs = []
-        for (t, z, u), end in zip(runs, ends, strict=True):
-            rows = np.flatnonzero(t[:-1] + 0.99 * lead * step <= t[-1])
-            then = t[rows] + lead * step
-            later, inputs = (
-                make_interp_spline(t, v, k=min(3, len(t) - 1))(then)
-                for v in (z, np.column_stack([u, t]))
-            )
-            pairs.append((z[rows], np.hstack([u[rows], inputs[:, :-1]]), later, then > end))
-        now, inputs, later, held = map(np.concatenate, zip(*pairs, strict=True))
-        return leaders_needed(now, inputs, later, held, self._reduction.sizes[0])
+        others = list(zip(judged.t, self._judged_coordinates, judged.inputs, strict=True))
+        return leaders_needed(first, runs, [] if judged is wide else others)
 
 
 def _compress(reduction: Reduction, coordinates: list[Array]) -> bool:
