@@ -43,7 +43,8 @@ def export(model: Model, path: PathLike) -> list[Path]:
         )
     target, files, more = check_writable(path), {}, []
     if isinstance(model, ReducedModel):
-        model, files, more = model.latent, lift_file(model, target), ABOUT_THE_LIFT
+        files, more = lift_file(model, target), ABOUT_THE_LIFT
+        model = model.latent
     description = describe(model)
     files = writer(description, about(description, model.report) + more, target) | files
     # No file takes its place until all have been written.

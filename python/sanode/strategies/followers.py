@@ -51,7 +51,7 @@ def leaders_needed(
     return next(count for count in errors if errors[count] <= _AS_GOOD * min(errors.values()))
 
 
-def _pairs(runs: list[Course], ends: list[float], lead: float) -> list[Array]:
+def _pairs(runs: list[Course], ends: list[float], lead: float) -> list[np.ndarray]:
     """Coordinates, the inputs then and `lead` later, the later coordinates, and which are held."""
     step = float(np.median(np.concatenate([np.diff(t) for t, _, _ in runs])))
     lead = step * max(round(min(lead / step, np.median([len(t) for t, _, _ in runs]) / 4)), 1)

@@ -33,7 +33,7 @@ class Surveyed(Trajectories):
 
     @cached_property
     def recurrence(self) -> Recurrence | None:
-        return estimate_period(self)
+        return estimate_period(self, self.noise)
 
     @cached_property
     def frame(self) -> Frame:
