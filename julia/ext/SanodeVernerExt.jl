@@ -2,8 +2,10 @@
 module SanodeVernerExt
 
 using OrdinaryDiffEqVerner: Vern9
-using Sanode: Sanode, VernerSolver
+using Sanode: Sanode, VernerSolver, Workload
 using SciMLBase: ODEProblem, solve
+
+include("keep_compiled.jl")
 
 function Sanode.solve_on_grid(
     ::VernerSolver,
@@ -22,6 +24,15 @@ function Sanode.solve_on_grid(
         maxiters = typemax(Int),
     )
     return solution.t == times ? reduce(hcat, solution.u) : nothing
+end
+
+keep_compiled() do
+    Sanode.vetted(() -> nothing, VernerSolver())
+    Sanode.REFERENCE_SOLVER[] = VernerSolver()
+    for request in Workload.all_requests()
+        request["operation"] in ("trajectory", "section_return") &&
+            Sanode.handle(Sanode.encode_message(request))
+    end
 end
 
 end
