@@ -1,4 +1,4 @@
-# What .ci/run cannot cover: juliacall and Vern9 on a current Julia, and the lowest dependencies.
+# What .ci/run cannot cover: juliacall and Vern9, Julia's own builds, and the lowest dependencies.
 name: Tests on a current Julia
 
 on:
@@ -11,13 +11,16 @@ permissions:
 
 jobs:
   test:
-    name: ${{ matrix.host }} host
+    name: ${{ matrix.host }} host ${{ matrix.julia }}
     runs-on: ubuntu-latest
     timeout-minutes: 60
     strategy:
       fail-fast: false
       matrix:
-        host: [juliacall, executable]
+        include:
+          - host: juliacall
+          - { host: executable, julia: "1.10" }
+          - { host: executable, julia: "1" }
     env:
       SANODE_REQUIRE_JULIA: "yes"
       SANODE_JULIA: ${{ matrix.host == 'juliacall' && 'juliacall' || 'julia' }}
@@ -29,7 +32,7 @@ jobs:
       - if: matrix.host == 'executable'
         uses: julia-actions/setup-julia@v2
         with:
-          version: "1"
+          version: ${{ matrix.julia }}
       - run: make setup
       - name: Check that Vern9 loads and passes its self-check
         if: matrix.host == 'juliacall'
