@@ -109,8 +109,16 @@ MUTATIONS = [
     (
         "Newton's step alone",
         "equilibria/existence.jl",
-        "Equilibrium(x, x + K, J)",
+        "Equilibrium(x, point, J)",
         "Equilibrium(x, x + newton, J)",
+        "equilibrium_",
+    ),
+    (
+        "the point's rounding is free",
+        "equilibria/existence.jl",
+        "    radius = mags((x + newton) - x)\n",
+        "    all(mags(newton) .< 1.0e-99) && return Equilibrium(x, x + newton, J)\n"
+        "    radius = mags((x + newton) - x)\n",
         "equilibrium_",
     ),
     (
@@ -173,8 +181,16 @@ MUTATIONS = [
     (
         "slabs do not fan out",
         "cycles/tube.jl",
-        "Interval[a; slab.across]",
-        "Interval[0 * a; slab.across]",
+        "Interval[-(reshape(lean",
+        "Interval[0 * (reshape(lean",
+        "cycle_",
+    ),
+    ("slabs do not drift", "cycles/tube.jl", "y + lasting * (M", "y + 0 * lasting * (M", "cycle_"),
+    (
+        "slabs drift linearly",
+        "cycles/tube.jl",
+        "step.A_range + balls(change)",
+        "step.A_range",
         "cycle_",
     ),
     (
@@ -206,6 +222,13 @@ MUTATIONS = [
         "balls(0 * slices.radius)",
         "error_",
     ),
+    (
+        "a mean forgets its doubt",
+        "errors/mismatch.jl",
+        " + (c[j, k] - middle) * power",
+        "",
+        "error_",
+    ),
     ("one leg a slice", "errors/mismatch.jl", "!is_set[i] && ", "", "error_"),
 ]
 
@@ -216,7 +239,7 @@ def mutate(only):
     )
     julia = julia or "julia"
     for name, file, sound, unsound, tests in MUTATIONS:
-        if not re.search(only, file):
+        if not re.search(only, f"{file} {name}"):
             continue
         with tempfile.TemporaryDirectory() as folder:
             package = shutil.copytree(ROOT / "julia", Path(folder, "julia"))

@@ -3,15 +3,21 @@
 Run `python benchmarks/proofs.py [PART ...]`; `--help` lists the parts. With none named it runs all
 but `mutations`, which makes a copy of the Julia package unsound in one way after another, and
 checks that a test fails each time. It exits with status 1 if a goal is missed.
+
+Seconds are shown as wall/CPU. A goal for time is judged by the lesser, so that it holds on a busy
+machine too, once `--patience` has stretched the time limits.
 """
 
 import argparse
 import math
+import re
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 from cycles import Cycle, distances, hausdorff, network, solve
 from mutations import mutate
 from scipy.spatial.distance import pdist
@@ -75,9 +81,19 @@ def agrees(bounds, value, digits):
     return bounds[0] - doubt <= value <= bounds[1] + doubt
 
 
-def timed(subject, *guesses, **settings):
-    start = time.perf_counter()
-    return sanode.certify(subject, *guesses, **settings), time.perf_counter() - start
+def clocks():
+    """Wall time, and the CPU time of this process and of its Julias."""
+    family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    return np.array([time.perf_counter(), sum(sum(each.cpu_times()[:4]) for each in family)])
+
+
+def timed(prove, *arguments, **settings):
+    start = clocks()
+    return prove(*arguments, **settings), clocks() - start
+
+
+def both(seconds):
+    return f"{seconds[0]:.1f}/{seconds[1]:.1f}"
 
 
 def shown(line, met):
@@ -85,16 +101,19 @@ def shown(line, met):
     return met
 
 
-def prove_systems(rows):
-    print("system           verdict   period width  radius width  seconds")
+def prove_systems(rows, patience):
+    print("system           verdict   period width  radius     known      width    seconds")
     for name, system, x0, period, radius in rows:
-        proof, seconds = timed(system, x0, float(f"{period:.4g}"))
+        proof, seconds = timed(
+            sanode.certify, system, x0, float(f"{period:.4g}"), time_limit=300 * patience
+        )
         if proof.verdict != ("stable" if radius < 1 else "unstable"):
             yield shown(f"{name:16} {proof.verdict}: {proof.reason}", False)
             continue
         yield shown(
             f"{name:16} {proof.verdict:9} {width(proof.period):<13.1e} "
-            f"{width(proof.spectral_radius):<13.1e} {seconds:.1f}",
+            f"{proof.spectral_radius[1]:<10.4g} {radius:<10.4g} "
+            f"{width(proof.spectral_radius):<8.1e} {both(seconds)}",
             agrees(proof.period, period, 10)
             and agrees(proof.spectral_radius, radius, 7)
             and width(proof.period) <= 1e-9 * max(period / 10, 1),
@@ -114,15 +133,18 @@ def sampled_distance(model, system):
 
 
 def prove_model(name, model, system=None, basin=None):
-    proof, seconds = timed(model, target=system, basin=basin)
+    proof, seconds = timed(sanode.certify, model, target=system, basin=basin)
     if proof.verdict != "stable":
         return shown(f"{name:32} {proof.verdict}: {proof.reason}", False)
-    radius = proof.basin_radius or 0
+    radius, tube = proof.basin_radius or 0, proof.tube_radius or 0
+    measured = sanode.find_orbit(model, backend="scipy").spectral_radius
     line = (
-        f"{name:32} {proof.spectral_radius[1]:<8.3g} {width(proof.spectral_radius):<8.1e} "
-        f"{radius:<8.2g} {proof.basin_constant or math.nan:<7.3g} {seconds:<7.1f}"
+        f"{name:32} {proof.spectral_radius[1]:<9.6g} {measured:<9.6g} "
+        f"{width(proof.spectral_radius):<8.1e} {radius:<8.2g} "
+        f"{proof.basin_constant or math.nan:<5.3g} {tube:<8.2g} {both(seconds):<11}"
     )
-    met = width(proof.spectral_radius) <= 1e-6 and seconds < (300 if basin else 30)
+    met = width(proof.spectral_radius) <= 1e-6 and min(seconds) < (300 if basin else 30)
+    met = met and agrees(proof.spectral_radius, measured, 6)
     if system is not None:
         proved, sampled = proof.distance_to_target or math.inf, sampled_distance(model, system)
         line += f" {proved:<8.2e} {sampled:.2e}"
@@ -130,20 +152,22 @@ def prove_model(name, model, system=None, basin=None):
     return shown(line, met and radius >= (basin or 0))
 
 
-def prove_models(wake):
-    print(f"{'model':32} radius   width    r0       C       seconds distance sampled")
+def prove_models(wake, folder):
+    print(
+        f"{'model':32} radius    SciPy's   width    r0       C     tube     seconds     "
+        "distance sampled"
+    )
     planar = {"van der Pol": systems.van_der_pol(), "Stuart-Landau": systems.stuart_landau()}
     for name, system in planar.items():
         cycle = Cycle(system)
         # A clock in the field needs data that keep one phase.
         for encoding, data in [("autonomous", cycle.runs(32)), ("periodic", cycle.one_period())]:
-            model = sanode.fit_floquet(data, encoding)
+            model = kept(folder, f"{name} {encoding}", partial(sanode.fit_floquet, data, encoding))
             yield prove_model(f"{name}, {encoding}", model, system)
             if (name, encoding) == ("van der Pol", "autonomous"):
                 yield prove_model("  with basin=0.2", model, basin=0.2)
     if wake.exists():
-        model = sanode.fit_floquet(sanode.read(wake, time=0, columns=[1, 2, 9]))
-        yield prove_model("three-mode wake", model)
+        yield prove_model("three-mode wake", wake_model(wake, folder))
     else:
         print(f"The wake is left out: there is no {wake}.")
 
@@ -158,13 +182,18 @@ def kept(folder, name, fit):
     return sanode.load(path)
 
 
+def wake_model(wake, folder):
+    modes = sanode.read(wake, time=0, columns=[1, 2, 9])
+    return kept(folder, "wake", lambda: sanode.fit_floquet(modes))
+
+
 def directions(count, dim):
     rays = np.random.default_rng(0).normal(size=(count, dim))
     return rays / np.linalg.norm(rays, axis=1, keepdims=True)
 
 
-def prove_equilibria(sloshing, folder):
-    print("equilibrium  real part  local    proved   wanted   seconds  sampled: left of the radius")
+def prove_equilibria(sloshing, folder, patience):
+    print("equilibrium  real part  local    proved   wanted   seconds     sampled: left of it")
     pendulum = sanode.System({"x": "y", "y": "-sin(x) - y/2"}, start=[1, 0])
     cases = [("pendulum", pendulum, pendulum.rhs, 2.0)]
     if (sloshing / "sloshing_train.csv").exists():
@@ -178,9 +207,9 @@ def prove_equilibria(sloshing, folder):
     else:
         print(f"Sloshing is left out: there is no {sloshing / 'sloshing_train.csv'}.")
     for name, subject, rhs, wanted in cases:
-        local, start = sanode.certify_equilibrium(subject), time.perf_counter()
-        proof = sanode.certify_equilibrium(subject, basin=wanted, time_limit=600)
-        seconds, radius = time.perf_counter() - start, proof.basin_radius
+        local, limit = sanode.certify_equilibrium(subject), 600 * patience
+        proof, seconds = timed(sanode.certify_equilibrium, subject, basin=wanted, time_limit=limit)
+        radius = proof.basin_radius
         if radius is None:
             yield shown(f"{name:12} {proof.verdict}: {proof.reason}", False)
             continue
@@ -189,7 +218,7 @@ def prove_equilibria(sloshing, folder):
         ends = solve(rhs, starts, np.array([0, -10 / real]), 1e-7)[-1]
         left = np.linalg.norm(ends - point, axis=1).max() / radius
         line = f"{name:12} {real:<10.4g} {local.basin_radius:<8.2g} {radius:<8.3g} {wanted:<8.3g}"
-        yield shown(f"{line} {seconds:<8.1f} {left:.1e}", radius >= wanted and left < 0.05)
+        yield shown(f"{line} {both(seconds):<11} {left:.1e}", radius >= wanted and left < 0.05)
     centre = sanode.certify_equilibrium(systems.pendulum(), [0, 0]).verdict
     yield shown(f"{'centre':12} {centre}", centre == "undecided")
 
@@ -223,8 +252,8 @@ def sampled_error(model, system, box, until, reset):
     return largest
 
 
-def prove_errors(folder, workers):
-    print("error                  proved    sampled   ratio  seconds")
+def prove_errors(folder, workers, patience):
+    print("error                  proved    sampled   ratio  seconds     until the ratio was 10")
     cycle, windows = kept(folder, "demo", demo_model), kept(folder, "duffing", duffing_windows)
     square = ([-1, -1], [1, 1])
     for name, model, system, box, until, reset in (
@@ -239,43 +268,50 @@ def prove_errors(folder, workers):
         (f"Duffing, {len(windows.fields)} windows", windows, systems.duffing(), square, 3, False),
         ("  with resets", windows, systems.duffing(), square, 3, True),
     ):
-        start = time.perf_counter()
-        settings = {"reset": reset, "workers": workers, "time_limit": 119}
-        bound = sanode.certify_error(model, system, box, until, **settings).bound or math.inf
-        seconds, sampled = (
-            time.perf_counter() - start,
-            sampled_error(model, system, box, until, reset),
+        sampled = sampled_error(model, system, box, until, reset)
+        start, close = clocks(), []
+
+        def watch(label, _, start=start, close=close, goal=10 * sampled):
+            bound = re.search(r"at most (\S+),", label)
+            if bound and not close and float(bound[1]) <= goal:
+                close.append(clocks() - start)
+
+        settings = {"reset": reset, "workers": workers, "time_limit": 119 * patience}
+        proof = sanode.certify_error(model, system, box, until, progress=watch, **settings)
+        bound, seconds = proof.bound or math.inf, clocks() - start
+        reached = close[0] if close else seconds
+        line = (
+            f"{name:22} {bound:<9.2e} {sampled:<9.2e} {bound / sampled:<6.1f} {both(seconds):<11}"
         )
-        line = f"{name:22} {bound:<9.2e} {sampled:<9.2e} {bound / sampled:<6.1f} {seconds:.0f}"
-        yield shown(line, sampled <= bound <= 10 * sampled and seconds < 120)
+        is_close = sampled <= bound <= 10 * sampled
+        yield shown(f"{line} {both(reached) if is_close else ''}", is_close and min(reached) < 120)
 
 
-def prove_tubes(wake, folder):
-    print("tube             local    proved   wanted   seconds  sampled: left of the radius")
+def prove_tubes(wake, folder, patience):
+    print("tube             local    proved   wanted   seconds     sampled: left of it")
     cases = [("the demo's model", kept(folder, "demo", demo_model), 0.2, 30)]
     if wake.exists():
-        modes = sanode.read(wake, time=0, columns=[1, 2, 9])
-        model = kept(folder, "wake", lambda: sanode.fit_floquet(modes))
-        cases.append(("three-mode wake", model, 1e-3 * pdist(model.data_cycle).max(), 300))
+        model = wake_model(wake, folder)
+        cases.append(("three-mode wake", model, 1e-3 * pdist(model.data_cycle).max(), 90))
     for name, model, wanted, most_seconds in cases:
         local, seconds = sanode.certify(model).tube_radius, []
-        start = time.perf_counter()
+        start = clocks()
 
         def watch(label, _, seconds=seconds, start=start):
             if "tube" in label:
-                seconds.append(time.perf_counter() - start)
+                seconds.append(clocks() - start)
 
-        limit = 2 * most_seconds
+        # The basin on the section comes after the tube, and may take the rest of the time.
+        limit = 2 * most_seconds * patience
         radius = sanode.certify(model, basin=wanted, time_limit=limit, progress=watch).tube_radius
         rhs, t = network(model.fields[0].weights()), np.linspace(0, model.period, 20_001)
         loop = solve(rhs, model.point, t)
         around = loop[:-1:100] + radius * directions(200, model.dim)
         ends = solve(rhs, around, np.array([0, 12 * model.period]), 1e-9)[-1]
         left = distances(ends, loop[:-1]).max() / radius
-        line = (
-            f"{name:16} {local:<8.2g} {radius:<8.3g} {wanted:<8.3g} {seconds[-1]:<8.1f} {left:.1e}"
-        )
-        yield shown(line, radius >= wanted and seconds[-1] < most_seconds and left < 0.01)
+        line = f"{name:16} {local:<8.2g} {radius:<8.3g} {wanted:<8.3g} {both(seconds[-1]):<11}"
+        is_met = radius >= wanted and min(seconds[-1]) < most_seconds
+        yield shown(f"{line} {left:.1e}", is_met and left < 0.01)
 
 
 def main():
@@ -289,22 +325,25 @@ def main():
     )
     parser.add_argument("--keep", type=Path, help="a folder that keeps fitted models between runs")
     parser.add_argument("--workers", type=int, help="the cores for a bound on an error")
-    parser.add_argument("--only", default="", help="a pattern for the mutations' files")
+    parser.add_argument("--patience", type=float, default=1, help="a factor on the time limits")
+    parser.add_argument("--only", default="", help="a pattern for the mutations' files or names")
     arguments = parser.parse_args()
+    keep, patience = arguments.keep, arguments.patience
     parts = {
-        "systems": prove_systems(KNOWN),
-        "hard": prove_systems(hard_orbits()),
-        "models": prove_models(arguments.wake),
-        "tubes": prove_tubes(arguments.wake, arguments.keep),
-        "errors": prove_errors(arguments.keep, arguments.workers),
-        "equilibria": prove_equilibria(arguments.sloshing, arguments.keep),
+        "systems": prove_systems(KNOWN, patience),
+        "hard": prove_systems(hard_orbits(), patience),
+        "models": prove_models(arguments.wake, keep),
+        "tubes": prove_tubes(arguments.wake, keep, patience),
+        "errors": prove_errors(keep, arguments.workers, patience),
+        "equilibria": prove_equilibria(arguments.sloshing, keep, patience),
     }
     chosen = arguments.parts or list(parts)
     parts["mutations"] = (shown(*outcome) for outcome in mutate(arguments.only))
     if not set(chosen) <= set(parts):
         parser.error(f"the parts are {', '.join(parts)}")
     if chosen != ["mutations"]:
-        print(f"First proof, with Julia's start and compilation: {timed(KNOWN[0][1])[1]:.1f} s")
+        first, seconds = timed(sanode.certify, KNOWN[0][1])
+        print(f"First proof, with Julia {first.julia_version}'s start: {both(seconds)} s")
     outcomes = [met for part in chosen for met in parts[part]]
     return 0 if all(outcomes) else 1
 

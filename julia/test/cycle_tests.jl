@@ -5,8 +5,15 @@ using Sanode.Proofs: Integrator, Interval, ProofFailure, ball, carry_box, exact_
 using Sanode.Proofs: hausdorff_bound, land, local_basin, monodromy, multipliers, period_of
 using Sanode.Proofs: Section, prove_cycle, start_point, widen_basin, ⋆
 using Sanode.Proofs: failure_of, trace_path
-using Sanode.Proofs: Gates, after_joining, enclose_inverse, first_slab, local_tube, mids
-using Sanode.Proofs: is_through, slab_coordinates, try_disc!, try_step, widen_tube
+using Sanode.Proofs:
+    Gates,
+    Slab,
+    after_joining,
+    enclose_inverse,
+    first_slab,
+    local_tube,
+    mids
+using Sanode.Proofs: is_through, slab_at_its_end, try_disc!, try_step, widen_tube
 using Test
 
 isdefined(Main, :ProofFixtures) ||
@@ -193,28 +200,46 @@ end
         5 * thin <=
         core.ellipsoid.size / minimum(svdvals(mids(core.ellipsoid.inverse)))
     gates = Gates(integrator, cycle, core)
-    @test try_disc!(integrator, gates, 1, 0.05) && !try_disc!(integrator, gates, 9, 0.05)
+    reach(k) = norm((gates.sections[k].basis * gates.axes[k])[3, :])
+    @test try_disc!(integrator, gates, 1, 0.05 / reach(1))
+    @test !try_disc!(integrator, gates, 9, 0.05 / reach(9))
     # The first gate also passes its basin, so another shows the disc alone.
-    gates.radii[2] = 0.05
-    passes(z) = is_through(
+    passes(w) = is_through(
         gates,
         2,
-        zeros(2, 0),
-        Interval[],
-        Interval[0.0, z * gates.units[3]],
+        gates.axes[2],
+        Interval[0.6 * w, 0.8 * w],
+        zeros(Interval, 2),
     )
+    @test !passes(0.0)
+    gates.radii[2] = 0.05
     @test passes(0.049) && !passes(0.051)
 end
 
-@testset "slabs hold the states at a right angle to the cycle" begin
-    cycle = proved(circle(0.25), [0.5, 0.0], 2π)[2]
-    slab = first_slab(cycle, 5, 0.0, 0.2)
-    tube = cycle.sweep.path.steps[5].tube
-    centre, along, y = slab_coordinates(cycle, slab, enclose_inverse(slab.axes))
-    for s in (0, 0.5, 1), r in (0.3, 0.7)
-        angle = tube.t.lo + s * tube.h
-        @test holds(along + y, slab.axes \ (r * [cos(angle), sin(angle)] - centre))
+@testset "a slab from $inner to $outer holds its solutions at its end" for (
+        inner,
+        outer,
+    ) in ((-0.2, 0.2), (0.19, 0.2), (-0.2, -0.19), (0.3, 0.31))
+    integrator, cycle = proved(circle(0.25), [0.5, 0.0], 2π)
+    axes, tube = first_slab(cycle, 5, 0.0, 0.2).axes, cycle.sweep.path.steps[5].tube
+    # The closed form, from the radius r at the part s of the step, to its part `last`.
+    function ended(r, s, last)
+        angle = tube.t.lo + last * tube.h
+        return [cos(angle), sin(angle)] /
+            sqrt(4 + (1 / r^2 - 4) * exp((s - last) * tube.h / 2))
     end
+    outward = axes[:, 2] * sign(dot(axes[:, 2], tube.curve[:, 1]))
+    across = dot(outward, axes[:, 2]) * Interval(inner, outer)
+    for (first, last) in ((0.0, 0.125), (0.5, 0.5 + 1 / 64), (0.875, 1.0))
+        slab = Slab(5, Interval(first, last), axes, [across], 0.0)
+        centre, ends = slab_at_its_end(integrator, cycle, slab, enclose_inverse(axes))
+        for s in (first, last), b in (inner, outer)
+            r = 0.5 + b / dot(outward, normalize(ended(0.5, s, s)))
+            @test holds(ends, axes \ (ended(r, s, last) - centre))
+        end
+    end
+    far = Slab(5, Interval(0.0, 1.0), axes, [across + 1], 0.0)
+    @test !any(isfinite, slab_at_its_end(integrator, cycle, far, enclose_inverse(axes))[2])
 end
 
 @testset "a solution that joins a step is bounded at its end" begin

@@ -32,6 +32,15 @@ end
     end
 end
 
+@testset "a second zero cannot hide in the rounding of the point" begin
+    # The floats next to 1e16 are 2 away, and the other zero is 1 away.
+    @test_throws ProofFailure proved(
+        equations(:((x - 1.0e16) * (x - 1.0e16 - 1))),
+        [1.0e16],
+    )
+    @test holds(proved(equations(:(1.0e16 - x)), [1.0e16])[2].point, [1.0e16])
+end
+
 @testset "damping of $damping is $verdict" for (damping, verdict) in (
         (1.0e-9, "stable"),
         (0, "undecided"),

@@ -1,7 +1,7 @@
 module ErrorTests
 
 using Sanode.Proofs: Comparison, Integrator, Interval, Leg, ProofFailure, Terms, error_bound
-using Sanode.Proofs: expander_of
+using Sanode.Proofs: ball, expander_of, forcing_of, intervals
 using Test
 
 isdefined(Main, :ProofFixtures) ||
@@ -45,6 +45,19 @@ end
         (0, :(cos(10 * t)), Interval(0.0), Float64(π), 0.1, 6.0),
     )
     @test exact <= bound(target, [(model, 0.0)], starts, duration) <= factor * exact
+end
+
+@testset "the mean over a slice is enclosed, and more closely than the range" begin
+    terms = Terms(2, 3)
+    model(coefficients...) = [intervals([
+        get(Dict(coefficients), α, 0.0)
+        for α in terms.exponents
+    ])]
+    cubic = forcing_of(terms, model([0, 1] => 2.0, [0, 3] => 4.0), [ball(1.0)], -0.25, 0.75)
+    @test holds(cubic.mean, [0.8125]) && cubic.mean[1].hi - cubic.mean[1].lo < 1.0e-14
+    @test holds(cubic.range, [-0.5625]) && holds(cubic.range, [3.1875])
+    # r may follow the sign of σ, so their product need not average to 0.
+    @test holds(forcing_of(terms, model([1, 1] => 1.0), [ball(1.0)], -1.0, 1.0).mean, [0.5])
 end
 
 @testset "a switch within a step, with and without a reset" begin

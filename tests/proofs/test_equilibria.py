@@ -88,6 +88,13 @@ def test_without_a_guess_the_attractor_is_preferred():
     assert certify_equilibrium(bistable, [0.1]).verdict == "unstable"
 
 
+@pytest.mark.julia
+@pytest.mark.parametrize("start", [1e-9, 0.5, 0.577, 3])
+def test_without_a_guess_it_is_the_attractor_that_the_start_leads_to(start):
+    # From 0.5, Newton's first step lands exactly on the other attractor.
+    assert holds(certify_equilibrium(System({"x": "x - x**3"}, start=[start])).point[0], 1)
+
+
 @pytest.mark.parametrize(
     ("subject", "arguments", "message"),
     [

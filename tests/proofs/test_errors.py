@@ -3,6 +3,7 @@
 import json
 import math
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -133,3 +134,10 @@ def test_a_box_stays_covered_when_its_worker_fails():
 def test_bad_input_is_refused_before_julia_is_needed(no_julia, model, arguments, message):
     with pytest.raises(InputError, match=message):
         certify_error(model(), DECAY, **{"box": ([0], [1]), "until": 1} | arguments)
+
+
+def test_a_read_out_is_refused_on_either_side(no_julia):
+    shown = SimpleNamespace(readout=SANODE(1, 4, "tanh", "autonomous"))
+    for pair in ((shown, DECAY), (DECAY, shown), (SimpleNamespace(latent=shown), DECAY)):
+        with pytest.raises(InputError, match="shows its state through a read-out"):
+            certify_error(*pair, ([0], [1]), 1)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from sanode.bridge import session, wire
 from sanode.checks import Array, positive
 from sanode.dynamics.equilibrium import balanced_units, find_equilibrium
+from sanode.dynamics.stepping import Stepper
 from sanode.dynamics.subject import Subject
 from sanode.errors import InputError, NumericalError
 from sanode.progress import Progress, Reporter, reporting
@@ -17,11 +19,15 @@ from sanode.proofs.certificate import Certificate, nested_tuples
 from sanode.proofs.certification import digest_of, smooth_field
 from sanode.proofs.rounding import at_least, at_most
 from sanode.proofs.traps import Trap, TrapSearch
+from sanode.systems.failures import Divergence
 
 # Each trap is at most this much wider than the last, so that no polynomial spans many scales.
 _STRIDE = 3.0
 # A radius this near to one that failed is not worth a try.
 _LEAST_GAIN = 1.1
+# A step that moves each component by less than this share of its range is at rest.
+_AT_REST = 1e-7
+_FOR_EVER, _MOST_STEPS = 1e100, 1000
 
 
 def certify_equilibrium(
@@ -79,7 +85,8 @@ def _prove(field: Subject, settings: dict[str, Any], report: Reporter) -> wire.M
     report("Proving that the equilibrium exists", None)
     x0, deadline = settings["x0"], time.monotonic() + settings["time_limit"]
     try:
-        point = find_equilibrium(field, np.array(x0 or field.start), prefer_stable=x0 is None)
+        guess, moves_on = (np.array(x0), False) if x0 else _where_it_leads(field)
+        point = find_equilibrium(field, guess, prefer_stable=moves_on)
     except NumericalError as error:
         return {"verdict": "undecided", "reason": str(error)}
     request = field.message() | {"guess": point, "scale": balanced_units(field, point)}
@@ -101,6 +108,24 @@ def _prove(field: Subject, settings: dict[str, Any], report: Reporter) -> wire.M
         )
         reply["notes"] = f"The basin is smaller than was asked for, because {cause}"
     return reply | {"basin_radius": ladder.radius}
+
+
+def _where_it_leads(field: Subject) -> tuple[Array, bool]:
+    """A late state on the trajectory from the field's start, and whether it still moves.
+
+    Newton's method from the start itself may jump to another attractor. Past a state of rest the
+    steps grow without bound and rounding takes over, so the walk ends there.
+    """
+    start = x = np.array(field.start)
+    stepper = Stepper(field, start, (0.0, _FOR_EVER), _AT_REST)
+    try:
+        for step in islice(stepper, _MOST_STEPS):
+            moved, x = np.abs(step.y - x), step.y.copy()
+            if (moved <= _AT_REST * (stepper.high - stepper.low)).all():
+                return x, False
+    except Divergence:
+        return start, True
+    return x, True
 
 
 class _Ladder:
@@ -130,7 +155,7 @@ class _Ladder:
                 request |= each.message(f"trap{k}")
             left = self.deadline - time.monotonic()
             reply = session.call("equilibrium", request | {"time_limit": left}, report)
-            if reply.get("basin_radius") == radius:
+            if "trapped" in reply:
                 self.radius = radius
                 self.traps.append(trap)
                 return True

@@ -19,9 +19,9 @@ from sanode.dynamics.subject import Subject
 from sanode.errors import InputError
 from sanode.progress import Progress, Reporter, reporting
 from sanode.proofs.certificate import Certificate
-from sanode.proofs.certification import check_same_state, digest_of, smooth_field
+from sanode.proofs.certification import check_same_state, digest_of
 from sanode.proofs.cover import Cover
-from sanode.proofs.legs import digest_of_model, first_time, legs_of
+from sanode.proofs.legs import bare_field, digest_of_model, first_time, legs_of
 from sanode.proofs.rounding import at_most
 from sanode.systems.failures import Divergence
 
@@ -55,7 +55,9 @@ def certify_error(
     cores. After `time_limit` seconds the best bound so far is returned. If there is none, `bound`
     is None, and `reason` says why.
     """
-    truth = smooth_field(target, "The target")
+    # A model of many columns is proved in its principal components.
+    model, target = (getattr(each, "latent", each) for each in (model, target))
+    truth = bare_field(target, "The target")
     begin = first_time(model) if start is None else _time("start", start)
     end = _time("until", until)
     if not 0 < end - begin < math.inf:

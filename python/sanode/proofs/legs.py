@@ -37,17 +37,21 @@ def first_time(model: object) -> float:
     return float(getattr(model, "starts", [0.0])[0])
 
 
+def bare_field(subject: object, role: str) -> Subject:
+    if getattr(subject, "readout", None) is not None:
+        raise InputError(
+            f"{role} shows its state through a read-out, so its error is not that of its field. "
+            "Measure it with score."
+        )
+    return smooth_field(subject, role)
+
+
 def legs_of(model: Any, start: float, until: float, reset: bool) -> Legs:
     strategy = None if isinstance(model, System) else getattr(model, "strategy", None)
     if strategy not in ("mpc", "floquet"):
         if reset:
             raise InputError("Only a windowed or a cycle model has resets. Leave reset out.")
-        if getattr(model, "readout", None) is not None:
-            raise InputError(
-                "This model shows its state through a read-out, so its error is not that of its "
-                "field. Measure it with score."
-            )
-        field = smooth_field(model, "The model")
+        field = bare_field(model, "The model")
         return Legs((field,), field.names, [0], [field.epoch], [])
 
     fields = tuple(smooth_field(field, "The model") for field in model.fields)

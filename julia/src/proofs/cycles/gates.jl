@@ -7,42 +7,62 @@ const GATES = 16
 
 """
 Section k lies where step `steps[k]` of the cycle starts, and the first is the cycle's own. Its
-states x with |(x - origin) / units| ≤ `radii[k]` are proved to converge.
+*disc* has the coordinates z = `axes[k]` w with |w| ≤ `radii[k]`, and is proved to converge.
 """
 struct Gates
     cycle::Cycle
     basin::Basin
     steps::Vector{Int}
     sections::Vector{Section}
-    units::Vector{Float64}
+    axes::Vector{Matrix{Float64}}
+    inverses::Vector{IntervalMatrix}
     radii::Vector{Float64}
 end
 
 function Gates(integrator::Integrator, cycle::Cycle, basin::Basin)
-    path, scale = cycle.sweep.path, integrator.scale
+    path = cycle.sweep.path
     steps = unique([1 + (k * length(path.steps)) ÷ GATES for k in 0:(GATES - 1)])
     sections = Section[cycle.map]
     for k in steps[2:end]
         curve = path.steps[k].tube.curve
-        push!(sections, Section(curve[:, 1], curve[:, 2], scale))
+        push!(sections, Section(curve[:, 1], curve[:, 2], integrator.scale))
     end
-    units = rounded_units(path, scale)
-    return Gates(
-        cycle,
-        basin,
-        steps,
-        sections,
-        units / maximum(units),
-        zeros(length(steps)),
-    )
+    axes = disc_axes(path, steps, sections, basin.rate)
+    inverses = IntervalMatrix[enclose_inverse(L) for L in axes]
+    return Gates(cycle, basin, steps, sections, axes, inverses, fill(-Inf, length(steps)))
+end
+
+"""
+Float axes of discs that each hold a unit ball, and the linear image of the disc before. So a set
+that has left one disc need not be followed through a passing growth to get into another.
+"""
+function disc_axes(path::Path, steps::Vector{Int}, sections::Vector{Section}, rate::Float64)
+    count, ends = length(steps), [steps[2:end] .- 1; length(path.steps)]
+    circles = Matrix{Float64}[form_axes(transposed(s.basis) * s.basis) for s in sections]
+    hops = map(1:count) do k
+        to, moved = sections[k % count + 1], sections[k].basis
+        for step in path.steps[steps[k]:ends[k]]
+            moved = mids(step.V_end) * moved
+        end
+        velocity = mids(tangent_at(path.steps[ends[k]].tube.curve, one(Interval)))
+        (moved - velocity * (to.normal * moved) / dot(vec(to.normal), velocity))[to.kept, :]
+    end
+    axes = copy(circles)
+    for _ in 1:MOST_LAPS, k in 1:count
+        next = k % count + 1
+        image = approximate_inverse(circles[next]) * hops[k] * axes[k] / rate^(1 / count)
+        all(isfinite, image) || return circles
+        factors = svd(image)
+        axes[next] = circles[next] * factors.U * Matrix(Diagonal(max.(factors.S, 1.0)))
+    end
+    return axes
 end
 
 following(gates::Gates, k::Int) = k % length(gates.steps) + 1
 
-"""Encloses the distance from gate k's origin of its states z = C r + offset, for r in `box`."""
+"""Encloses |w| for gate k's states z = C r + offset, with r in `box`."""
 function gate_distance(gates::Gates, k::Int, C::Matrix{Float64}, box::Box, offset::Box)
-    basis = gates.sections[k].basis
-    return euclidean(((basis ⋆ C) ⋆ box + basis ⋆ offset) ./ gates.units)
+    return euclidean((gates.inverses[k] ⋆ C) ⋆ box + gates.inverses[k] ⋆ offset)
 end
 
 function is_through(gates::Gates, k::Int, C::Matrix{Float64}, box::Box, offset::Box)
@@ -73,7 +93,10 @@ function hop(
     return land(integrator, section, carry(integrator, path, set), 0.0)
 end
 
-"""Whether the states `origin + shift + C r`, followed from gate k on, come to a proved disc."""
+"""
+Whether the states `origin + shift + C r`, followed from gate k on, come to a proved disc. Once the
+errors made on the way exceed `most_error`, halving the set is cheaper than following it further.
+"""
 function converges(
     integrator::Integrator,
     gates::Gates,
@@ -82,20 +105,19 @@ function converges(
     shift::Box,
     C::IntervalMatrix,
     box::Box,
-    widest::Float64 = Inf,
+    most_error::Float64,
 )
-    laps = clamp(ceil(log(0.03) / log(gates.basin.rate)), 1, MOST_LAPS)
+    laps, errors = clamp(ceil(log(0.03) / log(gates.basin.rate)), 1, MOST_LAPS), zero(box)
     outcome = unless_failed() do
         for _ in 1:(Int(laps) * length(gates.steps))
             landing = hop(integrator, gates, k, origin, shift, C, box)
             is_through(gates, k, landing.C, box, landing.offset) && return true
             section, centre = gates.sections[k], mids(landing.offset)
-            # Halving a set that has grown far wider than the discs is cheaper than following it.
-            width = mag(gate_distance(gates, k, landing.C, box, landing.offset - centre))
-            width < widest || return false
+            fresh = landing.offset - centre
+            mag(gate_distance(gates, k, landing.C, errors, fresh)) < most_error || break
             # The offset's width joins the parameters r, so that it is not boxed again at every gate.
             C = section.basis ⋆ hcat(landing.C, identity_matrix(length(centre)))
-            box = vcat(box, landing.offset - centre)
+            box, errors = vcat(box, fresh), vcat(errors, fresh)
             origin, shift, k = section.origin, section.basis ⋆ centre, following(gates, k)
         end
     end
@@ -104,31 +126,25 @@ end
 
 # A set that fails at this share of its distance from the cycle is taken for an obstacle.
 const THINNEST = 1 / 32
+# A set is followed until its errors are this share of a disc's radius.
+const MOST_ERROR = 0.25
 
-"""Prove gate k's disc of this radius, if it can be. Its coordinates are components of x - origin."""
+"""Prove gate k's disc of this radius, if it can be."""
 function try_disc!(integrator::Integrator, gates::Gates, k::Int, radius::Float64)
-    section = gates.sections[k]
-    units, same = gates.units[section.kept], identity_matrix(length(section.kept))
-    pending = [balls(radius ⊙ units)]
+    section, next = gates.sections[k], following(gates, k)
+    C, pending = section.basis ⋆ gates.axes[k], [fill(ball(radius), length(section.kept))]
     while !isempty(pending)
         box = pop!(pending)
-        centre = mids(box)
-        gate_distance(gates, k, same, box, zero(box)).lo > radius && continue
-        is_through(gates, k, same, box, zero(box)) && continue
-        shift, C = section.basis ⋆ centre, intervals(section.basis)
-        converges(
-            integrator,
-            gates,
-            following(gates, k),
-            section.origin,
-            shift,
-            C,
-            box - centre,
-        ) &&
+        euclidean(box).lo > radius && continue
+        is_through(gates, k, gates.axes[k], box, zero(box)) && continue
+        shift, around = C ⋆ mids(box), box - mids(box)
+        limit = MOST_ERROR * radius
+        converges(integrator, gates, next, section.origin, shift, C, around, limit) &&
             continue
-        scaled_norm(mags(box - centre), units) > THINNEST * radius || return false
+        maximum(mags(around)) > THINNEST * radius || return false
         # The farther half is the likelier to fail, so it is taken first.
-        append!(pending, sort(collect(halves(box, units)); by = half -> norm(mids(half))))
+        parts = collect(halves(box, ones(length(box))))
+        append!(pending, sort(parts; by = half -> norm(mids(half))))
     end
     gates.radii[k] = radius
     return true
@@ -139,7 +155,8 @@ Grow the first disc in strides towards `goal`, and return its radius. Then each 
 those after it. `resolving(radius)` is an integrator fine enough for a disc of that radius.
 """
 function open_gates!(resolving, gates::Gates, goal::Float64, progress)
-    radius, stride = min(gates.basin.radius, goal), 4.0
+    longest = opnorm(gates.sections[1].basis * gates.axes[1])
+    radius, stride = min(gates.basin.radius / longest, goal), 4.0
     while radius < goal && stride > 1.05
         progress("Widening the tube: on the section", NaN)
         next = min(stride * radius, goal)

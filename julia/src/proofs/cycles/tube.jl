@@ -84,24 +84,36 @@ struct Slab
     nearest::Float64
 end
 
-"""A float `centre`, with enclosures of axes⁻¹ (γ - centre) and of (a, b). `inverse` encloses axes⁻¹."""
-function slab_coordinates(cycle::Cycle, slab::Slab, inverse::IntervalMatrix)
+"""
+Where a slab's solutions are when the cycle's own, started beside each, gets to the end of `s`: a
+float `centre`, and an enclosure of axes⁻¹ (x - centre). `inverse` encloses axes⁻¹.
+
+u = x - γ obeys u′ = M u, where M is a mean of h Df between the two. If y + [0, Δs] M U lies strictly
+inside U, then u stays in it. So the slab's length costs only in proportion to its distance.
+"""
+function slab_at_its_end(integrator::Integrator, cycle::Cycle, slab::Slab, inverse)
     step, passage = cycle.sweep.path.steps[slab.k], cycle.sweep.passages[slab.k]
-    middle, tangent = mid(slab.s), tangent_at(step.tube.curve, slab.s)
-    at_middle = curve_at(step.tube.curve, middle)
-    centre = mids(at_middle)
-    along = inverse ⋆ (at_middle - centre + balls(passage.radius)) +
-        (slab.s - middle) * (inverse ⋆ tangent)
-    tangent += balls(passage.speed_error)
+    tangent = tangent_at(step.tube.curve, slab.s) + balls(passage.speed_error)
+    own = curve_at(step.tube.curve, slab.s.hi) + balls(passage.radius)
     if slab.k == length(cycle.sweep.passages) && slab.s.hi == 1
-        # The period may outlast the path.
-        beyond = intervals(step.finish) - centre + balls(cycle.slide.radius)
-        along = map(hull, along, inverse ⋆ beyond)
+        # The period may outlast the path. Those states are taken where they are.
+        own = map(hull, own, step.finish + balls(cycle.slide.radius))
         tangent = map(hull, tangent, step.tube.h * cycle.slide.velocity)
     end
     lean = transposed(slab.axes) ⋆ tangent
-    a = -(reshape(lean[2:end], 1, :) ⋆ slab.across)[1] / lean[1]
-    return centre, along, Interval[a; slab.across]
+    y = Interval[-(reshape(lean[2:end], 1, :) ⋆ slab.across)[1] / lean[1]; slab.across]
+    lasting, reached = UNIT * (Interval(slab.s.hi) - slab.s.lo), y
+    for _ in 1:8
+        U = reached + balls(0.1 ⊙ mags(reached - y))
+        radius = passage.radius ⊕ mags(slab.axes ⋆ U)
+        change = step.tube.h ⊙ jacobian_change(integrator, step.tube, radius)
+        M = (inverse ⋆ (step.A_range + balls(change))) ⋆ slab.axes
+        reached = y + lasting * (M ⋆ U)
+        all(isfinite, reached) || break
+        all(map(is_inside, reached, U)) &&
+            return mids(own), inverse ⋆ (own - mids(own)) + reached
+    end
+    return mids(own), fill(LOST, length(y))
 end
 
 function first_slab(cycle::Cycle, k::Int, nearest::Float64, wanted::Float64)
@@ -111,10 +123,11 @@ function first_slab(cycle::Cycle, k::Int, nearest::Float64, wanted::Float64)
     return Slab(k, UNIT, axes, fill(ball(reach), length(tangent) - 1), nearest)
 end
 
-"""The `s` and `across` of two slabs that cover one. It is cut whichever way it is wider."""
-function halves(slab::Slab, widths::Vector{Float64})
+"""The `s` and `across` of two slabs that cover one. `ends` is from `slab_at_its_end`."""
+function halves(slab::Slab, ends::Box)
     s, across = slab.s, slab.across
-    widths[1] <= maximum(mags(across - mids(across))) ||
+    width(box) = maximum(mags(box - box))
+    width(ends) <= 1.5 * width(across) ||
         return [(Interval(s.lo, mid(s)), across), (Interval(mid(s), s.hi), across)]
     return [(s, half) for half in halves(across, ones(length(across)))]
 end
@@ -150,12 +163,7 @@ function widen_tube(
     reached, gates = Ref(proved), Gates(integrator, cycle, basin)
     resolving(radius) = coarsened(integrator, 1.0e-4 * radius, 1.0e-7, deadline)
     try
-        opened = open_gates!(
-            resolving,
-            gates,
-            GATE_ROOM * wanted / minimum(gates.units),
-            progress,
-        )
+        opened = open_gates!(resolving, gates, GATE_ROOM * wanted, progress)
         cover_tube!(reached, resolving(opened), gates, min(wanted, 0.9 * opened), progress)
     catch failure
         failure isa OutOfTime || rethrow()
@@ -171,7 +179,7 @@ function cover_tube!(
     wanted,
     progress,
 )
-    cycle, widest = gates.cycle, 1.5 * max(gates.radii[1], gates.basin.radius)
+    cycle, limit = gates.cycle, MOST_ERROR * max(gates.radii[1], wanted)
     wanted > reached[] || return
     pending = Slab[
         first_slab(cycle, k, reached[], wanted)
@@ -185,24 +193,15 @@ function cover_tube!(
             reached[] / wanted,
         )
         inverse = enclose_inverse(slab.axes)
-        centre, along, y = slab_coordinates(cycle, slab, inverse)
-        middle = mids(along + y)
-        box, shift, C = along + y - middle, slab.axes ⋆ middle, intervals(slab.axes)
+        centre, ends = slab_at_its_end(integrator, cycle, slab, inverse)
+        box, shift, C = ends - mids(ends), slab.axes ⋆ mids(ends), intervals(slab.axes)
+        gate = gate_after(gates, slab)
         all(isfinite, box) &&
-            converges(
-                integrator,
-                gates,
-                gate_after(gates, slab),
-                centre,
-                shift,
-                C,
-                box,
-                widest,
-            ) &&
+            converges(integrator, gates, gate, centre, shift, C, box, limit) &&
             continue
         slab.s.hi - slab.s.lo > 2.0^-30 || return
         maximum(mags(box)) < THINNEST * slab.nearest && return
-        for (s, across) in halves(slab, mags(box))
+        for (s, across) in halves(slab, ends)
             # |b| ≤ ‖axes⁻¹‖ |y|
             nearest = max((euclidean(across) / norm_bound(inverse)).lo, slab.nearest)
             isfinite(nearest) || return

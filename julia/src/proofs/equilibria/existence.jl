@@ -26,20 +26,22 @@ const NOT_SMOOTH = ProofFailure(
 
 """
 Krawczyk's test. If K = -R f(x) + (I - R Df(x + U)) U lies strictly inside U, then f has exactly one
-zero in x + U, and it lies in x + K.
+zero in x + U, and it lies in x + K. U must also hold that box once it is rounded, or a second zero
+could lie in the rounding.
 """
 function prove_equilibrium(integrator::Integrator, x::Vector{Float64})
     f, J = field_near(integrator, x, zero(x))
     all(isfinite, f) && all(isfinite, J) || throw(NOT_SMOOTH)
     R = approximate_inverse(mids(J))
     newton = -(R ⋆ f)
-    radius = mags(newton)
+    radius = mags((x + newton) - x)
     for _ in 1:12
         radius = 1.2 ⊙ radius
         J = field_near(integrator, x, radius)[2]
         K = newton + (identity_matrix(length(x)) - R ⋆ J) ⋆ balls(radius)
-        is_below(mags(K), radius) && return Equilibrium(x, x + K, J)
-        radius = map(max, radius, mags(K))
+        point = x + K
+        is_below(mags(point - x), radius) && return Equilibrium(x, point, J)
+        radius = map(max, radius, mags(point - x))
     end
     return throw(DEGENERATE)
 end

@@ -24,20 +24,24 @@ function error_step(
     e₀::Box,
 )
     linear = step.V_range ⋆ e₀
-    limit = 2.0 ⊙ mags(linear) ⊕ 0.05 ⊙ near
+    limit = 1.5 ⊙ mags(linear) ⊕ 0.05 ⊙ near
     for _ in 1:6
         radius = near ⊕ limit
         change = step.tube.h ⊙ jacobian_change(comparison.integrator, step.tube, radius)
         forcing = step_mismatches(comparison, legs, t, step.tube, radius)
         share = 1 / length(forcing)
-        D = D_range = turned = G = zero(e₀)
-        for slice in forcing
-            during = D + (share * UNIT) * slice
-            D_range, G = map(hull, D_range, during), map(hull, G, slice)
-            turned += share * (step.A_range ⋆ during)
-            D += share * slice
+        lasting = Interval(step.tube.h) / length(forcing)
+        D = D_range = D_mean = G = zero(e₀)
+        for δ in forcing
+            D_range = map(hull, D_range, D + (lasting * UNIT) * δ.range)
+            G = map(hull, G, δ.range)
+            D_mean += share * (D + (0.5 * lasting) * δ.range)
+            D += lasting * δ.mean
         end
-        pushed = step.slope ⊙ mags(G)
+        # A D = A₀ D + (A - A₀) D, for the midpoint A₀.
+        A₀ = mids(step.A_range)
+        turned = A₀ ⋆ D_mean + (step.A_range - A₀) ⋆ D_range
+        pushed = step.slope ⊙ (step.tube.h ⊙ mags(G))
         r(bound) = change ⊙ bound ⊕ step.variational_defect ⊙ mags(e₀)
         passed(bound) = linear + D_range + balls(step.growth ⊙ (0.5 ⊙ pushed ⊕ r(bound)))
         reached = mags(passed(limit))

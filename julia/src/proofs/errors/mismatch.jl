@@ -20,18 +20,45 @@ struct Comparison
     slack::Float64
 end
 
-"""Encloses a model where r is in the box `r`."""
-function model_at(terms::Terms, models::Vector{Box}, r::Box)
-    monomials, values = ones(Interval, length(terms)),
-        Interval[model[1] for model in models]
-    @inbounds for k in 2:length(terms)
+"""Encloses δ throughout a slice of a step, and its mean over the slice."""
+struct Forcing
+    range::Box
+    mean::Box
+end
+
+"""
+The `Forcing` of models while their last variable σ runs evenly from `a` to `b`, and the others stay
+in the box `r`.
+
+There δ ∈ Σ cₖ σᵏ. The midpoints of the cₖ are averaged exactly, so the mean pays for the slice's
+length only through their widths.
+"""
+function forcing_of(terms::Terms, models::Vector{Box}, r::Box, a::Float64, b::Float64)
+    monomials, c = ones(Interval, length(terms)),
+        zeros(Interval, length(models), terms.degree + 1)
+    @inbounds for k in 1:length(terms)
         earlier, m = terms.factors[k]
-        monomials[k] = monomials[earlier] * r[m]
-        for j in eachindex(values)
-            values[j] += models[j][k] * monomials[k]
+        k > 1 &&
+            (monomials[k] = m > length(r) ? monomials[earlier] : monomials[earlier] * r[m])
+        for j in eachindex(models)
+            c[j, terms.exponents[k][end] + 1] += models[j][k] * monomials[k]
         end
     end
-    return values
+    range, mean = c[:, end], zeros(Interval, length(models))
+    for k in (terms.degree):-1:1, j in eachindex(range)
+        range[j] = range[j] * Interval(a, b) + c[j, k]
+    end
+    # The mean of σⁿ is (bⁿ + bⁿ⁻¹ a + … + aⁿ)/(n + 1).
+    power = first_power = total = one(Interval)
+    for k in axes(c, 2)
+        for j in eachindex(mean)
+            middle = mid(c[j, k])
+            mean[j] += middle * (total / k) + (c[j, k] - middle) * power
+        end
+        power, first_power = power * Interval(a, b), a * first_power
+        total = b * total + first_power
+    end
+    return Forcing(range, mean)
 end
 
 """A step that starts at the elapsed time `t`, in equal slices, and the states within `radius`."""
@@ -57,11 +84,13 @@ Base.length(slices::Slices) = length(slices.middles)
 times_of(slices::Slices, i::Int) = slices.t +
     slices.tube.h * Interval((i - 1) / length(slices), i / length(slices))
 
-# A remainder above this share of δ is cured by models on shorter stretches.
+# A remainder above this share of δ is cured by models on shorter stretches,
 const MOST_REMAINDER = 0.05
+# for as long as halving a stretch leaves less than this share of it.
+const LEAST_CURE = 0.6
 
 """
-Encloses δ on each of the slices in `stretch`.
+The `Forcing` on each of the slices in `stretch`.
 
 Both fields are expanded on one set, and subtracted term by term. Its last variable σ runs along the
 curve and through time, and the others cover the distance from that line.
@@ -71,6 +100,7 @@ function mismatches(
     leg::Leg,
     slices::Slices,
     stretch::UnitRange{Int},
+    earlier_doubt::Float64 = Inf,
 )
     terms, count, d = comparison.expander.terms::Terms,
         length(slices),
@@ -103,22 +133,21 @@ function mismatches(
 
     doubt = norm(Float64[model[1].hi - model[1].lo for model in models]) / 2
     typical = norm(Float64[sum(c -> abs(mid(c)), model) for model in models])
-    scale = comparison.integrator.scale
-    is_long = length(stretch) > 1 &&
-        scaled_norm(chord, scale) > scaled_norm(slices.radius, scale)
-    if is_long && !(doubt <= MOST_REMAINDER * typical + comparison.slack)
+    is_curable = length(stretch) > 1 && !(doubt > LEAST_CURE * earlier_doubt)
+    if is_curable && !(doubt <= MOST_REMAINDER * typical + comparison.slack)
         cut = first(stretch) + length(stretch) ÷ 2
-        before = mismatches(comparison, leg, slices, first(stretch):(cut - 1))
-        return Box[before; mismatches(comparison, leg, slices, cut:last(stretch))]
+        part(shorter) = mismatches(comparison, leg, slices, shorter, doubt)
+        return Forcing[part(first(stretch):(cut - 1)); part(cut:last(stretch))]
     end
-    return Box[
-        model_at(terms, models, Interval[(cell - centre) ./ radius; σ(i) + within / half])
+    reach = 0.5 / count / half
+    return Forcing[
+        forcing_of(terms, models, (cell - centre) ./ radius, σ(i) - reach, σ(i) + reach)
         for (i, cell) in zip(stretch, off_line)
     ]
 end
 
 """
-Encloses h δ on equal slices of a step that starts at the elapsed time `t`, within `radius` of its
+The `Forcing` on equal slices of a step that starts at the elapsed time `t`, within `radius` of its
 curve. Before the first of the `legs` and after the last, δ counts as 0.
 """
 function step_mismatches(
@@ -131,17 +160,17 @@ function step_mismatches(
     scale = comparison.integrator.scale
     # Slices about as long as the set is wide.
     aspect = scaled_norm(tube.curve[:, 2], scale) / scaled_norm(radius, scale)
-    slices = Slices(tube, t, radius, aspect > 32 ? 32 : aspect > 16 ? 16 : 8)
-    forcing, is_set = fill(zeros(Interval, length(radius)), length(slices)),
-        falses(length(slices))
+    slices = Slices(tube, t, radius, aspect > 32 ? 32 : 16)
+    none = zeros(Interval, length(radius))
+    forcing, is_set = fill(Forcing(none, none), length(slices)), falses(length(slices))
     for leg in legs
         during = findall(i -> acts(leg, times_of(slices, i)), 1:length(slices))
         isempty(during) && continue
         stretch = first(during):last(during)
         for (i, δ) in zip(stretch, mismatches(comparison, leg, slices, stretch))
             is_whole = !is_set[i] && times_of(slices, i).lo >= legs[1].from.hi
-            forcing[i] = is_whole ? tube.h * δ : map(hull, forcing[i], tube.h * δ)
-            is_set[i] = true
+            either = map(hull, forcing[i].range, δ.range)
+            forcing[i], is_set[i] = is_whole ? δ : Forcing(either, either), true
         end
     end
     return forcing

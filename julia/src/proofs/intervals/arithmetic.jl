@@ -75,6 +75,11 @@ end
     return ifelse(isfinite(b) & ((b.lo > 0) | (b.hi < 0)), quotient, LOST)
 end
 
+# Series divide by counts all the time, and two quotients then do for four.
+@inline Base.:/(a::Interval, n::Int) = 0 < n <= 2^53 ?
+    span(a.lo / n, a.hi / n) :
+    a / Interval(n)
+
 @inline function square(a::Interval)
     least, most = mig(a), mag(a)
     return Interval(greater(down(least * least), 0.0), up(most * most))
@@ -104,6 +109,7 @@ function meet(a::Interval, b::Interval)
 end
 
 is_positive(a::Interval) = isfinite(a) && a.lo > 0
+is_inside(a::Interval, b::Interval) = isfinite(b) && b.lo < a.lo && a.hi < b.hi
 are_disjoint(a::Interval, b::Interval) = isfinite(a) &&
     isfinite(b) &&
     (a.hi < b.lo || b.hi < a.lo)

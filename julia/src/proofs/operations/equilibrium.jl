@@ -13,7 +13,8 @@ requested_trap(request::Message, k::Int) = Trap(
 
 """
 With "traps" in the request, all but the last have been proved by earlier calls. If the last one is
-too, "basin_radius" is the request's "radius". If not, the reply has an "obstacle" or a "reason".
+too, and holds the ball of this "radius", the reply has "trapped". If not, it has an "obstacle" or a
+"reason".
 """
 function certify_equilibrium!(reply::Message, notes, request::Message, deadline, progress)
     scale = requested_scale(request, "scale")
@@ -34,6 +35,6 @@ function certify_equilibrium!(reply::Message, notes, request::Message, deadline,
     traps = Trap[requested_trap(request, k) for k in 1:Int(number(request, "traps"))]
     trap, radius = pop!(traps), number(request, "radius")
     obstacle = check_trap(integrator, Catchment(rest, core, traps), trap, radius)
-    obstacle === nothing ? (reply["basin_radius"] = radius) : (reply["obstacle"] = obstacle)
+    obstacle === nothing ? (reply["trapped"] = true) : (reply["obstacle"] = obstacle)
     return reply
 end
