@@ -20,6 +20,7 @@ from sanode import systems
 # What is measured, its value, and the most that it may be (None for a figure without an aim).
 Figure = tuple[str, float, float | None]
 Figures = Iterator[Figure]
+WINDOW_SEEDS = 5
 
 
 def timed(fit: Callable[..., sanode.Model], *arguments: object, **options: object) -> tuple:
@@ -46,20 +47,32 @@ def windows(
     box: float,
     span: int,
     tolerance: float,
-    most_windows: int | None,
+    seeds: int,
+    most_windows: int | None = None,
     most_chained: float | None = None,
+    most_seconds: float | None = None,
 ) -> Figures:
     """The paper's 5 × 5 grid of starts, sampled every 0.1; 25 random starts are held out."""
     t, side = np.linspace(0, span, 10 * span + 1), np.linspace(-box, box, 5)
     x = solve(system.rhs, np.array([(a, b) for a in side for b in side]), t)
     fresh = solve(system.rhs, np.random.default_rng(0).uniform(-box, box, (25, 2)), t)
-    model, seconds = timed(sanode.fit_mpc, sanode.Trajectories(t, x.swapaxes(0, 1)), tolerance)
-    reset, chained = composite_errors(model, t, x)
-    yield "error", reset if model.report.admissible else np.inf, tolerance
-    yield "windows", len(model.fields), most_windows
-    yield "chained error", chained, most_chained
-    yield "error on new starts", composite_errors(model, t, fresh)[0], None
-    yield "seconds", seconds, None
+    data, rows = sanode.Trajectories(t, x.swapaxes(0, 1)), []
+    # Loading the kernels is off the clock.
+    sanode.fit_mpc(sanode.Trajectories(t[:30], x[:30, :3].swapaxes(0, 1)), 0.1, horizon=1.5)
+    for seed in range(seeds):
+        model, seconds = timed(sanode.fit_mpc, data, tolerance, seed)
+        reset, chained = composite_errors(model, t, x)
+        rows.append(
+            [
+                ("error", reset if model.report.admissible else np.inf, tolerance),
+                ("windows", len(model.fields), most_windows),
+                ("chained error", chained, most_chained),
+                ("error on new starts", composite_errors(model, t, fresh)[0], None),
+                ("seconds", seconds, None),
+            ]
+        )
+    yield from worst_of(rows)
+    yield "median seconds", float(np.median([row[-1][1] for row in rows])), most_seconds
 
 
 def proved_radius(model: sanode.Model) -> float:
@@ -162,13 +175,14 @@ def main() -> int:
     given = parser.parse_args()
     duffing, pendulum = systems.duffing(), systems.pendulum()
     van_der_pol, stuart_landau = systems.van_der_pol(), systems.stuart_landau()
+    few = min(given.seeds, WINDOW_SEEDS)
     cases: dict[str, Callable[[], Figures]] = {
-        "duffing-0.5": lambda: windows(duffing, 1.5, 15, 0.5, None),
-        "duffing-1e-2": lambda: windows(duffing, 1.5, 15, 1e-2, 6),
-        "duffing-1e-3": lambda: windows(duffing, 1.5, 15, 1e-3, None),
-        "pendulum-20": lambda: windows(pendulum, 2, 20, 1e-2, 17),
-        "pendulum-10-loose": lambda: windows(pendulum, 2, 10, 0.25, 8),
-        "pendulum-10-chained": lambda: windows(pendulum, 2, 10, 1e-2, None, 0.1),
+        "duffing-0.5": lambda: windows(duffing, 1.5, 15, 0.5, few),
+        "duffing-1e-2": lambda: windows(duffing, 1.5, 15, 1e-2, few, 6, most_seconds=4),
+        "duffing-1e-3": lambda: windows(duffing, 1.5, 15, 1e-3, few),
+        "pendulum-20": lambda: windows(pendulum, 2, 20, 1e-2, few, 17, most_seconds=10),
+        "pendulum-10-loose": lambda: windows(pendulum, 2, 10, 0.25, few, 8),
+        "pendulum-10-chained": lambda: windows(pendulum, 2, 10, 1e-2, few, most_chained=0.1),
         "van-der-pol": lambda: tube(van_der_pol, given.seeds),
         "stuart-landau": lambda: tube(stuart_landau, given.seeds),
         "van-der-pol-periodic": lambda: single_period(van_der_pol, "periodic", given.seeds),

@@ -82,6 +82,45 @@ def test_a_cap_that_binds_is_a_failure_and_ends_the_span(data):
         model.predict([0.0, 0.0], [0, 6.0])
 
 
+def test_a_hopeless_fit_is_given_up_once_its_patience_is_spent(data, duffing, monkeypatch):
+    short = {"tolerance": 0.01, "horizon": 0.5, "width": 8, "refine": False}
+    with pytest.warns(SanodeWarning, match="cap of 2 windows"):
+        fit_mpc(data, max_windows=2, **short)
+    monkeypatch.setattr("sanode.strategies.mpc.fit._PATIENCE", -1.0)
+    with pytest.warns(SanodeWarning, match=r"given up, since it would need about 1\d windows"):
+        report = fit_mpc(data, max_windows=2, **short).report
+    assert len(report.windows) == 1 and report.uncovered and not report.interrupted
+    with pytest.warns(SanodeWarning, match="cap of 2 windows"):
+        fit_mpc(data, max_windows=2, time_limit=1e6, **short)
+    far = {"validation": duffing([(3.0, 3.0)]), "stop_on_validation": True}
+    with pytest.warns(SanodeWarning) as caught:
+        fit_mpc(duffing(STARTS[:2]), **short, **far)
+    assert any("given up, since 1 of its 1 windows miss" in str(w.message) for w in caught)
+    assert fit_mpc(duffing(STARTS, 2.0), **short).report.success
+
+
+@pytest.mark.parametrize(
+    ("activation", "error"), [("tanh", 1e-3), ("sigmoid", 1e-3), ("relu", 0.05)]
+)
+def test_without_a_width_the_components_share_their_units(duffing, activation, error):
+    data = duffing(STARTS, 3.0)
+    model = fit_mpc(data, 0.1, activation=activation)
+    assert max(scipy_errors(model, data, True)) < error
+    A = model.fields[0].weights()["A"]
+    assert np.mean((A[:, 0] == A[:, 1]).all(axis=1)) > 0.9
+
+
+def test_the_number_of_threads_does_not_change_the_model(duffing):
+    data, threads, weights = duffing(STARTS), torch.get_num_threads(), []
+    try:
+        for count in (1, 2):
+            torch.set_num_threads(count)
+            weights.append([field.theta for field in fit_mpc(data, 0.1, horizon=4.0).fields])
+    finally:
+        torch.set_num_threads(threads)
+    torch.testing.assert_close(*weights, atol=0, rtol=0)
+
+
 def test_a_window_that_falls_short_is_retried_shorter_and_then_wider(duffing):
     report = fit_mpc(duffing(STARTS, 2.0), 1e-4, width=2, refine=False).report
     assert report.admissible

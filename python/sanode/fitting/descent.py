@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -13,13 +14,16 @@ from sanode.fitting.adam import Penalty, adam
 from sanode.fitting.frame import Run
 from sanode.fitting.gauss_newton import Constraint, Prior, gauss_newton, uncertainty
 from sanode.fitting.recipe import Recipe
-from sanode.fitting.segments import cut, one_block, pack, select, thin
+from sanode.fitting.segments import Block, cut, one_block, pack, select, thin
 from sanode.fitting.shooting import Fit, Shooting
 from sanode.fitting.tally import Tally
 from sanode.network.arrays import TIME_FEATURES, FieldArrays
+from sanode.network.compact import CompactField
 from sanode.network.kernels.lanes import LANES
+from sanode.network.kernels.runge_kutta import SCHEMES
 from sanode.network.module import SANODE
-from sanode.network.rollout import Rollout
+
+Field = TypeVar("Field", FieldArrays, CompactField)
 
 # Durations are in the frame's unit of time, in which a cycle takes about 2π.
 SHORT_SEGMENT = 0.4
@@ -50,6 +54,11 @@ def default_width(runs: list[Run], encoding: str, noise: Array, most: int) -> in
     return width // LANES * LANES
 
 
+def takes_adam(recipe: Recipe, field: FieldArrays) -> bool:
+    too_large = field.theta.size > _GAUSS_NEWTON_WEIGHTS
+    return recipe.optimizer == "adam" or (recipe.optimizer == "auto" and too_large)
+
+
 def random_field(
     recipe: Recipe,
     dim: int,
@@ -73,36 +82,37 @@ def random_field(
     return field
 
 
-class Descent:
+class Descent(Generic[Field]):
     """Holds the latest `field`, so that an interruption loses nothing.
 
     `runs`, `noise` and the field are in one frame. `floor` is the RMS residual that is good enough.
+    A stage works on about so many `residuals`, or more if the weights or the noise ask for it. A
+    compact field's last argument is the time.
     """
 
     def __init__(
         self,
-        field: FieldArrays,
+        field: Field,
         runs: list[Run],
         noise: Array,
         weights: Array,
         recipe: Recipe,
         floor: float,
         tally: Tally,
+        residuals: int = _WORKING_RESIDUALS,
     ) -> None:
-        self.field, self.runs, self.weights = field, runs, weights
+        self.field: Field = field
+        self.runs, self.weights = runs, weights
         self.recipe, self.tally = recipe, tally
         self.noise = float(np.sqrt(np.mean((weights * noise) ** 2)))
-        centre = field.theta.copy()
-        centre[:, -1] = 0
-        self.prior = Prior(centre.ravel(), 1.0, max(floor, 0.5 * self.noise))
-        self.uses_adam = recipe.optimizer == "adam" or (
-            recipe.optimizer == "auto" and field.theta.size > _GAUSS_NEWTON_WEIGHTS
-        )
+        self.prior = Prior(_inner_weights(field), 1.0, max(floor, 0.5 * self.noise))
+        self.uses_adam = isinstance(field, FieldArrays) and takes_adam(recipe, field)
         self.misfit = math.inf
         self.complete = True
         """Whether the last stage saw every sample."""
-        self._step = _LONGEST_STEP if recipe.substeps else math.inf
-        self._budget = max(_WORKING_RESIDUALS, 4 * field.theta.size) * (4 if self.noisy else 1)
+        self.step = _LONGEST_STEP if recipe.substeps else math.inf
+        """The longest step of the method, which is refined as the misfit falls."""
+        self._budget = max(residuals, 4 * field.theta.size) * (4 if self.noisy else 1)
         self._usual_step = float(np.median(np.concatenate([np.diff(t) for t, _ in runs])))
         self._longest_gap = max(4 * self._usual_step, 2.0)
         self._last: tuple[Shooting, Fit] | None = None
@@ -133,7 +143,7 @@ class Descent:
         # Only free starts: a segment that starts from a bad sample misses all of its others too.
         robust = continuity is not None and self._last is not None
         bound = ROBUST_BEYOND * max(self.misfit, self.noise) if robust else math.inf
-        problem = self._problem(segments, self._step, continuity, bound)
+        problem = self._problem(segments, self.step, continuity, bound)
         fit = problem.evaluate(self.field)
         if self.uses_adam:
             iterations = math.ceil(effort * (self.recipe.iterations or 10_000))
@@ -170,7 +180,7 @@ class Descent:
         if self.complete:
             return self.misfit
         segments = cut(self.runs, SHORT_SEGMENT, self._longest_gap)
-        problem = self._problem(segments[:: -(-len(segments) // 2000)], self._step, None)
+        problem = self._problem(segments[:: -(-len(segments) // 2000)], self.step, None)
         return math.sqrt(problem.evaluate(self.field).cost / problem.size)
 
     def uncertainty(self, rows: Array) -> Array:
@@ -197,10 +207,9 @@ class Descent:
         return select(segments, budget, duration, self._misses)
 
     def _misses(self, segments: list[Run]) -> Array:
-        block = one_block(segments, self._step)
-        starts = block.samples[block.firsts]
-        rollout = Rollout(self.field, block.times, block.offsets, starts, self.recipe.method)
-        misses = np.abs(rollout.states[block.nodes] - block.samples).max(axis=1)
+        block = one_block(segments, self.step)
+        problem = self._shooting([block])
+        misses = np.abs(problem.states(problem.evaluate(self.field))[0] - block.samples).max(axis=1)
         return np.maximum.reduceat(np.nan_to_num(misses, nan=np.inf), block.firsts)
 
     def _problem(
@@ -214,14 +223,37 @@ class Descent:
             blocks = [one_block(segments, step)]
         else:
             blocks = pack(segments, step, samples_each, continuity is not None)
+        return self._shooting(blocks, continuity, bound)
+
+    def _shooting(
+        self, blocks: list[Block], continuity: float | None = None, bound: float = math.inf
+    ) -> Shooting:
+        if isinstance(self.field, CompactField):
+            blocks = [_clocked(block, self.recipe.method) for block in blocks]
         return Shooting(blocks, self.weights, self.recipe.method, continuity, bound)
 
     def _refine_step(self, segments: list[Run]) -> None:
         probes = segments[:: -(-len(segments) // 200)]
-        step = min(self._step, max(np.diff(t).max() for t, _ in probes))
+        step = min(self.step, max(np.diff(t).max() for t, _ in probes))
         problem_at = partial(self._problem, probes, continuity=None)
         if (finer := refined_step(self.field, problem_at, step, self.prior.floor)) != step:
-            self._step = finer
+            self.step = finer
+
+
+def _inner_weights(field: FieldArrays | CompactField) -> Array:
+    """All the weights, with zeros for those that enter the slopes linearly."""
+    weights = field.theta.flatten()
+    if isinstance(field, CompactField):
+        weights[field.inner.size :] = 0
+    else:
+        weights.reshape(field.theta.shape)[:, -1] = 0
+    return weights
+
+
+def _clocked(block: Block, method: str) -> Block:
+    steps = np.diff(block.times, append=block.times[-1])
+    times = block.times[:, None] + steps[:, None] * SCHEMES[method][0]
+    return replace(block, drive=times[..., None])
 
 
 def refined_step(

@@ -8,51 +8,134 @@ from scipy.special import expit
 from sanode.checks import Array
 from sanode.fitting.frame import Run, secants
 from sanode.network.arrays import FieldArrays
+from sanode.network.compact import CompactField
+from sanode.network.expansion import linear_units
 
 _MOST_SAMPLES = 2500
 _CANDIDATES_A_UNIT = 12
+_GENERATIONS = 4
+_SAMPLES_A_GENERATION = 1200
+_OFFSPRING_SHARE = 0.6
+# The ridge on clean data. Bred units lie in close rows, which a heavier one could not tell apart.
+_RIDGE, _BRED_RIDGE = 1e-6, 1e-8
 FEATURES = {"tanh": np.tanh, "relu": lambda z: np.maximum(z, 0), "sigmoid": expit}
 
 
 def place_units(
+    blank: FieldArrays, runs: list[Run], noise: Array, rng: np.random.Generator, steepest: float
+) -> FieldArrays:
+    """A field shaped like `blank`, whose slopes fit the data's secants.
+
+    Each component picks, one at a time, the candidate unit that most lowers its ridge regression's
+    error. The candidates step between pairs of samples, no more steeply than `steepest`.
+    """
+    secant_fit = _SecantFit(blank, runs, noise, rng, steepest, _MOST_SAMPLES, _RIDGE)
+    return secant_fit.separate(secant_fit.candidates(None))
+
+
+def breed_units(
     blank: FieldArrays,
     runs: list[Run],
     noise: Array,
     rng: np.random.Generator,
     steepest: float,
-    inherited: FieldArrays | None = None,
-) -> FieldArrays:
-    """A field shaped like `blank`, whose slopes fit the data's secants.
+    inherited: FieldArrays | None,
+    shared_by: Array | None,
+) -> FieldArrays | CompactField:
+    """As `place_units`, over several generations. The last may take `inherited` units too.
 
-    Each component picks, one at a time, the candidate unit that most lowers its ridge regression's
-    error. The candidates step between pairs of samples, no more steeply than `steepest`, or are
-    the units of an `inherited` field.
+    Where a direction and a steepness serve at one place they tend to serve at others, so most
+    candidates are picked units, moved elsewhere. With column weights in `shared_by`, the components
+    share one layer and each has a linear part; that expands to the width of `blank`.
     """
-    states, slopes, times = secants(runs, noise)
-    inputs = np.hstack([states, blank.time_features(times)])
-    count = min(max(_CANDIDATES_A_UNIT * blank.width, 200), 1000 + blank.width)
-    odds = covering_odds(states) if len(states) > 4 * _MOST_SAMPLES else None
-    units = candidate_units(inputs, count, steepest, odds, rng)
-    if blank.activation == "sigmoid":
-        units *= 2
-    if inherited is not None:
-        units = np.hstack([units, *inherited.theta[:, :-1]])
+    samples = max(_SAMPLES_A_GENERATION, 10 * blank.width)
+    secant_fit = _SecantFit(blank, runs, noise, rng, steepest, samples, _BRED_RIDGE)
+    parents = None
+    field: FieldArrays | CompactField
+    for generation in range(1, _GENERATIONS + 1):
+        units = secant_fit.candidates(parents)
+        # Training has bent these to other data, and their offspring would crowd out better ones.
+        if inherited is not None and generation == _GENERATIONS:
+            units = np.hstack([units, _distinct_units(inherited)])
+        if shared_by is None:
+            field = secant_fit.separate(units)
+            parents = _distinct_units(field)
+        else:
+            field = secant_fit.shared(units, shared_by)
+            parents = field.inner
+    return field
 
-    chosen = rng.choice(len(inputs), min(len(inputs), _MOST_SAMPLES), replace=False, p=odds)
-    features = FEATURES[blank.activation](inputs[chosen] @ units[:-1] + units[-1])
-    gram = features.T @ features / len(chosen)
-    moments = features.T @ slopes[chosen] / len(chosen)
-    # Steep units pay more, so that they are picked only where gentle ones will not do.
-    steepness = np.sum((units[:-1] * inputs.std(axis=0)[:, None]) ** 2, axis=0)
-    ridge = 1e-6 + 10 * np.mean(noise**2) / len(chosen) ** 0.5
-    gram[np.diag_indices_from(gram)] += ridge * (1 + steepness)
 
-    theta = np.empty_like(blank.theta)
-    for j in range(blank.dim):
-        picks = forward_selection(gram, moments[:, [j]], blank.width)
-        theta[j, :-1] = units[:, picks]
-        theta[j, -1] = np.linalg.solve(gram[np.ix_(picks, picks)], moments[picks, j])
-    return replace(blank, theta=theta)
+def _distinct_units(field: FieldArrays) -> Array:
+    return np.unique(np.hstack(list(field.theta[:, :-1])), axis=1)
+
+
+class _SecantFit:
+    """Ridge regressions of the secants on units, each on `samples` of them drawn anew."""
+
+    def __init__(
+        self,
+        blank: FieldArrays,
+        runs: list[Run],
+        noise: Array,
+        rng: np.random.Generator,
+        steepest: float,
+        samples: int,
+        least_ridge: float,
+    ) -> None:
+        self.blank, self.rng, self.steepest = blank, rng, steepest
+        states, self.slopes, times = secants(runs, noise)
+        self.inputs = np.hstack([states, blank.time_features(times)])
+        self.odds = covering_odds(states) if len(states) > 4 * _MOST_SAMPLES else None
+        self.samples = min(len(states), samples)
+        self.ridge = least_ridge + 10 * np.mean(noise**2) / self.samples**0.5
+
+    def candidates(self, parents: Array | None) -> Array:
+        rng, width = self.rng, self.blank.width
+        count = min(max(_CANDIDATES_A_UNIT * width, 200), 1000 + width)
+        units = candidate_units(self.inputs, count, self.steepest, self.odds, rng)
+        if self.blank.activation == "sigmoid":
+            units *= 2
+        if parents is None:
+            return units
+        count = int(_OFFSPRING_SHARE * count)
+        weights = rng.choice(parents[:-1], count, axis=1) * np.exp(rng.uniform(-0.3, 0.3, count))
+        middles = rng.choice(self.inputs, count, p=self.odds)
+        bias = rng.normal(0, 0.5, count) - np.sum(weights * middles.T, axis=0)
+        units[:, :count] = np.vstack([weights, bias])
+        return np.hstack([units, parents])
+
+    def separate(self, units: Array) -> FieldArrays:
+        gram, moments = self._normal_equations(units, linear=False)
+        theta = np.empty_like(self.blank.theta)
+        for j in range(self.blank.dim):
+            picks = forward_selection(gram, moments[:, [j]], self.blank.width)
+            theta[j, :-1] = units[:, picks]
+            theta[j, -1] = np.linalg.solve(gram[np.ix_(picks, picks)], moments[picks, j])
+        return replace(self.blank, theta=theta)
+
+    def shared(self, units: Array, weights: Array) -> CompactField:
+        gram, moments = self._normal_equations(units, linear=True)
+        activation, terms = self.blank.activation, len(units)
+        count = terms + self.blank.width - linear_units(activation)
+        picks = forward_selection(gram, moments * weights, count, given=terms)
+        found = np.linalg.solve(gram[np.ix_(picks, picks)], moments[picks]).T
+        layer = np.vstack([units[:, np.array(picks[terms:]) - terms], found[:, terms:]])
+        affine = CompactField.zero(self.blank.dim, terms - 1, activation, degree=1)
+        return affine.with_weights(np.concatenate([layer.ravel(), found[:, :terms].ravel()]))
+
+    def _normal_equations(self, units: Array, linear: bool) -> tuple[Array, Array]:
+        """With `linear`, the inputs and a constant come before the units."""
+        chosen = self.rng.choice(len(self.inputs), self.samples, replace=False, p=self.odds)
+        features = FEATURES[self.blank.activation](self.inputs[chosen] @ units[:-1] + units[-1])
+        # Steep units pay more, so that they are picked only where gentle ones will not do.
+        steepness = np.sum((units[:-1] * self.inputs.std(axis=0)[:, None]) ** 2, axis=0)
+        if linear:
+            features = np.hstack([self.inputs[chosen], np.ones((self.samples, 1)), features])
+            steepness = np.pad(steepness, (len(units), 0))
+        gram = features.T @ features / self.samples
+        gram[np.diag_indices_from(gram)] += self.ridge * (1 + steepness)
+        return gram, features.T @ self.slopes[chosen] / self.samples
 
 
 def covering_odds(states: Array) -> Array:

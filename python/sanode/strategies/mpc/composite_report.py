@@ -8,6 +8,7 @@ from sanode.checks import Array
 from sanode.fitting.frame import Run
 from sanode.models.piecewise import Piece, distances, follow, follow_with_resets
 from sanode.models.reports import CompositeReport, Window
+from sanode.network.threads import in_order
 from sanode.strategies.mpc.window import WindowTrainer
 from sanode.strategies.survey import Surveyed
 
@@ -16,15 +17,16 @@ def replayed(
     pieces: list[Piece], runs: list[Run], reset: bool, method: str = "flow"
 ) -> tuple[Array, Array, Array]:
     """The time, the prediction and the sample at every row that the pieces cover."""
-    rows = [(np.empty(0), runs[0][1][:0], runs[0][1][:0])]
-    for t, x in runs:
-        if count := int(np.searchsorted(t, pieces[-1][2], side="right")):
-            t, x = t[:count], x[:count]
-            if reset:
-                rows.append((t, follow_with_resets(pieces, t, x, method), x))
-            else:
-                rows.append((t, follow(pieces, x[0], t, method), x))
-    times, predicted, samples = map(np.concatenate, zip(*rows, strict=True))
+
+    def replay(run: Run) -> tuple[Array, Array, Array]:
+        t, x = (values[run[0] <= pieces[-1][2]] for values in run)
+        if not len(t):
+            return t, x, x
+        if reset:
+            return t, follow_with_resets(pieces, t, x, method), x
+        return t, follow(pieces, x[0], t, method), x
+
+    times, predicted, samples = map(np.concatenate, zip(*in_order(replay, runs), strict=True))
     return times, predicted, samples
 
 

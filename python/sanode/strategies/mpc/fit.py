@@ -103,15 +103,14 @@ def fit_mpc(
                     _give_up_if_hopeless(windows, times, max_windows, limit.seconds)
             if recipe.refine and recipe.substeps:
                 trainer.tally.label = "Refining across the switches"
-                pieces = _pieces(windows, times)
-                refined = refinement.refine(pieces, runs, judges, frame, allowance, trainer.tally)
+                refined = refinement.refine(windows, runs, judges, frame, allowance, trainer.tally)
         except KeyboardInterrupt as stop:
             trainer.tally.stop = stop
             if not windows:
                 windows = [_unfinished_window(trainer, runs)]
 
         show("Measuring the errors", None)
-        pieces = refined or _pieces(windows, times)
+        pieces = refined or [window.piece for window in windows]
         report = data_checks.despite_ctrl_c(
             lambda: composite_report(
                 data,
@@ -124,10 +123,9 @@ def fit_mpc(
             )
         )
     data_checks.announce(report)
-    fields = [field for field, _, _ in pieces]
-    starts = [start for _, start, _ in pieces]
+    fields, starts, ends = map(list, zip(*pieces, strict=True))
     model = CompositeModel(
-        fields, starts, data.names, data.time_name, Record.of(data), pieces[-1][2], report
+        fields, starts, data.names, data.time_name, Record.of(data), ends[-1], report
     )
     model.observer = model._plain_observer(np.concatenate(data.x), noise)
     model.restarts = restarts_of(data, starts)
@@ -186,30 +184,24 @@ def _windows(
         training = restarts(runs, pieces, start, trainer.method)
         judged = training + restarts(judges, pieces, start, trainer.method)
         previous = pieces[-1][0] if pieces and warm_start else None
+        # A sliver left at the end would cost a whole network.
+        if longest_horizon is None and times[-1] - start < 1.25 * horizon:
+            horizon = np.inf
         window = trainer.train(start, horizon, training, judged, previous)
         yield window
         if trainer.recipe.retries:
             length = window.end - start
             grown = 1.3 * length if length >= 0.99 * window.horizon else 1.1 * length
             horizon = min(max(grown, 4 * trainer.shortest), longest_horizon or np.inf)
-            # A sliver left at the end would cost a whole network.
-            if longest_horizon is None and times[-1] - window.end < 1.25 * horizon:
-                horizon = np.inf
-        pieces.append((window.field, start, window.end))
+        pieces.append(window.piece)
         start = window.end
-
-
-def _pieces(windows: list[Trained], times: Array) -> list[Piece]:
-    starts = [float(times[0]), *(window.end for window in windows)]
-    return [
-        (window.field, start, window.end) for window, start in zip(windows, starts, strict=False)
-    ]
 
 
 def _unfinished_window(trainer: WindowTrainer, runs: list[Run]) -> Trained:
     """The first window as far as it had got when Ctrl-C came."""
-    if trainer.latest is None or trainer.latest_frame is None:
+    if trainer.latest is None:
         raise KeyboardInterrupt
     start = float(trainer.times[0])
-    field = trainer.latest_frame.field_out(trainer.latest.field)
-    return trainer.measure(field, start, trainer.shortest, restarts(runs, [], start, "flow"))
+    return trainer.measure(
+        trainer.latest, start, trainer.shortest, restarts(runs, [], start, "flow")
+    )

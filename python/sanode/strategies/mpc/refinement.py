@@ -6,6 +6,7 @@ windows makes one dense Gauss–Newton problem. Its residuals are those of both 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
@@ -19,14 +20,13 @@ from sanode.network.arrays import FieldArrays
 from sanode.network.rollout import Rollout
 from sanode.strategies.mpc.allowance import Allowance
 from sanode.strategies.mpc.composite_report import replayed
-from sanode.strategies.mpc.window import restarts
+from sanode.strategies.mpc.window import Trained, restarts
 
 _MOST_RESIDUALS = 100_000
 _MOST_WINDOWS = 8
 _MOST_UNKNOWNS = 1000
 _MOST_UNKNOWNS_ALONE = 5000
 _MOST_STEPS = 25
-_LONGEST_STEP = 0.025
 
 
 def _members(runs: list[Run], piece: Piece) -> list[int]:
@@ -37,7 +37,9 @@ def _members(runs: list[Run], piece: Piece) -> list[int]:
 class _Window:
     """One window's runs from their resets to its end, which need not be a sample."""
 
-    def __init__(self, runs: list[Run], pieces: list[Piece], k: int, frame: Frame) -> None:
+    def __init__(
+        self, runs: list[Run], pieces: list[Piece], k: int, step: float, frame: Frame
+    ) -> None:
         field, start, end = pieces[k]
         self.members = _members(runs, pieces[k])
         segments, observed = [], []
@@ -45,7 +47,7 @@ class _Window:
             t, x = run.until(end, start)
             segments.append((np.minimum(t, end - start), x))
             observed += [0, *(t[1:] <= end - start)]
-        self.block = one_block(segments, _LONGEST_STEP * frame.unit)
+        self.block = one_block(segments, step)
         self.observed = np.array(observed, dtype=float)[:, None]
         self.resets = self.block.samples[self.block.firsts]
         self.lasts = np.append(self.block.firsts[1:], len(self.observed)) - 1
@@ -138,7 +140,7 @@ class _Group:
 
 
 def refine(
-    pieces: list[Piece],
+    trained: list[Trained],
     runs: list[Run],
     judges: list[Run],
     frame: Frame,
@@ -146,13 +148,19 @@ def refine(
     tally: Tally,
 ) -> list[Piece]:
     """The pieces with a lower chained error and no new excess, or else as they were."""
+    pieces, steps = [window.piece for window in trained], [window.step for window in trained]
     widest = max(field.dim * field.width for field, _, _ in pieces)
-    if sum(x.size for _, x in runs) > _MOST_RESIDUALS or widest > _MOST_UNKNOWNS_ALONE:
+    too_large = sum(x.size for _, x in runs) > _MOST_RESIDUALS or widest > _MOST_UNKNOWNS_ALONE
+    if too_large or len(pieces) == 1:
         return pieces
 
-    def worst(pieces: list[Piece], reset: bool) -> float:
-        _, predicted, samples = replayed(pieces, runs + judges if reset else runs, reset)
+    @cache
+    def measured(pieces: tuple[Piece, ...], reset: bool) -> float:
+        _, predicted, samples = replayed(list(pieces), runs + judges if reset else runs, reset)
         return float(allowance.used(predicted, samples).max())
+
+    def worst(pieces: list[Piece], reset: bool) -> float:
+        return measured(tuple(pieces), reset)
 
     original, allowed = pieces, max(1.0, worst(pieces, reset=True))
     lost = 1 + float(np.min(frame.scale / allowance.by_column))
@@ -165,7 +173,7 @@ def refine(
         unknowns = np.cumsum([field.dim * field.width for field, _, _ in pieces[:stop][::-1]])
         count = int(np.searchsorted(unknowns, _MOST_UNKNOWNS, side="right"))
         first = stop - int(np.clip(count, 1, _MOST_WINDOWS))
-        for trial in _trials(pieces, first, stop, runs, frame, allowance, tally):
+        for trial in _trials(pieces, steps, first, stop, runs, frame, allowance, tally):
             mended = worst(trial[:stop], reset=False)
             if not mended < chained:
                 break
@@ -181,6 +189,7 @@ def refine(
 
 def _trials(
     pieces: list[Piece],
+    steps: list[float],
     first: int,
     stop: int,
     runs: list[Run],
@@ -193,7 +202,7 @@ def _trials(
     entering = [follow(pieces, x[0], np.array([t[0], max(t[0], start)]))[-1] for t, x in runs]
     # A window may lie wholly in a pause between runs.
     used = [k for k in range(first, stop) if _members(runs, pieces[k])]
-    windows = [_Window(runs, pieces, k, frame) for k in used]
+    windows = [_Window(runs, pieces, k, steps[k], frame) for k in used]
     for reset_weight in (1.0, 4.0, 16.0) if windows else ():
         fields = _Group(windows, np.array(entering), allowance.by_column, reset_weight).solve(tally)
         refined = dict(zip(used, fields, strict=True))
