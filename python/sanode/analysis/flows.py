@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sanode.analysis.polygons import VERTICES, ClosedCurve
 from sanode.checks import Array
 from sanode.dynamics.orbits import network_orbits
 from sanode.dynamics.orbits.multipliers import product
 from sanode.dynamics.orbits.orbit import find_orbit
+from sanode.dynamics.orbits.polygons import VERTICES, ClosedCurve
 from sanode.dynamics.simulation import simulate
 from sanode.dynamics.subject import resolve
 from sanode.errors import InputError, NumericalError

@@ -14,7 +14,7 @@ from sanode.plots.lettering import as_plain_text
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#8C8C8C"
+PURPLE, BLACK, GREY = "#CC79A7", "#000000", "#8C8C8C"
 
 FORMATS = (".png", ".pdf", ".svg")
 TEXT_SIZE = 9

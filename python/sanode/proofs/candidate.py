@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from sanode.checks import Array
 from sanode.dynamics.orbits.newton import Ring
 from sanode.dynamics.orbits.orbit import Orbit
+from sanode.dynamics.orbits.polygons import ClosedCurve
 from sanode.dynamics.path import Path, natural_scale
 from sanode.dynamics.stepping import Stepper
 from sanode.dynamics.subject import Subject
@@ -55,7 +55,8 @@ class Candidate:
     def distance_from(self, states: Array) -> float:
         """The largest distance from any of `states` to the lap."""
         times = np.union1d(self.path.t, np.linspace(0, self.period, _POLYGON_SIDES + 1))
-        return _polygon_distance(np.array([self.path(time) for time in times]), states)
+        polygon = ClosedCurve(np.array([self.path(time) for time in times]))
+        return float(polygon.distance(states).max())
 
     def _scale(self) -> Array:
         # A component that does not come back only shows the guess's error dying away. Its range
@@ -65,16 +66,3 @@ class Candidate:
         fading = np.abs(x[-1] - x[0]) > 0.1 * ranges
         x[:, fading] = np.where(np.abs(x[0]) > 1e3 * ranges, x[0], 0.0)[fading]
         return np.clip(natural_scale(self.subject, self.path.t, x), 1e-100, 1e100)
-
-
-def _polygon_distance(corners: Array, states: Array) -> float:
-    """The largest distance from `states` to a fine polygon whose last corner is its first again."""
-    nearest = KDTree(corners).query(states)[1]
-    distances = []
-    for side in (nearest - 1, nearest):
-        first = side % (len(corners) - 1)
-        along, offset = corners[first + 1] - corners[first], states - corners[first]
-        length = np.maximum((along**2).sum(axis=1), np.finfo(float).tiny)
-        fraction = np.clip((along * offset).sum(axis=1), 0, length) / length
-        distances.append(np.linalg.norm(offset - fraction[:, None] * along, axis=1))
-    return float(np.min(distances, axis=0).max())
