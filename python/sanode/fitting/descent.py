@@ -39,6 +39,8 @@ _MOST_GAUSS_NEWTON_WEIGHTS = 12_000
 _JACOBIAN_BLOCK = 2**20
 _CHAINED_JACOBIAN_BLOCK = 2**23
 _WORKING_RESIDUALS = 8000
+# Without noise to average out, more samples than these teach nothing new.
+_FINISHING_RESIDUALS = 200_000
 # Residuals × weights² × steps: large networks take fewer steps.
 _WORK_A_STAGE = 6e11
 
@@ -128,16 +130,18 @@ class Descent(Generic[Field]):
         effort: float = 1.0,
         least_gain: float = 0.1,
         continuity: float | None = None,
-        every_sample: bool = False,
+        residuals: float | None = None,
         constraints: Sequence[Constraint] = (),
         penalties: Sequence[Penalty] = (),
         done: Callable[[Fit], bool] | None = None,
     ) -> None:
         """Train on segments of `duration`, for at most `effort` times the recipe's iterations.
 
-        With a `continuity` weight, the segments' starts are unknowns.
+        With a `continuity` weight, the segments' starts are unknowns. `residuals` replaces the
+        usual size of the selection.
         """
-        segments = self._segments(duration, every_sample or not self.recipe.multiple_shooting)
+        budget = (residuals or self._budget) if self.recipe.multiple_shooting else math.inf
+        segments = self._segments(duration, budget)
         if self.recipe.substeps:
             self._refine_step(segments)
         # Only free starts: a segment that starts from a bad sample misses all of its others too.
@@ -160,18 +164,19 @@ class Descent(Generic[Field]):
             if done is not None and done(fit):
                 break
 
-    def finish_on_every_sample(
+    def finish(
         self, duration: float, continuity: float | None, constraints: Sequence[Constraint] = ()
     ) -> None:
-        """Where the stages worked on a selection, take a few steps on all the data."""
+        """Where the stages worked on a selection, take a few steps on far more of the data."""
         if not self.complete:
+            residuals = math.inf if self.noisy else _FINISHING_RESIDUALS
             work = sum(x.size for _, x in self.runs) * self.field.theta.size**2
             effort = float(np.clip(1e9 / work, 0.02, 0.2))
             self.stage(
                 duration,
                 effort=effort,
                 continuity=continuity,
-                every_sample=True,
+                residuals=residuals,
                 constraints=constraints,
             )
 
@@ -193,16 +198,18 @@ class Descent(Generic[Field]):
         self.field, self._last = fit.field, (problem, fit)
         self.misfit = math.sqrt(fit.cost / problem.size)
 
-    def _segments(self, duration: float, every_sample: bool) -> list[Run]:
+    def _segments(self, duration: float, budget: float) -> list[Run]:
         """Dense data are thinned, and long data sampled, to what the weights can make use of."""
         total = sum(x.size for _, x in self.runs)
-        budget = self._budget
         usual, gap = self._usual_step, max(duration, self._longest_gap)
-        self.complete = every_sample or total <= budget
+        self.complete = total <= budget
         if self.complete:
             return cut(self.runs, duration, gap)
         # Fewer samples along every segment lose less than fewer segments do.
         widest = SHORT_SEGMENT / 2 if self.noisy else min(duration / 2, _WIDEST_SPACING)
+        if budget > self._budget:
+            # In a large selection, the steps between thinned samples would be most of the cost.
+            widest = min(widest, self.step)
         segments = cut(thin(self.runs, min(usual * total / budget, widest)), duration, gap)
         return select(segments, budget, duration, self._misses)
 

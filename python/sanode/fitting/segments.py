@@ -62,7 +62,7 @@ def thin(runs: list[Run], spacing: float) -> list[Run]:
 
 
 def select(
-    segments: list[Run], budget: int, duration: float, misses: Callable[[list[Run]], Array]
+    segments: list[Run], budget: float, duration: float, misses: Callable[[list[Run]], Array]
 ) -> list[Run]:
     """About `budget` residuals' worth: half spread evenly, half where the `misses` are largest."""
     share = budget / sum(x[1:].size for _, x in segments)

@@ -84,7 +84,7 @@ class Attempt:
             )
         if self._hinge is not None:
             self._press(self._hinge, duration, continuity)
-        descent.finish_on_every_sample(duration, continuity, self._constraints)
+        descent.finish(duration, continuity, self._constraints)
         outcome = self.outcome()
         # The hinge lets go just below its threshold, so a radius far lower is not its doing.
         hinge_alone = self._constraints == [self._hinge] and self.free_radius is None

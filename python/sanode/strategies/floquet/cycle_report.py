@@ -4,12 +4,14 @@ from dataclasses import asdict
 
 import numpy as np
 
+from sanode.checks import Array
 from sanode.data.phrases import listed, quoted
 from sanode.models.coverage import USUAL_REACH, Coverage
 from sanode.models.cycle import CycleModel, replay_cycle
 from sanode.models.piecewise import distances
 from sanode.models.record import Record, thinned
 from sanode.models.reports import CycleReport
+from sanode.network.threads import in_order
 from sanode.strategies.floquet.attempt import Attempt
 from sanode.strategies.floquet.cycle_data import CycleData
 from sanode.strategies.floquet.outcome import Outcome
@@ -38,10 +40,12 @@ def reported_model(
     columns = given.dim
     samples = np.concatenate(data.data.x)[:, :columns]
     runs = list(zip(data.data.t, data.data.x, strict=True))
-    reset, chained = (
-        np.concatenate([replay_cycle(field, data.origin, period, *run, mode) for run in runs])
-        for mode in (True, False)
-    )
+
+    def replayed(reset: bool) -> Array:
+        replays = in_order(lambda run: replay_cycle(field, data.origin, period, *run, reset), runs)
+        return np.concatenate(list(replays))
+
+    reset, chained = replayed(True), replayed(False)
     error = float(distances(reset[:, :columns], samples).max())
     by_column = distances(reset[:, :columns, None], samples[..., None]).max(axis=0)
 
