@@ -1,4 +1,4 @@
-"""How long a fresh process takes to its first proof, and to its first prediction.
+"""How long a fresh process takes to show its help, to predict, and to prove.
 
 python benchmarks/start_up.py [--repeats N]
 
@@ -60,6 +60,7 @@ def main() -> int:
     parser.add_argument("--repeats", type=int, default=5)
     repeats = parser.parse_args().repeats
     print(f"sanode from {Path(sanode.__file__).parent}", flush=True)
+    helps = meets(0.5, "sanode --help", ["-m", "sanode", "--help"], repeats)
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "model.safetensors")
         save_van_der_pol(model)
@@ -71,7 +72,7 @@ def main() -> int:
         prove = ["-c", PROVE, str(model)]
         _, (julia,) = process(prove)
         proves = meets(8, f"the first proof in a process, on {julia}", prove, repeats)
-    return 0 if predicts and proves else 1
+    return 0 if helps and predicts and proves else 1
 
 
 if __name__ == "__main__":

@@ -74,6 +74,7 @@ end
 function serve()
     output = stdout
     # This points descriptor 1 at standard error. Julia's own stream writes to a duplicate.
+    # fatou-ignore discouraged-function: it must hold until the process ends, exit hooks included
     redirect_stdout(stderr)
     return serve(stdin, output)
 end
