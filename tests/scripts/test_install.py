@@ -52,7 +52,7 @@ def test_the_demo_installs_no_tools_shows_its_progress_and_does_so_once(make):
     assert "--no-index torch==" in torch
     assert package.endswith("--editable .") and "--quiet" not in package
     assert make("demo")[1] == []
-    assert make("setup", refused="nothing")[1][0].endswith("--editable .[test,lint]")
+    assert make("setup", refused="nothing")[1][0].endswith("--editable .[test,lint,docs]")
 
 
 def test_without_a_local_wheel_the_cpu_build_is_fetched(make):

@@ -121,14 +121,17 @@ def test_the_number_of_threads_does_not_change_the_model(duffing):
     torch.testing.assert_close(*weights, atol=0, rtol=0)
 
 
-def test_a_window_that_falls_short_is_retried_shorter_and_then_wider(duffing):
-    report = fit_mpc(duffing(STARTS, 2.0), 1e-4, width=2, refine=False).report
+@pytest.mark.parametrize("seed", range(3))
+def test_a_window_that_falls_short_is_retried_shorter_and_then_wider(duffing, seed):
+    report = fit_mpc(duffing(STARTS, 2.0), 1e-4, seed, width=2, refine=False).report
     assert report.admissible
     assert report.windows[0].horizon < 2.0 and report.windows[0].width > 2
 
 
 def test_validation_runs_are_reported_and_may_end_windows(duffing):
-    data, fresh = duffing(STARTS, 3.0), duffing([(0.7, 1.4)], 3.0)
+    data = duffing(STARTS, 3.0)
+    # A sensor that drifts: only short windows can follow it, however good the field is.
+    fresh = Trajectories(data.t[0], data.x[3] + np.outer(data.t[0], [0.05, 0]), data.names)
     options = {"validation": fresh, "width": 8, "refine": False}
     with pytest.warns(SanodeWarning, match="On the validation runs"):
         free = fit_mpc(data, 0.05, **options)

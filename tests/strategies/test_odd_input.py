@@ -55,7 +55,7 @@ def test_a_cycle_whose_error_is_not_finite_is_no_success(monkeypatch):
     def overflow(field, origin, period, t, x, reset):
         return np.full_like(x, np.nan)
 
-    monkeypatch.setattr("sanode.strategies.floquet.fit.replay_cycle", overflow)
+    monkeypatch.setattr("sanode.strategies.floquet.cycle_report.replay_cycle", overflow)
     t = np.linspace(0, 19, 96)
     report = fit_floquet(Trajectories(t, circle(t)), **QUICK).report
     assert report.stable and "overflows" in report.failures[0]

@@ -97,26 +97,30 @@ class WindowTrainer:
         previous: FieldArrays | None,
     ) -> Trained:
         """Try shorter horizons, then more width, and keep the field that holds the longest."""
-        tries, widening = [], 1
+        tries: dict[Trained, int] = {}  # each with its widening
+        widening = 1
         while True:
             horizon = min(horizon, self.times[-1] - start)
             attempt = self.latest = self._attempt(start, horizon, training, previous, widening)
             attempt.train()
-            tries.append(self.measure(attempt, start, horizon, judged))
+            last = self.measure(attempt, start, horizon, judged)
+            tries[last] = widening
             best = max(tries, key=lambda tried: (tried.within, tried.end))
             held = best.end - start if best.within else 0.0
             if not self.recipe.retries or held >= _FAIR_REACH * horizon:
-                return best
+                break
             least = max(_FEWEST_STEPS_BEFORE_WIDENING * self.usual_step, self.shortest)
             if horizon > 1.01 * least:
                 horizon = max(horizon / 2, least)
             elif self._may_widen(attempt, widening):
                 widening *= 2
             elif not best.within and horizon > 2.01 * self.shortest:
-                horizon, widening, self.widening_helps = 2 * self.shortest, 1, False
+                horizon, widening = 2 * self.shortest, 1
             else:
-                self.widening_helps &= widening == 1 or best.field.width > tries[0].field.width
-                return best if best.within else tries[-1]
+                break
+        if max(tries.values()) > 1:
+            self.widening_helps = best.within and tries[best] > 1
+        return best if best.within else last
 
     def measure(
         self, attempt: Attempt, start: float, horizon: float, judged: list[Restart]
