@@ -42,12 +42,12 @@ def wake(fit, columns: int | None, aim: float | None, folder: Path, seed: int) -
         spread = np.linalg.qr(np.random.default_rng(seed).normal(size=(columns, 9)))[0].T
     x = modes[:2000] @ spread
     model, seconds = fitted(Trajectories(t[:2000], x), seed, fit)
-    memory = [("peak memory over the data's", peak_bytes() / x.nbytes, aim and at_most(4))]
+    memory = [("peak memory over the data's", peak_bytes() / x.nbytes, at_most(4) if aim else ANY)]
     misses = model.predict(x[-1], t[1999:]) - modes[1999:] @ spread
     share = 100 * np.linalg.norm(misses, axis=1).max() / pdist(modes[2000:]).max()
     return [
         ("largest error, % of the diameter", share, at_most(0.3)),
-        ("seconds", seconds, aim and at_most(aim)),
+        ("seconds", seconds, at_most(aim) if aim else ANY),
         *([("peak GB", peak_bytes() / 1e9, ANY), *memory] if columns else []),
     ]
 
