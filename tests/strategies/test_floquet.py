@@ -215,6 +215,20 @@ def test_columns_that_only_follow_get_no_training(spiral, activation):
     np.testing.assert_allclose(model.predict(truth[0], t), truth, atol=2e-3)
 
 
+def test_a_rough_follower_sends_fit_after_no_other_dynamics(spiral):
+    t, x = spiral([0.15], periods=10)
+    columns, labels = harmonics(x), []
+    # No smooth regression meets a kink.
+    columns[..., 5] = 0.3 * np.abs(x[..., 0])
+    model = sanode.fit(
+        Trajectories(t, columns), width=16, progress=lambda label, _: labels.append(label)
+    )
+    assert model.report.held_out.errors[0] > 3e-3
+    assert model.strategy == "floquet" and model.fields[0].encoding == "autonomous"
+    assert labels.count("On part of the data, looking for the period") == 1
+    assert not any("hidden" in label or "units" in label for label in labels)
+
+
 def test_columns_with_a_motion_of_their_own_are_no_followers(spiral):
     t, x = spiral(RADII)
     own = np.random.default_rng(0).normal(size=(len(x), 1, 3)) * np.exp(-t / 5)[:, None]

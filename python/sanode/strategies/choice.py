@@ -20,9 +20,10 @@ from sanode.network.threads import single_threaded_blas
 from sanode.progress import Reporter, reporting
 from sanode.strategies import data_checks, holdout
 from sanode.strategies.field.fit import FieldFit, fit_field
-from sanode.strategies.field.free_schedule import measured_state, simple_fields
+from sanode.strategies.field.free_schedule import measured_state, simple_fields, sparse_fields
 from sanode.strategies.field.search import EXACT
 from sanode.strategies.floquet.fit import as_cycle, fit_floquet
+from sanode.strategies.floquet.led_columns import FOLLOWS, leading_columns
 from sanode.strategies.mpc.fit import fit_mpc
 from sanode.strategies.survey import Surveyed
 from sanode.strategies.symptoms import dies_away, runs_share_a_clock
@@ -202,11 +203,13 @@ class _Choice:
         cut_short = report.interrupted or self.limit.used > 1
         return model if cut_short or len(report.failures) <= missed_tolerance else None
 
-    def _by_a_simple_law(self, field: FieldFit, reason: str) -> tuple[Model | None, str] | None:
+    def _by_a_simple_law(
+        self, field: FieldFit, reason: str, led: bool
+    ) -> tuple[Model | None, str] | None:
         """As `_cycle_unless_beaten`, or None if no simple law explains the data."""
         assert self.split is not None and self.data.recurrence is not None
         with self.limit.keeping(0.7):
-            field.explore(simple_fields)
+            field.explore(sparse_fields if led else simple_fields)
         if field.tally.interrupted:
             return None, reason
         field.tally.stop, best = None, field.best
@@ -227,18 +230,22 @@ class _Choice:
 
     def _cycle_unless_beaten(self, field: FieldFit, reason: str) -> tuple[Model | None, str]:
         """The cycle and the reason for it, or else None and the reason against it."""
-        if self.split is not None and (decided := self._by_a_simple_law(field, reason)):
+        led = leading_columns(self.data) is not None
+        if self.split is not None and (decided := self._by_a_simple_law(field, reason, led)):
             return decided
         changes: dict[str, Any] = {}
-        error = _typical(self._score("floquet"))
-        noise = float(np.linalg.norm(self.data.noise / self.data.frame.scale))
-        if self.split is not None and error > holdout.GOOD + 2 * noise:
+        score = self._score("floquet")
+        error, noise = _typical(score), np.linalg.norm(self.data.noise / self.data.frame.scale)
+        # What followers miss at once is their regression's, and no sign of other dynamics.
+        at_once = min(score.errors[0], FOLLOWS) if led and score else 0.0
+        good = holdout.GOOD + 2 * max(float(noise), at_once)
+        if self.split is not None and error > good:
             forced = _typical(self._score("floquet", encoding="periodic"))
             # A clock pins the phase, which flatters any regular cycle. So it must explain all.
-            if forced < _FAR_BETTER * error and forced < holdout.GOOD + 2 * noise:
+            if forced < _FAR_BETTER * error and forced < good:
                 changes, error = {"encoding": "periodic"}, forced
                 reason += ", and a field with a clock of that period forecasts them best"
-        if self.split is not None and error > holdout.GOOD + 2 * noise:
+        if self.split is not None and error > good:
             with self.limit.keeping(0.4):
                 field.explore()
             if field.tally.interrupted or _typical(field.trial()[1]) < _FAR_BETTER * error:

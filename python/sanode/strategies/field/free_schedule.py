@@ -34,6 +34,11 @@ def simple_fields(search: Search) -> None:
         _linear_orders(search)
 
 
+def sparse_fields(search: Search) -> None:
+    """For columns that follow a few. They hide no state, and leave a dense polynomial open."""
+    search.polynomials(0, dense=False)
+
+
 def measured_state(search: Search) -> None:
     """Fields whose state is the columns alone."""
     search.polynomials(0)

@@ -100,8 +100,11 @@ class Search:
         lost = candidate.verdict.nearest > 3 * trained.misfit or trained.misfit > 2 * _HOPELESS
         return not candidate.adequate and (lost or self.trainer.persistence(trained) > _PATTERN)
 
-    def polynomials(self, hidden: int, parent: Trained | None = None) -> None:
-        """Of rising degree, grown from a linear `parent` if there is one."""
+    def polynomials(self, hidden: int, parent: Trained | None = None, dense: bool = True) -> None:
+        """Of rising degree, grown from a linear `parent` if there is one.
+
+        Without `dense`, the only nonlinear terms are those that a screening chooses.
+        """
         degrees = [1, 2, 3, 4] if self.timeline.inputs and not hidden else [1, 2, 3]
         # Only smooth units can stand for powers.
         if self.activation == "relu" or self.width is not None:
@@ -110,7 +113,7 @@ class Search:
         # Where even a linear field is dear, the screening says first whether it is worth it.
         if screening and not self._affordable(0, 2):
             self._screen()
-        for degree in degrees[parent is not None :]:
+        for degree in degrees[parent is not None : None if dense else 1]:
             if not self.settled(hidden) or (degree == 1 and not self.best(hidden)):
                 self.polynomial(hidden, degree, parent)
         if screening and not (self._affordable(0, 3) or self.settled(0)):

@@ -25,7 +25,7 @@ from sanode.strategies.survey import Surveyed
 # Fewer columns are trained together quickly enough, and fewer followers would gain little.
 _FEWEST_COLUMNS, _FEWEST_FOLLOWERS = 6, 2
 # In its own spread, beyond its noise: how closely a follower must be a function of the leaders.
-_FOLLOWS = 0.05
+FOLLOWS = 0.05
 _CANDIDATES, _RIDGE = 600, 1e-9
 # A follower's multiplier. One that forgets more slowly gathers more of the regression's error.
 DECAY = 1e-3
@@ -52,7 +52,7 @@ def leading_columns(data: Surveyed) -> list[int] | None:
     inner, outer = regression(x[:, leaders], x[:, followers])
     misses = np.std(features(x[:, leaders], inner) @ outer - x[:, followers], axis=0)
     noise = data.noise / data.frame.scale
-    allowed = _FOLLOWS + 2 * (noise[followers] + np.linalg.norm(noise[leaders]))
+    allowed = FOLLOWS + 2 * (noise[followers] + np.linalg.norm(noise[leaders]))
     return (
         sorted(leaders.tolist())
         if (misses <= allowed * data.frame.scale[followers]).all()
