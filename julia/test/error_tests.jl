@@ -1,7 +1,7 @@
 module ErrorTests
 
 using Sanode.Proofs: Comparison, Integrator, Interval, Leg, ProofFailure, Terms, error_bound
-using Sanode.Proofs: ball, expander_of, forcing_of, intervals
+using Sanode.Proofs: Tube, ball, expander_of, forcing_of, intervals, step_mismatches
 using Test
 
 isdefined(Main, :ProofFixtures) ||
@@ -67,6 +67,23 @@ end
     @test second <= bound(0, legs, rest, 1.0; reset = true) <= 1.02 * second
     # A leg that is briefer than a slice still counts.
     @test 1 <= bound(0, [(0, 0.0), (1024, 0.3), (0, 0.3 + 1 / 1024)], rest, 1.0)
+end
+
+@testset "a slice holds every leg that acts in it" begin
+    terms, field = Terms(2, 6), equations(0)
+    comparison = Comparison(Integrator(field, [1.0]), expander_of(field, terms), 0.0)
+    leg(rate, from, to) = Leg(
+        expander_of(equations(rate), terms),
+        Interval(-from),
+        Interval(from),
+        Interval(to),
+    )
+    legs = [leg(0, 0.0, 0.3), leg(5, 0.3, 0.301), leg(-2, 0.301, 2.0)]
+    at_rest = Tube(Interval(0.0), 1.0, zeros(1, 2))
+    forcing = step_mismatches(comparison, legs, 0.0, at_rest, [0.1])
+    shared = forcing[ceil(Int, 0.3 * length(forcing))]
+    @test all(rate -> holds(shared.range, [rate]) && holds(shared.mean, [rate]), (5, -2))
+    @test !holds(forcing[1].range, [5]) && !holds(forcing[end].range, [5])
 end
 
 @testset "no bound is given past a blow-up or a pole" begin
