@@ -50,6 +50,10 @@ def _combined(parts):
         "sin({})": np.sin,
         "cos({})": np.cos,
         "tanh({})": np.tanh,
+        "tan(sin({}))": lambda a: np.tan(np.sin(a)),
+        "atan({})": np.arctan,
+        "sinh(sin({}))": lambda a: np.sinh(np.sin(a)),
+        "cosh(sin({}))": lambda a: np.cosh(np.sin(a)),
         "exp(sin({}))": lambda a: np.exp(np.sin(a)),
         "log(2 + cos({}))": lambda a: np.log(2 + np.cos(a)),
         "sqrt(1 + ({})**2)": lambda a: np.sqrt(1 + a * a),
@@ -112,6 +116,9 @@ def test_any_text_gives_a_system_or_an_input_error(pieces):
         ("x +", "found the end"),
         ("", "found the end"),
         ("sin x", "needs brackets"),
+        ("max(x)", "max takes two arguments"),
+        ("abs(0,5)", "abs takes one argument"),
+        ("max", "as in max(x, 0)"),
         ("0,5*x", "decimals with a point"),
         ("x = 1", "only the right-hand side"),
         ("x/(gamma - 1)", "divides by zero"),
@@ -137,6 +144,33 @@ def test_an_error_points_at_the_place_and_cannot_steer_a_terminal():
         value_of("x + \x1b[2J")
     *_, excerpt, pointer = str(caught.value).splitlines()
     assert excerpt[pointer.index("^") :] == r"\x1b[2J"
+
+
+@pytest.mark.parametrize(
+    ("text", "values", "slopes"),
+    [
+        ("abs(x)", [2, 0, 3], [-1, 0, 1]),
+        ("sign(x)", [-1, 0, 1], [0, 0, 0]),
+        ("min(x, 2*x)", [-4, 0, 3], [2, 1.5, 1]),
+        ("max(x, 2*x)", [-2, 0, 6], [1, 1.5, 2]),
+    ],
+)
+def test_kinks_have_each_sides_value_and_slope_and_keep_a_nan(text, values, slopes):
+    system, x = System({"x": text}), np.array([[-2.0], [0], [3], [np.nan]])
+    for evaluate, expected in ((system.rhs, values), (system.jacobian, slopes)):
+        for found in (evaluate(0.0, x), [evaluate(0.0, state) for state in x]):
+            np.testing.assert_array_equal(np.ravel(found), [*expected, np.nan])
+
+
+def test_a_name_is_a_function_only_where_it_is_called():
+    system = System({"max": "max(max, sign)*tan"}, {"sign": 2, "tan": "sign(-3)"})
+    assert system.rhs(0.0, [[1], [5]]).tolist() == [[-2], [-5]]
+
+
+@pytest.mark.parametrize("text", ["x*y/(exp(x*y) - 1)", "(exp(y/x) - 1)/(y/x)"])
+def test_a_removable_zero_of_several_factors_takes_its_limit(text):
+    system = System({"x": text, "y": "0"})
+    assert system.rhs(0.0, [[1, 0], [1, 1e-9]])[:, 0] == pytest.approx(1)
 
 
 def test_input_at_the_limits_is_accepted():

@@ -3,8 +3,13 @@
 from sanode.systems.tape import Tape, TapeBuilder, ancestors
 
 
-def jacobian_tape(tape: Tape) -> Tape:
-    """A tape whose outputs are ∂fᵢ/∂xⱼ row by row, by one reverse sweep for each row."""
+def jacobian_tape(tape: Tape, by: str = "state", count: int | None = None) -> Tape:
+    """A tape whose outputs are ∂fᵢ/∂xⱼ row by row, by one reverse sweep for each row.
+
+    The xⱼ are the `count` leaves of the kind `by`; by default, a state for each output. On a kink
+    the derivative is the mean of the two sides'.
+    """
+    count = len(tape.outputs) if count is None else count
     builder = TapeBuilder()
     for node in tape.nodes:
         if node.op == "literal":
@@ -13,16 +18,16 @@ def jacobian_tape(tape: Tape) -> Tape:
             builder.add(*node)
     varying: set[int] = set()
     for index, node in enumerate(tape.nodes):
-        if node.op == "state" or varying.intersection(node.operands):
+        if node.op == by or varying.intersection(node.operands):
             varying.add(index)
 
     entries: list[int] = []
     for output in tape.outputs:
-        row = [builder.literal("0")] * len(tape.outputs)
+        row = [builder.literal("0")] * count
         adjoints = {output: builder.literal("1")}
         for index in reversed(ancestors(tape.nodes, [output])):
             node = tape.nodes[index]
-            if node.op == "state":
+            if node.op == by:
                 row[node.a] = adjoints[index]
             for side, operand in enumerate(node.operands):
                 if operand in varying:
@@ -76,4 +81,20 @@ def _partial(builder: TapeBuilder, result: int, side: int) -> int:
             return add("div", builder.literal("0.5"), result)
         case "tanh", _:
             return add("sub", one, add("square", result))
+        case "tan", _:
+            return add("add", one, add("square", result))
+        case "atan", _:
+            return add("div", one, add("add", one, add("square", a)))
+        case "sinh", _:
+            return add("cosh", a)
+        case "cosh", _:
+            return add("sinh", a)
+        case "abs", _:
+            return add("sign", a)
+        case "sign", _:
+            return add("mul", builder.literal("0"), result)
+        case "min" | "max", _:
+            follows_larger = (op == "max") == (side == 0)
+            step = add("add" if follows_larger else "sub", one, add("sign", add("sub", a, b)))
+            return add("mul", builder.literal("0.5"), step)
     raise AssertionError(f"no derivative is known for {op}")

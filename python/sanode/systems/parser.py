@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, NoReturn
 
 from sanode.errors import InputError, suggestion
@@ -23,6 +23,9 @@ _PRODUCTS = {"*": "mul", "/": "div"}
 _MAX_NUMBER_LENGTH = 400
 _EXCERPT_MARGIN = 30
 
+# From the nodes of a call's arguments to the node of its value. It may raise an InputError.
+Functions = Mapping[str, Callable[[Sequence[int]], int]]
+
 
 class _Token(NamedTuple):
     kind: str
@@ -30,21 +33,37 @@ class _Token(NamedTuple):
     position: int
 
 
-def parse(text: str, names: Mapping[str, int], builder: TapeBuilder, where: str) -> int:
-    """Add the expression to the tape and return its node. `where` names it in errors."""
+def parse(
+    text: str,
+    names: Mapping[str, int],
+    builder: TapeBuilder,
+    where: str,
+    functions: Functions | None = None,
+) -> int:
+    """Add the expression to the tape and return its node. `where` names it in errors.
+
+    `functions` are offered beside the language's own. A name is a function only where it is called.
+    """
     if len(text) > MAX_EQUATION_LENGTH:
         raise InputError(
             f"In {where}: it has {len(text)} characters, and the limit is {MAX_EQUATION_LENGTH}. "
             "Shorten it, for example by naming long numbers as parameters."
         )
-    return _Parser(text, names, builder, where).whole()
+    return _Parser(text, names, builder, where, functions or {}).whole()
+
+
+def _example(function: str) -> str:
+    return f"{function}(x, 0)" if FUNCTIONS.get(function) == 2 else f"{function}(x)"
 
 
 class _Parser:
     """Recursive descent with Python's precedence: -x**2 is -(x**2), and ** groups rightwards."""
 
-    def __init__(self, text: str, names: Mapping[str, int], builder: TapeBuilder, where: str):
+    def __init__(
+        self, text: str, names: Mapping[str, int], builder: TapeBuilder, where: str, own: Functions
+    ):
         self.text, self.names, self.builder, self.where = text, names, builder, where
+        self.own_functions, self.functions = own, (*FUNCTIONS, *own)
         tokens = [
             _Token(str(match.lastgroup), _SPELLINGS.get(match[0], match[0]), match.start())
             for match in _TOKEN.finditer(text)
@@ -97,28 +116,46 @@ class _Parser:
         if token.kind == "number":
             return self.number(token)
         if token.text == "(":
-            return self.bracketed(token)
+            node = self.sum()
+            self.close(token)
+            return node
         if token.kind != "name":
             found = repr(token.text) if token.text else "the end"
             self.fail(token, f"expected a number, a name or '(', but found {found}.")
         called = self.pending[-1].text == "("
-        if token.text in FUNCTIONS:
-            if not called:
-                self.fail(token, f"{token.text} needs brackets, as in {token.text}(x).")
-            argument = self.bracketed(self.pending.pop())
-            return self.finite(token, self.builder.add(token.text, argument))
+        if called and token.text in self.functions:
+            return self.finite(token, self.call(token))
         if token.text not in self.names:
             self.refuse_name(token, called)
         return self.names[token.text]
 
-    def bracketed(self, opening: _Token) -> int:
-        node = self.sum()
+    def call(self, name: _Token) -> int:
+        opening, is_own = self.pending.pop(), name.text in self.own_functions
+        arguments = [] if is_own and self.pending[-1].text == ")" else [self.sum()]
+        while self.pending[-1].text == ",":
+            self.pending.pop()
+            arguments.append(self.sum())
+        self.close(opening)
+        if is_own:
+            try:
+                return self.own_functions[name.text](arguments)
+            except InputError as error:
+                self.fail(name, str(error))
+        if len(arguments) != FUNCTIONS[name.text]:
+            count = "two arguments" if FUNCTIONS[name.text] == 2 else "one argument"
+            self.fail(
+                name,
+                f"{name.text} takes {count}, as in {_example(name.text)}, and has "
+                f"{len(arguments)}. Write decimals with a point.",
+            )
+        return self.builder.add(name.text, *arguments)
+
+    def close(self, opening: _Token) -> None:
         if self.pending[-1].kind == "end":
             self.fail(opening, "this '(' is never closed. Add a ')'.")
         if self.pending[-1].text != ")":
             self.refuse_leftover()
         self.pending.pop()
-        return node
 
     def number(self, token: _Token) -> int:
         if len(token.text) > _MAX_NUMBER_LENGTH:
@@ -140,8 +177,10 @@ class _Parser:
         return node
 
     def refuse_name(self, token: _Token, called: bool) -> NoReturn:
-        kind, known = ("function", FUNCTIONS) if called else ("name", tuple(self.names))
-        listed = ", ".join(known[:12]) + (", ..." if len(known) > 12 else "")
+        if token.text in self.functions:
+            self.fail(token, f"{token.text} needs brackets, as in {_example(token.text)}.")
+        kind, known = ("function", self.functions) if called else ("name", tuple(self.names))
+        listed = ", ".join(known[:16]) + (", ..." if len(known) > 16 else "")
         shown = token.text[:_EXCERPT_MARGIN]
         cure = "" if called else " Give any other constant in `parameters`."
         self.fail(
@@ -156,7 +195,7 @@ class _Parser:
         if token.kind != "symbol" or token.text == "(":
             self.fail(token, "an operator is missing here. Write products out, as in 2*x.")
         cures = {
-            ",": "Write decimals with a point, and give a function one argument.",
+            ",": "Write decimals with a point.",
             "=": "Give only the right-hand side.",
         }
         cure = cures.get(token.text, "The operators are + - * / and **.")

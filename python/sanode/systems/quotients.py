@@ -41,21 +41,34 @@ def _cancel_one(builder: TapeBuilder, factors: list[_Factor]) -> bool:
         if not terms[growth] or terms.get(_ONE) != -terms[growth]:
             continue
         exponent, power = builder.nodes[growth].a, factors[i][1]
-        parts, sign = _factors(builder, exponent)
-        for k, (part, part_power) in enumerate(parts):
-            if part_power < 0 or part in builder.constants:
-                continue
-            for j, other in enumerate(sums):
-                ratio = factors[j][1] == -power and _ratio(_sum(builder, part), other)
-                if not ratio or not _is_small(constant := sign * ratio * terms[growth]):
-                    continue
+        others = {j: sums[j] for j, (_, own) in enumerate(factors) if own == -power}
+        for parts, sign in (_factors(builder, exponent), ([(exponent, 1)], 1)):
+            ratio, matched, left = _match(builder, parts, others)
+            if matched and _is_small(constant := sign * ratio * terms[growth]):
                 # c (eᵘ − 1)/w = c exprel(u) u/w, and u/w is the ratio times u's other factors.
                 top = [builder.add("exprel", exponent), *_literals(builder, constant)]
-                rest = [(node, 1) for node in top[:2]] + [(top[2], -1), *parts[:k], *parts[k + 1 :]]
-                factors[:] = [factor for n, factor in enumerate(factors) if n not in (i, j)]
+                rest = [(top[0], 1), (top[1], 1), (top[2], -1), *left]
+                factors[:] = [factor for n, factor in enumerate(factors) if n not in (i, *matched)]
                 factors += [(node, own * power) for node, own in rest]
                 return True
     return False
+
+
+def _match(
+    builder: TapeBuilder, parts: list[_Factor], others: dict[int, _Sum]
+) -> tuple[Fraction, list[int], list[_Factor]]:
+    """Pair parts with their multiples among `others`: the ratio, those used, and the parts left."""
+    product, matched, left = Fraction(1), list[int](), []
+    for part, power in parts:
+        own = {} if power < 0 or part in builder.constants else _sum(builder, part)
+        for j, other in others.items():
+            if j not in matched and (ratio := _ratio(own, other)):
+                product *= ratio
+                matched.append(j)
+                break
+        else:
+            left.append((part, power))
+    return product, matched, left
 
 
 def _factors(builder: TapeBuilder, product: int) -> tuple[list[_Factor], int]:

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 
-from sanode.systems.tape import Tape, ancestors
+from sanode.systems.tape import Node, Tape, ancestors
 
 # From this power on, cos(t)**n is a train of pulses and 1/(1 + x**n) a window.
 _STEEP_DEGREE = 16
 # The square of anything smaller is the flat part of such a power.
 _FLAT_POWER = 1e-3
-# How near to zero its first operand must come for an operation to act. A root and a logarithm have
-# no scale of their own.
-_WIDTHS = {"tanh": 1.0, "exp": 1.0, "exprel": 1.0, "sqrt": 0.0, "log": 0.0, "pow": 0.0}
+# How near to zero its first operand must come for an operation to act. A root, a logarithm and a
+# kink have no scale of their own.
+_WIDTHS = dict.fromkeys(("tanh", "atan", "exp", "exprel", "sinh", "cosh"), 1.0)
+_WIDTHS |= dict.fromkeys(("sqrt", "log", "pow", "abs", "sign"), 0.0)
 
 
 def switch_tape(tape: Tape) -> tuple[Tape, list[float]]:
@@ -23,7 +24,12 @@ def switch_tape(tape: Tape) -> tuple[Tape, list[float]]:
         if degrees[node]:
             widths[node] = min(width, widths.get(node, width))
 
+    # min and max have their kink where the difference of their operands is zero.
+    gaps = tuple(Node("sub", a, b) for op, a, b in tape.nodes if op in ("min", "max"))
+    tape = replace(tape, nodes=tape.nodes + gaps)
     degrees, positive = _degrees(tape), _positive_nodes(tape)
+    for index in range(len(tape.nodes) - len(gaps), len(tape.nodes)):
+        watch(index, 0.0)
     for index, (op, a, b) in enumerate(tape.nodes):
         if op in _WIDTHS:
             watch(a, _WIDTHS[op])
@@ -38,7 +44,7 @@ def switch_tape(tape: Tape) -> tuple[Tape, list[float]]:
     needed = ancestors(tape.nodes, list(widths))
     # A step across many turns of a sine would see the switches behind it at random phases.
     for index in needed:
-        if tape.nodes[index].op in ("sin", "cos"):
+        if tape.nodes[index].op in ("sin", "cos", "tan"):
             watch(index, 1.0)
     nodes = tape.nodes[: max(needed, default=-1) + 1]
     return replace(tape, nodes=nodes, outputs=tuple(widths), period=-1), list(widths.values())
@@ -64,7 +70,7 @@ def _positive_nodes(tape: Tape) -> set[int]:
         operands = set(node.operands)
         if node.op == "pi" or (node.op == "literal" and float(tape.literals[node.a]) > 0):
             positive.add(index)
-        elif node.op in ("square", "sqrt") or (
+        elif node.op in ("square", "sqrt", "abs") or (
             node.op in ("add", "mul", "div") and operands <= unsigned
         ):
             unsigned.add(index)

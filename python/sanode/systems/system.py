@@ -18,11 +18,13 @@ from sanode.limits import MAX_DIMENSION
 from sanode.systems.derivative import jacobian_tape
 from sanode.systems.evaluation import Evaluator
 from sanode.systems.parser import NAME, parse
-from sanode.systems.tape import FUNCTIONS, TapeBuilder
+from sanode.systems.tape import Tape, TapeBuilder
 from sanode.text import Summarized, summary
 
 # A float stands for its shortest decimal. Text such as "8/3" and a Fraction are exact.
 Constant = float | Fraction | str
+# The other functions' names are free: a name is a function only where it is called.
+RESERVED_NAMES = ("t", "pi", "sin", "cos", "exp", "log", "sqrt", "tanh")
 
 
 def _refuse_change(*_: object, **__: object) -> NoReturn:
@@ -45,10 +47,10 @@ class System(Summarized):
 
         System({"x": "y", "y": "mu*(1 - x**2)*y - x"}, parameters={"mu": 0.5})
 
-    Expressions use + - * / **, sin, cos, exp, log, sqrt, tanh, `t`, `pi`, the states and the
-    parameters. `period` is the period of the forcing, for equations that use `t`. `start` is the
-    state from which `find_orbit` searches when it is given none. Nothing else can be changed later,
-    so what is shown is what is solved.
+    Expressions use + - * / **, sin, cos, tan, atan, sinh, cosh, tanh, exp, log, sqrt, abs, sign,
+    min, max, `t`, `pi`, the states and the parameters. `period` is the period of the forcing, for
+    equations that use `t`. `start` is the state from which `find_orbit` searches when it is given
+    none. Nothing else can be changed later, so what is shown is what is solved.
 
     `inputs` names signals from outside, which the expressions may use too. `simulate` takes their
     values, and `at` holds them constant.
@@ -79,25 +81,7 @@ class System(Summarized):
         if self.start is not None and self.start.ndim != 1:
             raise InputError(f"start must be one state, of shape ({self.dim},).")
 
-        builder = TapeBuilder()
-        constants = {"pi": builder.add("pi")}
-        for name, text in self._parameter_texts().items():
-            constants[name] = parse(text, constants, builder, f"the parameter {name}")
-        variables = (*self.names, *self.input_names)
-        states = {name: builder.add("state", i) for i, name in enumerate(variables)}
-        known = states | {"t": builder.add("time")} | constants
-        outputs = [
-            parse(text, known, builder, f"the equation for {name}")
-            for name, text in self.equations.items()
-        ]
-        # On the tape, the inputs and then their slopes follow the states: u' = slope, slope' = 0.
-        outputs += [builder.add("state", len(variables) + k) for k in range(len(self.input_names))]
-        outputs += [builder.literal("0") for _ in self.input_names]
-        period_node = -1
-        if self._period_text is not None:
-            period_node = parse(self._period_text, constants, builder, "the period")
-        self.tape = builder.finish(outputs, period_node)
-        self.period = builder.constants.get(period_node)
+        self.tape, self.period = _compile(self, ())
         self.autonomous = all(node.op != "time" for node in self.tape.nodes)
         if self.period is not None:
             self._check_period(self.period)
@@ -185,6 +169,41 @@ class System(Summarized):
             )
 
 
+def parametric_tape(system: System, free: Sequence[str]) -> Tape:
+    """The system's tape with the leaf "parameter" k for `free[k]`, in other parameters too."""
+    for name in free:
+        if name not in system.parameters:
+            own = listed(map(quoted, system.parameters)) or "none"
+            hint = suggestion(str(name), system.parameters)
+            raise InputError(f"{quoted(str(name))} is no parameter. The system has {own}.{hint}")
+    return _compile(system, free)[0]
+
+
+def _compile(system: System, free: Sequence[str]) -> tuple[Tape, float | None]:
+    """The tape, and the period if it is a constant."""
+    builder = TapeBuilder()
+    constants = {"pi": builder.add("pi")}
+    for name, text in system._parameter_texts().items():
+        if name in free:
+            constants[name] = builder.add("parameter", free.index(name))
+        else:
+            constants[name] = parse(text, constants, builder, f"the parameter {name}")
+    variables, inputs = (*system.names, *system.input_names), range(len(system.input_names))
+    states = {name: builder.add("state", i) for i, name in enumerate(variables)}
+    known = states | {"t": builder.add("time")} | constants
+    outputs = [
+        parse(text, known, builder, f"the equation for {name}")
+        for name, text in system.equations.items()
+    ]
+    # On the tape, the inputs and then their slopes follow the states: u' = slope, slope' = 0.
+    outputs += [builder.add("state", len(variables) + k) for k in inputs]
+    outputs += [builder.literal("0") for _ in inputs]
+    period = -1
+    if system._period_text is not None:
+        period = parse(system._period_text, constants, builder, "the period")
+    return builder.finish(outputs, period), builder.constants.get(period)
+
+
 def as_written(system: System) -> dict[str, Any]:
     """The arguments of `System` that make this one again, as the text that was parsed."""
     return {
@@ -225,7 +244,7 @@ def _check_names(equations: object, parameters: object, inputs: tuple[str, ...])
                 f"{name!r} cannot name a state, a parameter or an input. Use letters, digits "
                 "and underscores, and start with a letter."
             )
-        if name in ("t", "pi", *FUNCTIONS):
+        if name in RESERVED_NAMES:
             raise InputError(f"{name!r} already has a meaning in equations. Choose another name.")
         if name in equations and name in parameters:
             raise InputError(f"{name!r} names both a state and a parameter. Rename one.")

@@ -2,16 +2,19 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-FUNCTIONS = ("sin", "cos", "exp", "log", "sqrt", "tanh")
-LEAVES = ("state", "time", "literal", "pi")
-_PARTIAL = ("div", "log", "sqrt", "pow")  # undefined for some operands
+_SMOOTH = ("sin", "cos", "exp", "log", "sqrt", "tanh", "tan", "atan", "sinh", "cosh")
+KINKS = ("abs", "sign", "min", "max")
+# Each function's number of arguments.
+FUNCTIONS = {name: 2 if name in ("min", "max") else 1 for name in (*_SMOOTH, *KINKS)}
+LEAVES = ("state", "time", "literal", "pi", "parameter")
+_PARTIAL = ("div", "log", "sqrt", "pow", "tan")  # undefined for some operands
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -44,10 +47,16 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "div": operator.truediv,
     "neg": operator.neg,
     "square": lambda value: value * value,
+    "abs": abs,
 }
 # The first table is fast on floats but raises outside a domain; the second gives NaN there.
-ON_FLOATS = _ARITHMETIC | {name: getattr(math, name) for name in (*FUNCTIONS, "pow")}
-ON_ARRAYS = _ARITHMETIC | {name: getattr(np, name) for name in FUNCTIONS} | {"pow": _power}
+ON_FLOATS = _ARITHMETIC | {name: getattr(math, name) for name in (*_SMOOTH, "pow")}
+ON_ARRAYS = _ARITHMETIC | {name: getattr(np, name.replace("atan", "arctan")) for name in _SMOOTH}
+ON_ARRAYS |= {"pow": _power, "sign": np.sign, "min": np.minimum, "max": np.maximum}
+# Python's own min and max can drop a NaN.
+ON_FLOATS["sign"] = lambda x: math.copysign(1.0, x) if abs(x) > 0 else abs(x)
+ON_FLOATS["min"] = lambda a, b: a if a <= b or math.isnan(a) else b
+ON_FLOATS["max"] = lambda a, b: a if a >= b or math.isnan(a) else b
 # These two have no name in equations. The parser puts them in place of a removable 0/0.
 ON_ARRAYS |= {"exprel": _exprel, "exprel_slope": _exprel_slope}
 ON_FLOATS["exprel"] = lambda x: math.expm1(x) / x if x else 1.0
@@ -60,7 +69,7 @@ _MAX_EXACT_BITS = 4096
 
 
 class Node(NamedTuple):
-    """`a` and `b` are earlier nodes, or a leaf's component or literal. Unused ones are -1."""
+    """`a` and `b` are earlier nodes, or the index of a state, literal or parameter, or -1."""
 
     op: str
     a: int = -1
@@ -96,6 +105,26 @@ class TapeBuilder:
         self.constants[index] = float(text)
         self.exact[index] = Fraction(text)
         return index
+
+    def number(self, value: float) -> int:
+        """The node of a finite float, which stands for its shortest decimal."""
+        size = self.literal(repr(abs(float(value))).removesuffix(".0"))
+        return self.add("neg", size) if value < 0 else size
+
+    def include(self, tape: Tape, leaves: Mapping[Node, int] | None = None) -> list[int]:
+        """Copy a tape in, with these nodes in place of some leaves. Gives where each node went."""
+        moved: list[int] = []
+        for node in tape.nodes:
+            operands = [moved[i] for i in node.operands]
+            if leaves and node in leaves:
+                moved.append(leaves[node])
+            elif node.op == "literal":
+                moved.append(self.literal(tape.literals[node.a]))
+            elif node.op == "pow":
+                moved.append(self.power(*operands))
+            else:
+                moved.append(self.add(node.op, *operands) if operands else self.add(*node))
+        return moved
 
     def add(self, op: str, a: int = -1, b: int = -1) -> int:
         node = Node(op, a, b)
@@ -157,6 +186,15 @@ class TapeBuilder:
                     self.exact[index] = exact
         except (ArithmeticError, ValueError):
             self.constants[index] = math.nan
+
+
+def with_values(tape: Tape, values: Iterable[float]) -> Tape:
+    """The tape with the literal of `values[k]` in place of each parameter k."""
+    builder = TapeBuilder()
+    leaves = {Node("parameter", k): builder.number(value) for k, value in enumerate(values)}
+    moved = builder.include(tape, leaves)
+    period = moved[tape.period] if tape.period >= 0 else -1
+    return builder.finish([moved[i] for i in tape.outputs], period)
 
 
 def ancestors(nodes: Sequence[Node], roots: Sequence[int]) -> list[int]:
