@@ -1,3 +1,5 @@
+import ctypes
+import math
 import subprocess
 import sys
 import zipfile
@@ -12,7 +14,7 @@ import numpy as np
 import pytest
 from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
-from scipy.integrate import solve_ivp
+from scipy.integrate import RK45, solve_ivp
 
 import sanode
 from sanode.network.drive import Timing
@@ -151,6 +153,85 @@ def test_model_exchange_follows_inputs_that_move_within_a_step(cases, change, tm
             instance.completedIntegratorStep()
             y.append(instance.getReal([known["level"]]))
     replace(case, y=model.predict(case.x0, case.t, case.u)).check_run(np.array(y), 1e-6)
+
+
+def solved_with_events(instance, known, pump, stop):
+    """The states at whole times, by a solver that is told nothing of the input's jumps.
+
+    As PyFMI's does, it takes long steps at rest, sets the input whenever it calls the FMU, and
+    heeds time events and the event indicator.
+    """
+    states = [known["state[0]"], known["state[1]"]]
+
+    def move(t, x):
+        instance.setTime(t)
+        instance.setReal([*states, known["pump"]], [*x, pump(t)])
+
+    def slope(t, x):
+        move(t, x)
+        return instance.getReal([known["der(state[0])"], known["der(state[1])"]])
+
+    def indicator(t, x):
+        move(t, x)
+        instance.getEventIndicators(value := (ctypes.c_double * 1)(), 1)
+        return value[0]
+
+    t, x, found = 0.0, instance.getReal(states), []
+    while t < stop:
+        *_, has_event, event = instance.newDiscreteStates()
+        instance.enterContinuousTimeMode()
+        end = min(event if has_event else stop, math.floor(t) + 1)
+        solver, is_event = RK45(slope, t, x, end, rtol=1e-9, atol=1e-9, first_step=end - t), False
+        while solver.status == "running" and not is_event:
+            solver.step()
+            path, low, t = solver.dense_output(), t, solver.t
+            if is_event := indicator(t, path(t)) < 0:
+                while t - low > 1e-12:
+                    middle = (low + t) / 2
+                    low, t = (low, middle) if indicator(middle, path(middle)) < 0 else (middle, t)
+            move(t, x := path(t))
+            instance.completedIntegratorStep()
+        found += [x] if t % 1 == 0 else []
+        instance.enterEventMode()
+    return np.array(found)
+
+
+@pytest.mark.parametrize(
+    ("pump", "tolerance"),
+    [
+        (lambda t: 1.0 * (t >= 4.1), 1e-6),
+        (lambda t: 1.0 * (5.4 <= t < 5.65), 1e-6),
+        (lambda t: math.sin(5 * max(t - 2.1, 0)), 1e-3),
+    ],
+    ids=["step", "pulse of one sample", "wave"],
+)
+def test_model_exchange_delays_an_input_of_which_the_solver_knows_nothing(
+    models, change, imported, tmp_path, pump, tolerance
+):
+    inputs = replace(models["fitted"]._inputs, timing=Timing("hold", (3.0, 0.0)))
+    model = change(models["fitted"], _inputs=inputs)
+    path = str(*sanode.export(model, tmp_path / "plant.fmu"))
+    with started(path, "ModelExchange", tmp_path / "a", 0.0, [0, 0]) as (instance, known):
+        found = solved_with_events(instance, known, pump, 12.0)
+    module = imported(model)
+    options = {"t_eval": np.arange(1, 13), "rtol": 1e-10, "atol": 1e-10, "max_step": 0.1}
+    delayed = (lambda t: [pump(t), 0],)
+    truth = solve_ivp(module["rhs"], (0, 12), module["START_STATE"], args=delayed, **options).y.T
+    np.testing.assert_allclose(found, truth, atol=tolerance * np.ptp(truth))
+
+
+@pytest.mark.parametrize(
+    ("machine", "system", "named"),
+    [("arm64", "Darwin", ["aarch64-darwin"]), ("aarch64", "Linux", ["aarch64-linux"])],
+)
+def test_an_arm_binary_is_where_the_standard_and_fmpy_look(
+    models, tmp_path, monkeypatch, machine, system, named
+):
+    monkeypatch.setattr("platform.machine", lambda: machine)
+    monkeypatch.setattr("platform.system", lambda: system)
+    with zipfile.ZipFile(*sanode.export(models["cycle"], tmp_path / "plant.fmu")) as archive:
+        folders = [name.split("/")[1] for name in archive.namelist() if "binaries" in name]
+    assert folders == [*named, fmpy.platform]
 
 
 def test_one_long_step_of_co_simulation_is_as_good_as_many(cases, fmu, tmp_path):

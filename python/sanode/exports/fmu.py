@@ -11,15 +11,19 @@ from sanode.exports.fmu_binary import binaries
 from sanode.exports.fmu_xml import TOLERANCE, model_description
 from sanode.exports.rendering import rendered, visible
 
+# In model exchange, a delayed input is recorded to this share of its range in training.
+_INPUT_RESOLUTION = 1e-3
+
 
 def fmu_files(model: Description, about: list[str], path: Path) -> dict[Path, bytes]:
     name = identifier(path)
     source, header = c_sources(model, about, name, f"{name}_model.h")
     guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, source + header)}}}"
     values = {"name": name, "NAME": name.upper(), "guid": guid, "tolerance": TOLERANCE}
+    leeway = [_INPUT_RESOLUTION * (u.upper - u.lower or abs(u.upper) or 1.0) for u in model.inputs]
     main = f"{name}_fmu.c"
     sources = {
-        main: rendered("fmu.c", model=model, **values),
+        main: rendered("fmu.c", model=model, leeway=leeway, **values),
         f"{name}_model.c": source,
         f"{name}_model.h": header,
     }

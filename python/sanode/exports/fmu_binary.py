@@ -1,6 +1,7 @@
 """Compiling an FMU for this machine. Without the means, it goes out as source alone."""
 
 import os
+import platform
 import shlex
 import shutil
 import subprocess
@@ -57,7 +58,18 @@ def _compiled(sources: dict[str, str], main: str, name: str) -> dict[str, bytes]
         if done.returncode or not Path(scratch, library).is_file():
             said = " ".join(done.stderr.split())[:300] or "it gave no reason"
             raise _NoBinary(f"{compiler[0]} failed: {said}. {_GET_A_COMPILER}")
-        return {f"binaries/{fmpy.platform}/{library}": Path(scratch, library).read_bytes()}
+        binary = Path(scratch, library).read_bytes()
+    return {f"binaries/{folder}/{library}": binary for folder in _folders(fmpy.platform)}
+
+
+def _folders(x86_name: str) -> list[str]:
+    """FMI 2.0.5 keeps names such as "linux64" for x86, and uses FMI 3's names for ARM.
+
+    FMPy, up to 0.3.32 at least, looks only under the x86 name, even on ARM. So it gets a copy.
+    """
+    if platform.machine().lower() not in ("aarch64", "arm64"):
+        return [x86_name]
+    return [f"aarch64-{platform.system().lower()}", x86_name]
 
 
 def _compiler() -> list[str]:

@@ -8,7 +8,7 @@ from sanode._version import __version__
 from sanode.exports.description import Description, Signal
 from sanode.exports.rendering import number, visible
 
-# Of each step in co-simulation, in spreads, unless the importing tool sets another.
+# Of each step in co-simulation, in standard deviations, unless the importing tool sets another.
 TOLERANCE = 1e-8
 # What XML cannot hold, and the white space that FMI forbids in a name.
 _FORBIDDEN = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -25,7 +25,7 @@ def model_description(
         description="\n".join(map(visible, about)),
         generationTool=f"sanode {__version__}",
         variableNamingConvention="flat",
-        numberOfEventIndicators="0",
+        numberOfEventIndicators="1" if any(model.dead_times) else "0",
     )
     common = {"modelIdentifier": name, "canNotUseMemoryManagementFunctions": "true"}
     stepping = {"canHandleVariableCommunicationStepSize": "true", "canInterpolateInputs": "true"}
