@@ -45,3 +45,9 @@ def test_the_slope_is_not_a_number_where_the_model_has_no_window(models, unpacke
     f, _, _ = unpacked(models["windows"])
     finite = [bool(np.isfinite(f(t, [0, 0], []).full()).all()) for t in (1.99, 2, 8, 8.01)]
     assert finite == [False, True, True, False]
+
+
+def test_the_version_that_wrote_it_can_be_read_without_casadi(models, tmp_path, unpacked):
+    assert unpacked(models["cycle"])[2]["casadi_version"] == casadi.__version__
+    last_line = (tmp_path / "plant.casadi").read_text().splitlines()[-1]
+    assert f"CasADi {casadi.__version__}" in last_line

@@ -31,10 +31,13 @@ def casadi_files(model: Description, about: list[str], path: Path) -> dict[Path,
         casadi.Function(name, [t, x, u], [casadi.densify(value)], ["t", "x", "u"], [result])
         for name, result, value in (("f", "xdot", slope), ("outputs", "y", outputs))
     ]
+    writer = f"Written by CasADi {casadi.__version__}. An older CasADi may not load it."
+    facts = _facts(model, [*about, "", writer]) | {"casadi_version": casadi.__version__}
     saved = casadi.StringSerializer()
-    for item in (*functions, json.dumps(_facts(model, about))):
+    for item in (*functions, json.dumps(facts)):
         saved.pack(item)
-    return {path: saved.encode().encode()}
+    # CasADi never reads this far, and whoever cannot load the file can still read its last line.
+    return {path: f"{saved.encode()}\n{writer}\n".encode()}
 
 
 def _slope(casadi: Any, model: Description, t: Any, x: Any, u: Any) -> Any:
