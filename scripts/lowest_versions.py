@@ -13,7 +13,10 @@ OF_THEIR_TIME = {"pyparsing": Version("3.1.1")}
 
 def lowest_versions() -> dict[str, Version]:
     project = tomllib.loads(PYPROJECT.read_text(encoding="utf-8"))["project"]
-    declared = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    extras = project["optional-dependencies"]
+    # The extras that the tests install are the ones for users.
+    for_users = sorted(Requirement(extras["test"][0]).extras)
+    declared = [*project["dependencies"], *(each for name in for_users for each in extras[name])]
     lowest: dict[str, Version] = {}
     for requirement in map(Requirement, declared):
         if requirement.marker is None or requirement.marker.evaluate():

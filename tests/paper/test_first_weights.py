@@ -24,7 +24,8 @@ def test_an_unknown_kind_is_refused():
         Recipe(first_weights="zeros")
 
 
-def test_a_job_saved_before_recipes_had_first_weights_still_resumes(tmp_path):
+def test_a_job_saved_before_recipes_had_first_weights_still_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr("sanode.jobs.job.__version__", "0.1.0")  # a key holds the version
     (saved,) = Path(__file__).with_name("saved").glob("*.json")
     shutil.copy(saved, tmp_path)
     recipe, store = Recipe(width=8), Store(tmp_path)
