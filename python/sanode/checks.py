@@ -1,6 +1,8 @@
 """Checks on arguments, each raising an `InputError` that names the argument."""
 
 import math
+import sys
+import warnings
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -8,9 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sanode.errors import InputError, suggestion
+from sanode.errors import InputError, SanodeWarning, suggestion
 
 Array = NDArray[np.float64]
+
+
+def warn(message: str) -> None:
+    """A `SanodeWarning` that points at the caller's own line, however deep it is raised."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("sanode."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SanodeWarning, stacklevel=level)
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:

@@ -2,8 +2,9 @@
 
 import os
 import secrets
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sanode.errors import InputError
@@ -20,12 +21,31 @@ def check_writable(path: PathLike) -> Path:
 
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path that replaces `path` once the block has ended without an error."""
+    """Yield a scratch path that replaces `path` once the block has ended without an error.
+
+    A file that is replaced keeps its permissions, and its draft is private meanwhile.
+    """
     with _draft_of(Path(path)) as draft:
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
+        if Path(path).exists():
+            _copy_access(Path(path), draft)
         os.replace(draft, Path(path).resolve())
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    status = old.stat()
+    mode = stat.S_IMODE(status.st_mode)
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(new, owner, group)
+        if new.stat().st_gid != status.st_gid:
+            mode &= ~stat.S_IRWXG  # Those rights were another group's.
+    # Some file systems have no permissions to set.
+    with suppress(OSError):
+        new.chmod(mode)
 
 
 @contextmanager
@@ -39,7 +59,7 @@ def _draft_of(target: Path) -> Iterator[Path]:
         if not folder.is_dir():
             raise InputError(f"The folder {target.parent} does not exist. Create it first.")
         draft = folder / f".sanode-{secrets.token_hex(6)}{target.suffix}"
-        draft.touch(exist_ok=False)
+        draft.touch(0o600 if target.exists() else 0o666, exist_ok=False)
         try:
             yield draft
         finally:

@@ -208,3 +208,20 @@ def test_an_input_that_is_sampled_faster_invents_no_state():
     data = Trajectories(T, np.where(T[:, None] % 3, np.nan, X), inputs=U)
     assert np.array_equal(data.x[0], X[::3]) and np.array_equal(data.inputs[0], U[::3])
     assert np.array_equal(data.measured[0][1], X[::3]) and np.array_equal(data.signals[0][1], U)
+
+
+@pytest.mark.parametrize("feedthrough", [0, 1])
+def test_two_rows_of_one_time_are_a_step_of_an_input(feedthrough):
+    t, u = np.r_[0:4, 3:8], np.r_[np.zeros(4), np.ones(5)]
+    data = Trajectories(t, np.sin(t / 9) + feedthrough * u, inputs=u)
+    assert np.array_equal(data.t[0], T) and np.array_equal(data.inputs[0][:, 0], T >= 3)
+    assert np.array_equal(data.x[0][:, 0], np.sin(T / 9) + feedthrough * (T >= 3))
+    times, signal = data.signals[0]
+    assert (np.diff(times) > 0).all()
+    assert np.interp([2.999, 3], times, signal[:, 0]).tolist() == [0, 1]
+
+
+def test_a_coarse_clock_makes_no_steps():
+    t = np.arange(200) / 2
+    data = Trajectories(np.floor(t), np.sin(t / 9), inputs=np.cos(t / 9))
+    np.testing.assert_allclose(data.signals[0][0], t)

@@ -1,4 +1,6 @@
 import json
+import os
+import stat
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ from safetensors.numpy import load_file, save_file
 
 import sanode
 from sanode import InputError
+from sanode.files import atomic_path
 
 SAVED = Path(__file__).parent / "saved"
 FILES = ["cycle_v1", "delay_v1", "windows_v1", "cycle_v2", "windows_v2", "field_v2"]
@@ -68,6 +71,7 @@ def test_saving_loses_nothing(name, tmp_path):
     original, copy = SAVED / f"{name}.safetensors", tmp_path / "copy"
     sanode.load(original).save(copy)
     saved, before = (metadata(path)["model"] for path in (copy, original))
+    assert saved.pop("origin") is None
     if name.endswith("v1"):
         assert saved["report"].pop("held_out") is None and saved.pop("observer")
     assert saved == before
@@ -107,7 +111,8 @@ def test_damage_is_noticed_or_harmless(seed, tmp_path):
     except InputError as error:
         assert "hurt" in str(error)
     else:
-        assert metadata(tmp_path / "again")["sha256"] == metadata(original)["sha256"]
+        sanode.load(original).save(tmp_path / "whole")
+        assert metadata(tmp_path / "again")["sha256"] == metadata(tmp_path / "whole")["sha256"]
 
 
 def test_other_files_are_refused_with_the_cause(tmp_path):
@@ -116,6 +121,18 @@ def test_other_files_are_refused_with_the_cause(tmp_path):
     for name, cause in (("tensors", "from_weights"), ("table", "damaged"), ("none", "no model")):
         with pytest.raises(InputError, match=cause):
             sanode.load(tmp_path / name)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+@pytest.mark.parametrize("mode", [0o600, 0o640, 0o664])
+def test_a_replaced_file_keeps_its_permissions_and_its_draft_is_private(mode, tmp_path):
+    target = tmp_path / "model"
+    target.touch()
+    target.chmod(mode)
+    sanode.load(SAVED / "cycle_v1.safetensors").save(target)
+    assert stat.S_IMODE(target.stat().st_mode) == mode
+    with atomic_path(target) as draft:
+        assert stat.S_IMODE(draft.stat().st_mode) == 0o600
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

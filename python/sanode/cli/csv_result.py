@@ -14,6 +14,7 @@ def written(
     names: Sequence[str],
     time_name: str,
     solver: str,
+    origin: object = None,
 ) -> Result:
     """Write them as CSV, or put them in the JSON document if that has standard output."""
     from sanode.tables.writing import write_table
@@ -24,6 +25,7 @@ def written(
         "solver": solver,
         "output": None if output == "-" else output,
         "time_name": time_name,
+        "time_origin": None if origin is None else str(origin),
         "names": names,
         "runs": len(runs),
         "rows": rows,
@@ -33,7 +35,8 @@ def written(
     if output == "-" and terminal.as_json:
         return Result(document=document | {"t": t.tolist(), "x": [x.tolist() for x in runs]})
     write_table(output, t, list(runs), names, time_name)
-    what = f"{rows} rows, {time_name} from {t[0]:.12g} to {t[-1]:.12g}, measured by {solver}"
+    since = "" if origin is None else f", counted from {origin}"
+    what = f"{rows} rows, {time_name} from {t[0]:.12g} to {t[-1]:.12g}{since}, measured by {solver}"
     if output == "-":
         return Result(aside=f"Wrote {what}." if terminal.progress else "")
     return Result(f"Wrote {output}: {what}.", document)

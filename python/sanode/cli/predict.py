@@ -29,8 +29,12 @@ def predict(
         str | None, options.option("DATA", "A table of time and the model's inputs.", "--inputs")
     ] = None,
     at: options.HeldInputs = None,
-    start: options.Start = None,
-    until: options.Until = None,
+    start: Annotated[
+        str | None, options.option("T", "The first time, or its date.", "--start")
+    ] = None,
+    until: Annotated[
+        str | None, options.option("T", "The last time, or its date.", "--until")
+    ] = None,
     periods: Annotated[
         float | None, options.option("N", "Periods of the cycle, in place of --until.", "--periods")
     ] = None,
@@ -42,10 +46,9 @@ def predict(
     It starts --from a state, or from the end of a --history, or else carries on its longest
     training run from that run's start. By default it keeps the data's step, and goes on for as long
     as they did, or for at least ten periods of a cycle. With --inputs, it takes that table's times.
+    Dates become seconds since the first of the history, else of the inputs, else of the training.
     """
-    import numpy as np
-
-    from sanode.cli.arguments.times import time_grid
+    from sanode.models.query import origin_of_numbers
 
     if output != "-":
         check_output(output, [model_file, history or "", inputs or ""])
@@ -55,37 +58,50 @@ def predict(
         raise InputError("There is no table for these options to describe. Give --history too.")
     model = held(sanode.load(model_file), at)
     past = None if history is None else read_for(model, [history], reading)
-    drive = _drive(model, inputs, reading)
-
-    if start is None:
-        start = float(past.t[0][-1] if past else drive.t[0] if drive else model.record.t[0])
-    if drive is not None and until is None and periods is None:
-        until = float(drive.t[-1])
-    timed = getattr(model, "latent", model)  # A reduced model has the times of its components.
-    until = _last_time(timed, start, until, periods)
-    t = time_grid(start, until, _model_step(timed) if step is None else step, len(states or [0]))
-    times, u = t, None
-    if drive is not None:
-        if start < drive.t[0] or until > drive.t[-1]:
-            raise InputError(
-                f"The inputs go from {drive.t[0]:.12g} to {drive.t[-1]:.12g}, but the times from "
-                f"{start:.12g} to {until:.12g}. Give inputs that span them."
-            )
-        own = drive.t[(drive.t >= start) & (drive.t <= until)]
-        t = np.union1d([start], own) if step is None else t
-        times = np.union1d(t, own)
-        u = drive.at(times)
+    table = _input_table(model, inputs, reading)
+    origin = origin_of_numbers(model, past, table)
+    t = _times(model, past, table, origin, start, until, periods, step, len(states or [0]))
     if past is not None:
-        x = model.forecast(past, times, u)
+        x = model.forecast(past, t, table)
     else:
-        x = model.predict(_starts(model, states), times, u)
-    x = x.reshape(-1, len(times), len(model.names))[:, times.searchsorted(t)]
-    return written(context.obj, output, t, [*x], model.names, model.time_name, "the model's flow")
+        x = model.predict(_starts(model, states), t, table)
+    runs = [*x.reshape(-1, len(t), len(model.names))]
+    solver = "the model's flow"
+    return written(context.obj, output, t, runs, model.names, model.time_name, solver, origin)
 
 
-def _drive(model: Any, table: str | None, reading: Reading) -> Any:
-    """The inputs as they are in the table. The model applies its dead times itself."""
-    from sanode.network.drive import Drive
+def _times(
+    model: Any,
+    past: Any,
+    table: Any,
+    origin: Any,
+    start: str | None,
+    until: str | None,
+    periods: float | None,
+    step: float | None,
+    runs: int,
+) -> Any:
+    """The times to write, counted from `origin`."""
+    from sanode.cli.arguments.times import table_times, time_grid, time_of
+    from sanode.data.conversion import offset
+
+    rows = None if table is None else table.t + offset(table.origin, origin)
+    first, last = time_of("--start", start, origin), time_of("--until", until, origin)
+    if first is None:
+        first = float(past.t[0][-1] if past else model.record.t[0] if rows is None else rows[0])
+    if rows is not None and last is None and periods is None:
+        last = float(rows[-1])
+    timed = getattr(model, "latent", model)  # A reduced model has the times of its components.
+    if last is None or periods is not None:
+        shift = offset(origin, model.record.origin)
+        last = _last_time(timed, first + shift, last, periods) - shift
+    if rows is not None and step is None:
+        return table_times(rows, first, last)
+    return time_grid(first, last, _model_step(timed) if step is None else step, runs)
+
+
+def _input_table(model: Any, table: str | None, reading: Reading) -> Any:
+    from sanode.tables.reading import read_inputs
 
     if (table is None) == bool(model.input_names):
         raise InputError(
@@ -94,12 +110,7 @@ def _drive(model: Any, table: str | None, reading: Reading) -> Any:
             if model.input_names
             else "This model has no inputs. Leave out --inputs."
         )
-    if table is None:
-        return None
-    data = sanode.read(table, **reading | {"columns": model.input_names})
-    if len(data) > 1:
-        raise InputError(f"{table} has {len(data)} runs of inputs. Give one.")
-    return Drive(data.t[0], data.x[0], model._inputs.timing.scaled(0))
+    return None if table is None else read_inputs(table, model.input_names, **reading)
 
 
 def _starts(model: Any, states: list[str] | None) -> list[list[float]] | None:

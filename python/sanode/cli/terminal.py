@@ -78,9 +78,13 @@ class Terminal:
 @contextmanager
 def quiet_streams() -> Iterator[None]:
     """Neither a closed pipe nor a name that the terminal cannot encode may cost a result."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     stdout = sys.stdout or io.StringIO()
+    if isinstance(stdout, io.TextIOWrapper):
+        stdout.reconfigure(errors="backslashreplace")
+        if isinstance(stdout.buffer, io.FileIO):
+            # Unbuffered text loses the rest of a short write in silence. A buffer tries again.
+            file = io.FileIO(stdout.fileno(), "w", closefd=False)
+            stdout = io.TextIOWrapper(io.BufferedWriter(file), stdout.encoding, stdout.errors)
     stderr: Any = _Forgiving(sys.stderr or io.StringIO())
     with redirect_stdout(stdout), redirect_stderr(stderr):
         yield

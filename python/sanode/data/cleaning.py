@@ -11,6 +11,7 @@ from sanode.checks import Array
 from sanode.data.phrases import counted, listed, option, quoted
 from sanode.data.progression import filled
 from sanode.data.repeated_stamps import Ticks
+from sanode.data.signals import with_steps
 from sanode.errors import InputError
 
 _SEVERAL_RUNS = (
@@ -69,9 +70,14 @@ def clean_run(
     if runs_backwards(t, names[0], rows):
         notes.append("Time runs backwards, so the rows were reversed.")
         t, x, rows = t[::-1], x[::-1], rows[::-1]
-    if (np.diff(t) == 0).any():
-        t, x, rows = _with_distinct_times(t, x, rows, resolutions, notes)
-    dim, missing = x.shape[1] - inputs, np.isnan(x)
+    dim = x.shape[1] - inputs
+    if (repeats := np.r_[False, np.diff(t) == 0]).any():
+        if inputs and (stepped := with_steps(t, x, dim)):
+            notes.append(f"Repeated times were read as steps of an input ({rows[repeats]}).")
+            t, x, rows = *stepped[:2], rows[stepped[2]]
+        else:
+            t, x, rows = _with_distinct_times(t, x, rows, resolutions, notes)
+    missing = np.isnan(x)
     if not missing.any():
         return Run(t, x, (t, x), notes)
     for j in dim + np.flatnonzero(missing[:, dim:].all(axis=0)):

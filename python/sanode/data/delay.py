@@ -116,7 +116,9 @@ def embed(data: Trajectories, delay: Delay, noise: Array | None = None) -> Traje
         f"Samples with too little past for that, {left_out} in all, serve only as copies."
     )
     names = [*data.names, *earlier]
-    return Trajectories(times, states, names, time_name=data.time_name, notes=[*data.notes, note])
+    runs = Trajectories(times, states, names, time_name=data.time_name, notes=[*data.notes, note])
+    runs.origin = data.origin
+    return runs
 
 
 def _moments(curves: list[Curve], reach: float) -> list[tuple[Curve, Array]]:

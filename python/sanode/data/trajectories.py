@@ -2,7 +2,6 @@
 
 import copy
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import chain
@@ -10,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from sanode.checks import Array, float_array
+from sanode.checks import Array
 from sanode.data.cleaning import Rows, Run, clean_run
+from sanode.data.conversion import Origin, as_times, as_values, earliest, offset
 from sanode.data.phrases import counted, listed, quoted
 from sanode.data.progression import filled
-from sanode.errors import InputError, SanodeWarning
+from sanode.data.signals import shifted, warn_of_gaps
+from sanode.errors import InputError
 from sanode.limits import MAX_COLUMNS
 from sanode.text import Summarized, summary
 
@@ -28,7 +29,7 @@ class Trajectories(Summarized):
     `x` may be (n,), (n, d) or (runs, n, d), or a list of runs with a list of `t`. Arrays, lists,
     tensors and DataFrames serve alike. Rows with NaN are dropped, or filled in where most rows have
     one. Backward time is reversed and replicates are averaged, each with a sentence in `notes`.
-    The arrays are read-only copies.
+    Durations become seconds, and dates seconds since the earliest. The arrays are read-only copies.
 
     `inputs` drive the system, and are shaped like `x` with columns of their own: run `i` has
     `inputs[i]`, (n, m). A parameter is an input that stays constant in each run.
@@ -45,6 +46,8 @@ class Trajectories(Summarized):
     measured: tuple[tuple[Array, Array], ...]
     # Internal: each run's times and inputs, in the rows that have no state too.
     signals: tuple[tuple[Array, Array], ...]
+    # Internal: what time counts from, unless it was given as plain numbers.
+    origin: Origin | None = None
 
     def __init__(
         self,
@@ -58,7 +61,9 @@ class Trajectories(Summarized):
         notes: Iterable[str] = (),
     ) -> None:
         remarks = list(notes)
-        runs = split_runs(t, x, remarks)
+        runs, self.origin = split_runs(t, x), earliest(t if _holds_runs(t) else [t])
+        if self.origin is not None:
+            remarks.append(f"Time is in seconds since {self.origin}.")
         self.names = state_names(_labels(x) if names is None else names, runs[0][1].shape[1])
         self.time_name, self.input_names = str(time_name), ()
         if inputs is not None:
@@ -84,7 +89,7 @@ class Trajectories(Summarized):
                 )
             remarks += [prefix + change for change in run.notes]
             cleaned.append(run)
-        self._hold(cleaned, remarks, stacklevel=3)
+        self._hold(cleaned, remarks)
 
     @classmethod
     def _of_runs(
@@ -94,6 +99,7 @@ class Trajectories(Summarized):
         time_name: str,
         notes: Iterable[str],
         inputs: int = 0,
+        origin: Origin | None = None,
     ) -> "Trajectories":
         """For the reader, which cleans the runs itself so that its notes can name lines.
 
@@ -102,10 +108,11 @@ class Trajectories(Summarized):
         data, dim = cls.__new__(cls), len(names) - inputs
         data.names, data.time_name = state_names(names[:dim], dim), time_name
         data.input_names = _input_names(names[dim:], inputs, data.names)
-        data._hold(runs, notes, stacklevel=5)
+        data.origin = origin
+        data._hold(runs, notes)
         return data
 
-    def _hold(self, runs: Sequence[Run], notes: Iterable[str], stacklevel: int) -> None:
+    def _hold(self, runs: Sequence[Run], notes: Iterable[str]) -> None:
         self.notes, dim = tuple(notes), self.dim
         self.t = tuple(_frozen(run.t) for run in runs)
         self.x = tuple(_frozen(run.x[:, :dim]) for run in runs)
@@ -119,14 +126,17 @@ class Trajectories(Summarized):
                 measured[i] = _frozen(t[seen]), _frozen(cells[seen, :dim])
                 signals[i] = _frozen(t), _frozen(filled(t, cells[:, dim:]))
         self.measured, self.signals = tuple(measured), tuple(signals)
-        gaps = np.concatenate([np.isnan(run.measured[1][:, dim:]) for run in runs])
-        if gaps.any():
-            which = listed(quoted(self.input_names[m]) for m in np.flatnonzero(gaps.any(axis=0)))
-            message = (
-                f"The input {which} is missing (NaN) in {counted(gaps.any(axis=1).sum(), 'row')}, "
-                "and is interpolated there. If it was held, or zero, fill it in yourself."
-            )
-            warnings.warn(message, SanodeWarning, stacklevel=stacklevel)
+        warn_of_gaps(np.concatenate([run.measured[1][:, dim:] for run in runs]), self.input_names)
+
+    def _counted_from(self, origin: Origin | None) -> "Trajectories":
+        """The same runs with their times from another origin, if both are known."""
+        if not (shift := offset(self.origin, origin)):
+            return self
+        data = copy.copy(self)
+        data.origin, data.t = origin, tuple(_frozen(t + shift) for t in self.t)
+        data.measured = tuple((_frozen(t + shift), x) for t, x in self.measured)
+        data.signals = tuple((_frozen(shifted(t, shift)), u) for t, u in self.signals)
+        return data
 
     def _with_columns(self, names: Sequence[str]) -> "Trajectories":
         """These of its columns, in this order."""
@@ -176,14 +186,15 @@ class Trajectories(Summarized):
         return summary("Trajectories", rows)
 
 
-def split_runs(t: Any, x: Any, notes: list[str]) -> list[tuple[Array, Array]]:
+def split_runs(t: Any, x: Any) -> list[tuple[Array, Array]]:
     """Every accepted shape of `t` and `x` as pairs of (n,) and (n, d), with no check of values."""
     if _holds_runs(t):
         if not hasattr(x, "__len__") or len(x) != len(t):
             raise InputError(f"t holds {counted(len(t), 'run')}, but x does not. {_SHAPES}")
-        pairs = [(_times(a, notes), _states(b)) for a, b in zip(t, x, strict=True)]
+        origin = earliest(t)
+        pairs = [(_times(a, origin), _states(b)) for a, b in zip(t, x, strict=True)]
     else:
-        times = _times(t, notes)
+        times = _times(t, None)
         if isinstance(x, list | tuple) and len(x) and len(getattr(x[0], "shape", ())) == 2:
             pairs = [(times, _states(run)) for run in x]
         else:
@@ -235,7 +246,7 @@ def _as_names(names: Any) -> tuple[str, ...]:
 
 def _with_inputs(runs: list[tuple[Array, Array]], t: Any, inputs: Any) -> list[tuple[Array, Array]]:
     try:
-        signals = split_runs(t, inputs, [])
+        signals = split_runs(t, inputs)
     except InputError as error:
         raise InputError(re.sub(r"\bx\b", "inputs", str(error))) from None
     if len(signals) != len(runs):
@@ -271,32 +282,15 @@ def _rank(value: Any) -> int:
     return len(getattr(value, "shape", ()))
 
 
-def _times(value: Any, notes: list[str]) -> Array:
-    dtype = getattr(value, "dtype", None)
-    kind = getattr(dtype, "kind", "")
-    if kind in ("M", "m") and len(value):
-        # A pandas column with a time zone gives UTC when it is asked for its base type.
-        stamps = np.asarray(value, dtype=getattr(dtype, "base", None))
-        if kind == "M":
-            origin = stamps[np.argmin(np.isnat(stamps))]
-            origin = stamps.min(initial=origin, where=~np.isnat(stamps))
-            notes.append(f"Time is in seconds since {origin}.")
-            stamps = stamps - origin
-        value = stamps / np.timedelta64(1, "s")
-    times = float_array("t", value)
-    if times.ndim == 2 and times.shape[1] == 1:
-        return times[:, 0]
+def _times(value: Any, origin: Origin | None) -> Array:
+    times = as_times(value, origin)
     if times.ndim != 1:
         raise InputError(f"t has shape {times.shape}. Give one time for each row of x.")
     return times
 
 
 def _states(value: Any) -> Array:
-    if np.ma.isMaskedArray(value):
-        return np.where(np.ma.getmaskarray(value), np.nan, float_array("x", value))
-    if hasattr(value, "isna") and hasattr(value, "to_numpy"):
-        value = np.where(value.isna().to_numpy(), np.nan, value.to_numpy())
-    return float_array("x", value)
+    return as_values("x", value)
 
 
 def _labels(x: Any) -> list[str] | None:

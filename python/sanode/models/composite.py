@@ -1,15 +1,15 @@
 """The model of the model predictive strategy: one field for each window of time."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy
 
+from sanode import checks
 from sanode.checks import Array
 from sanode.data.trajectories import Trajectories
-from sanode.errors import InputError, SanodeWarning
+from sanode.errors import InputError
 from sanode.models.model import Model
 from sanode.models.piecewise import Piece, follow, follow_with_resets
 from sanode.models.record import Record
@@ -91,12 +91,10 @@ class CompositeModel(Model):
         if tree.n > 2:
             allowed += float(np.median(tree.query(tree.data, 2)[0][:, 1]))
         if not known.size or tree.query(starts / spreads)[0].max() > allowed:
-            warnings.warn(
+            checks.warn(
                 f"At t = {when:.12g} no training run is near this start, and a window knows only "
                 "the runs that passed through it. Do not trust the prediction. Train on runs from "
-                "there, or use the field strategy if the dynamics do not change with time.",
-                SanodeWarning,
-                stacklevel=3,
+                "there, or use the field strategy if the dynamics do not change with time."
             )
 
     def _arrays(self) -> dict[str, Array]:

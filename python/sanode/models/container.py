@@ -15,7 +15,7 @@ from sanode.errors import InputError
 from sanode.files import PathLike, atomic_path
 from sanode.limits import MAX_FILE_BYTES
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEY = "sanode"
 
 

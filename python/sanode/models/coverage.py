@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -11,6 +10,7 @@ from scipy.linalg import cholesky, solve_triangular
 from sanode.checks import Array
 from sanode.models.observer import far_apart
 
+_SAVED = ("points", "reach", "held")
 _MOST_POINTS, _MOST_CANDIDATES = 300, 6000
 # In spreads: how far a law is taken to stay alike, unless the data show it to be simpler.
 USUAL_REACH = 2.0
@@ -32,8 +32,6 @@ class Coverage:
     own would be too sure, since few terms extrapolate with confidence, right or wrong.
     """
 
-    SAVED: ClassVar = ("points", "reach", "held")
-
     points: Array
     reach: Array
     """For each column, the distance over which the field is taken to stay alike."""
@@ -47,6 +45,19 @@ class Coverage:
         points = np.vstack([extremes, points[np.unique(odds)]])
         chosen = points[far_apart(points / reach, _MOST_POINTS)]
         return cls(chosen, reach, np.full(len(reach), np.nan))
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Array]) -> "Coverage | None":
+        if "coverage.held" not in arrays:
+            return None
+        return cls(*(arrays[f"coverage.{name}"] for name in _SAVED))
+
+    def arrays(self) -> dict[str, Array]:
+        return {f"coverage.{name}": getattr(self, name) for name in _SAVED}
+
+    def has_shape(self, dim: int, columns: int, inputs: int) -> bool:
+        same = self.points.shape[1:] == self.reach.shape == self.held.shape
+        return bool(same and np.isnan(self.held).sum() == dim + inputs)
 
     def holding(self, values: Array) -> "Coverage":
         """With the last of the free columns held at these values, where they are not NaN."""

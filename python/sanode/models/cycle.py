@@ -1,7 +1,6 @@
 """The model of the Floquet strategy: one field with a stable cycle."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,7 +11,7 @@ from sanode import checks
 from sanode.checks import Array
 from sanode.data.delay import Delay, embed
 from sanode.data.trajectories import Trajectories
-from sanode.errors import InputError, SanodeWarning
+from sanode.errors import InputError
 from sanode.models.model import Model
 from sanode.models.observer import Observer
 from sanode.models.piecewise import Piece, follow, follow_with_resets
@@ -141,11 +140,9 @@ def _state_with_value(loop: Array, value: float) -> Array:
         closest = (misfit <= np.roll(misfit, 1)) & (misfit <= np.roll(misfit, -1))
         fitting = np.flatnonzero(closest & (misfit <= misfit.min() + 0.01))
         row = fitting[np.argmin(np.minimum(fitting, len(loop) - fitting))]
-        warnings.warn(
+        checks.warn(
             f"At that time the training run is near {loop[0, 0]:.4g}, not {value:.4g}, so the past "
             f"was taken from the nearest phase that fits. To set it yourself, give "
-            f"{loop.shape[1]} values: the present one, then the earlier ones.",
-            SanodeWarning,
-            stacklevel=5,
+            f"{loop.shape[1]} values: the present one, then the earlier ones."
         )
     return np.concatenate([[value], loop[row, 1:]])

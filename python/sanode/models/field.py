@@ -1,7 +1,6 @@
 """The model of the field strategy: one field with no clock, which may have inputs."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ import numpy as np
 from sanode import checks
 from sanode.checks import Array
 from sanode.data.phrases import listed, quoted
-from sanode.errors import InputError, SanodeWarning, suggestion
+from sanode.errors import InputError, suggestion
 from sanode.models.composite import CompositeModel
 from sanode.models.coverage import Coverage
 from sanode.models.inputs import Inputs
@@ -91,7 +90,7 @@ class FieldModel(CompositeModel):
             if checks.finite_array(name, value).shape != ():
                 raise InputError(f"{name} must be one number. Inputs that vary go to predict.")
             held[self.input_names.index(name)] = value
-        self._inputs.check_range(held[None], stacklevel=3)
+        self._inputs.check_range(held[None])
         where = ", ".join(f"{name} = {value:.12g}" for name, value in values.items())
         note = f"It is held at {where}. The errors are those of the fit to all the data."
         assert self.coverage is not None
@@ -190,11 +189,9 @@ class FieldModel(CompositeModel):
             return given
         completed = [self._completed(x, when, drive) for x in given.reshape(-1, columns)]
         if self.hidden and not all(known for _, known in completed):
-            warnings.warn(
+            checks.warn(
                 "The columns are not the whole state, so the rest of it is a guess from the "
-                "training data. Give the recent samples to forecast(history, t), which finds it.",
-                SanodeWarning,
-                stacklevel=3,
+                "training data. Give the recent samples to forecast(history, t), which finds it."
             )
         return np.reshape([state for state, _ in completed], (*given.shape[:-1], self.dim))
 

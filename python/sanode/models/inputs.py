@@ -1,6 +1,5 @@
 """What a model knows of its inputs, and the checks on those that it is given."""
 
-import warnings
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -9,13 +8,18 @@ import numpy as np
 
 from sanode import checks
 from sanode.checks import Array
+from sanode.data.conversion import Origin, as_values, by_name, check_order, offset
 from sanode.data.phrases import counted, listed, quoted
+from sanode.data.progression import filled
+from sanode.data.signals import InputTable, check_spanned, held, just_before, shifted, warn_of_gaps
 from sanode.data.trajectories import Trajectories
-from sanode.errors import InputError, SanodeWarning
+from sanode.errors import InputError
 from sanode.network.drive import Drive, Timing
 
 # An input is far outside its training range once it passes it by this share of that range.
 _FAR = 0.25
+# Up to this many sampling steps after a history, a row of inputs is simply the next sample.
+_NEXT_SAMPLE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +38,78 @@ class Inputs:
     def drive(self, t: Array, u: Array) -> Drive | None:
         return Drive(t, u, self.timing) if self.names else None
 
-    def checked(self, given: Any, t: Array) -> Array:
-        """A caller's `inputs` at the times `t`, as (len(t), m)."""
+    def signal(
+        self, given: Any, t: Array, clock: Origin | None, since: float
+    ) -> tuple[Array, Array]:
+        """Times and values of a caller's `inputs`, for the times `t`, which count from `clock`.
+
+        A table has times of its own, and its rows count from the time `since`.
+        """
+        if isinstance(given, InputTable):
+            t, u = self._spanning(given, t, clock, since)
+        else:
+            u = self._rows(given, t)
+        self.check_range(u)
+        return t, u
+
+    def has_rows(self, given: Any) -> bool:
+        """Whether `given` says what the inputs are at certain times, or else holds them."""
+        if isinstance(given, InputTable):
+            return True
+        values = self._values(given)
+        return values.ndim > 1 or values.size != len(self.names)
+
+    def continued(self, past: Drive, t: Array, u: Array, by_rows: bool) -> Drive:
+        """The inputs of a history, and then those of its forecast.
+
+        Across a gap between the two, the forecast's first values hold.
+        """
+        step = float(np.median(np.diff(past.t))) if len(past.t) > 1 else 0.0
+        if not (by_rows and 1e-6 * step < t[0] - past.t[-1] <= _NEXT_SAMPLE * step):
+            change = min(past.t[-1], t[0])
+            if t[0] - change > 1e-6 * step:
+                if np.ptp(u, axis=0).any() and (u[0] != past.u[-1]).any():
+                    checks.warn(
+                        f"No inputs are given from t = {change:.12g}, where the history ends, to "
+                        f"{t[0]:.12g}, so the first ones were held there. Give them from that end."
+                    )
+                t, u = np.r_[change, t], np.vstack([u[:1], u])
+            past = self._until(past, float(t[0]), 1e-6 * step)
+        return Drive(np.r_[past.t, t], np.vstack([past.u, u]), self.timing)
+
+    def _until(self, past: Drive, end: float, slack: float) -> Drive:
+        """Its rows before `end`, and a last one from which the inputs may step."""
+        before = past.t < end - max(slack, 8 * np.spacing(abs(end)))
+        t, u = past.t[before], past.u[before]
+        if not before.any():
+            return Drive(t, u, self.timing)
+        last = u[-1:]
+        if self.timing.between == "linear":
+            last = np.array([[np.interp(end, past.t, column) for column in past.u.T]])
+        return Drive(
+            np.r_[t, just_before(np.array([end]), t[-1:])], np.vstack([u, last]), self.timing
+        )
+
+    def _spanning(
+        self, table: InputTable, t: Array, clock: Origin | None, since: float
+    ) -> tuple[Array, Array]:
+        times = shifted(table.t, offset(table.origin, clock))
+        check_spanned(times, t[0], t[-1])
+        hold = self.timing.between == "hold"
+        warn_of_gaps(table.u, self.names, "held" if hold else "interpolated")
+        u = held(table.u) if hold else filled(times, table.u)
+        ends = max(min(since, t[0]), times[0]), t[-1]
+        own = np.union1d(ends, times[(times > ends[0]) & (times < ends[1])])
+        rows = np.minimum(times.searchsorted(own), len(times) - 1)
+        between = Drive(times, u, self.timing.scaled(0)).at(own)
+        return own, np.where((times[rows] == own)[:, None], u[rows], between)
+
+    def _values(self, given: Any) -> Array:
+        return checks.finite_array(
+            "inputs", as_values("inputs", by_name("inputs", given, self.names))
+        )
+
+    def _rows(self, given: Any, t: Array) -> Array:
         count = len(self.names)
         if given is None:
             if count:
@@ -44,10 +118,7 @@ class Inputs:
                     "time, or one value for each input to hold it constant."
                 )
             return np.empty((len(t), 0))
-        labels = list(getattr(given, "columns", ()))
-        if set(self.names) <= set(labels) and count:
-            given = given[list(self.names)]
-        u = checks.finite_array("inputs", given)
+        u = self._values(given)
         if not count and u.size:
             raise InputError(
                 "This model has no inputs. Leave them out, or fit data that have them."
@@ -62,7 +133,6 @@ class Inputs:
                 f"model's input {self._listed}. Give shape ({len(t)}, {count}), or "
                 f"{counted(count, 'constant')}."
             )
-        self.check_range(u, stacklevel=4)
         return u
 
     def check_data(self, data: Trajectories) -> None:
@@ -74,19 +144,16 @@ class Inputs:
                 f"The model has {counted(len(self.names), 'input')}, and these data have "
                 f"{len(data.input_names)}. {cure}"
             )
-        if data.input_names != self.names and set(data.input_names) == set(self.names):
-            raise InputError(f"Give the inputs in the training data's order: {self._listed}.")
+        check_order("the inputs", data.input_names, self.names)
 
-    def check_range(self, u: Array, stacklevel: int) -> None:
+    def check_range(self, u: Array) -> None:
         margin = _FAR * (self.upper - self.lower) + 1e-9 * np.abs(self.upper)
         beyond = np.nan_to_num(np.maximum(self.lower - u, u - self.upper) - margin)
         for m in np.flatnonzero((beyond > 0).any(axis=0)):
-            warnings.warn(
+            checks.warn(
                 f"The input {quoted(self.names[m])} reaches {u[beyond[:, m].argmax(), m]:.6g}, far "
                 f"outside its training range, {self.lower[m]:.6g} to {self.upper[m]:.6g}. Check "
-                "its unit, or train on data that go as far.",
-                SanodeWarning,
-                stacklevel=stacklevel,
+                "its unit, or train on data that go as far."
             )
 
     @property

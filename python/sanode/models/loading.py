@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
 from sanode import checks
 from sanode.checks import Array
+from sanode.data.conversion import Origin
 from sanode.data.delay import Delay
 from sanode.files import PathLike
 from sanode.models.composite import CompositeModel
@@ -45,11 +44,12 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
         FieldArrays.from_weights(**kind, **group(f"fields.{k}", "WACB"), inputs=count)
         for k, kind in enumerate(description["fields"])
     ]
-    record = Record(**group("record", ("t", "x", "lower", "upper")))
+    origin = from_plain(Origin | None, description.get("origin"))
+    record = Record(**group("record", Record.SAVED), origin=origin)
     starts = checks.increasing_times(arrays["starts"])
     names = from_plain(tuple[str, ...], description["names"])
     observer = from_plain(Observer | None, description.get("observer"))
-    coverage = Coverage(**group("coverage", Coverage.SAVED)) if "coverage.held" in arrays else None
+    coverage = Coverage.from_arrays(arrays)
 
     common = (fields, starts, names, from_plain(str, description["time_name"]), record)
     model: Model
@@ -101,9 +101,8 @@ def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
     yield record.lower.shape == record.upper.shape == (recorded,)
     if observer is not None:
         yield observer.noise.shape == (columns,) and observer.spreads.shape == (dim,)
-    if (coverage := model.coverage) is not None:
-        yield coverage.points.shape[1:] == coverage.reach.shape == coverage.held.shape
-        yield np.isnan(coverage.held).sum() == dim + len(model.input_names)
+    if model.coverage is not None:
+        yield model.coverage.has_shape(dim, columns, len(model.input_names))
     if isinstance(model, CycleModel):
         yield model.point.shape == (dim,)
     if isinstance(model, CompositeModel) and model.restarts is not None:

@@ -1,7 +1,6 @@
 """What every trained model can do."""
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
@@ -12,18 +11,18 @@ import numpy as np
 from sanode import checks
 from sanode.checks import Array
 from sanode.data.noise import estimate_noise
-from sanode.data.outliers import without_wild_values
-from sanode.data.phrases import listed
 from sanode.data.trajectories import Trajectories
-from sanode.errors import InputError, NumericalError, SanodeWarning
+from sanode.errors import InputError, NumericalError
 from sanode.files import PathLike
 from sanode.limits import MAX_OUTPUT_ROWS
 from sanode.models.container import write_container
 from sanode.models.coverage import Coverage
 from sanode.models.encoding import to_plain
+from sanode.models.extrapolation import check_coverage
 from sanode.models.inputs import NO_INPUTS
 from sanode.models.observer import Course, Observer
 from sanode.models.piecewise import Piece, follow
+from sanode.models.query import Query, checked_runs
 from sanode.models.record import Record
 from sanode.models.reports import Report
 from sanode.models.score import Score, Stretch, scored
@@ -42,21 +41,6 @@ Parts = Sequence[tuple[int, int | None]]
 
 # A bounded activation never overflows, so a prediction counts as lost this many ranges away.
 _LOST_BEYOND = 10
-# Paths are checked against the data's coverage at these shares of their span.
-_CHECKED = np.union1d(np.geomspace(1e-4, 1, 80), np.linspace(0, 1, 120))
-_MOST_RUNS_CHECKED = 24
-_LONGEST_HISTORY = 20_000
-_NAMES_SHOWN = 20
-
-
-def check_column_order(data: Trajectories, names: Sequence[str]) -> None:
-    """Columns go by position, so the same names in another order can only be a mistake."""
-    if data.names != tuple(names) and set(data.names) == set(names):
-        given, own = (listed(map(repr, order), _NAMES_SHOWN) for order in (data.names, names))
-        raise InputError(
-            f"These runs have their columns in the order {given}. "
-            f"Give them in the training data's order: {own}."
-        )
 
 
 class Model(Summarized, ABC):
@@ -112,43 +96,26 @@ class Model(Summarized, ABC):
 
         `x0` is (d,) or (runs, d), and the result (len(t), d) or (runs, len(t), d). With `x0=None`
         the model carries on its longest training run, from the last sample before `t[0]`.
-        `inputs` are (len(t), m), or m constants. It warns if it goes where no data were.
+        `inputs` are (len(t), m), or m constants. Labelled values go by name, and `t` may be dates
+        or durations. It warns if it goes where no data were.
         """
-        t = checks.increasing_times(t)
-        self._check_span(t)
-        drive = self._inputs.drive(t, self._inputs.checked(inputs, t))
-        starts = self._starting_states(x0, float(t[0]), drive)
-        if x0 is not None:
-            self._check_start(np.atleast_2d(starts), float(t[0]))
-        columns = self._run(np.atleast_2d(starts), t, drive)
-        return columns.reshape(*starts.shape[:-1], t.size, -1)
+        return self._answer(Query.from_state(self, x0, t, inputs))
 
     def forecast(self, history: Trajectories, t: Any, inputs: Any = None) -> Array:
         """The columns at the times `t`, (len(t), d), from the state that the `history` shows.
 
         `history` is one run that ends at `t[0]`, or before. Its noise is filtered, and it gives
-        the states that are not measured. `inputs` are as for `predict`.
+        the states that are not measured. `inputs` are as for `predict`. Numbers in `t` are on the
+        history's clock.
         """
-        t = checks.increasing_times(t)
-        past_t, past_x = self._usable_history(history, float(t[0]))
-        times = np.union1d(min(past_t[-1], t[0]), t)
-        self._check_span(times)
-        u = self._inputs.checked(inputs, t)
-        if history.input_names or np.ptp(u, axis=0).any():
-            self._inputs.check_data(history)
-        signal_t, signal_u = history.signals[0] if history.input_names else (t, u)
-        before = signal_t < t[0] - 1e-6 * np.diff(history.t[0]).min()
-        drive = self._inputs.drive(np.r_[signal_t[before], t], np.vstack([signal_u[before], u]))
-        course = self._course(past_t[0], past_t[-1], drive)
-        state = self.observer.states(course, past_t, past_x)[-1]
-        return self._run(state[None], times, drive)[0, -len(t) :]
+        return self._answer(Query.from_history(self, history, t, inputs))
 
     def score(self, data: Trajectories, *, lead_in: int | None = None) -> Score:
         """Forecast from starts along these runs, each from the samples up to it, and measure.
 
         The first start in a run has `lead_in` samples; by default, just enough to find the state.
         """
-        self._check_data(data)
+        data = checked_runs(self, data)
         first = None if lead_in is None else checks.whole_number("lead_in", lead_in) - 1
         score = self._score(data, [(run, first) for run in range(len(data))])
         if score is None:
@@ -167,7 +134,7 @@ class Model(Summarized, ABC):
         `reset=True` it also restarts from the data at every switch, or once a period, and the
         sample there gets the left limit. Rows that the model cannot reach are NaN.
         """
-        self._check_data(data)
+        data = checked_runs(self, data)
         drives = (self._inputs.drive(*signal) for signal in data.signals)
         runs = zip(data.t, data.x, drives, strict=True)
         return [self._replay_run(t, x, reset, drive) for t, x, drive in runs]
@@ -179,9 +146,9 @@ class Model(Summarized, ABC):
 
     def _contents(self) -> tuple[dict[str, Any], dict[str, Array]]:
         arrays = {"starts": self.starts, **self._arrays()}
-        arrays |= {f"record.{name}": value for name, value in vars(self.record).items()}
+        arrays |= {f"record.{name}": getattr(self.record, name) for name in Record.SAVED}
         if self.coverage is not None:
-            arrays |= {f"coverage.{name}": getattr(self.coverage, name) for name in Coverage.SAVED}
+            arrays |= self.coverage.arrays()
         fields = list(map(self._field, range(len(self.starts))))
         for k, field in enumerate(fields):
             if not np.isfinite(field.theta).all():
@@ -198,6 +165,7 @@ class Model(Summarized, ABC):
             "strategy": self.strategy,
             "names": self.names,
             "time_name": self.time_name,
+            "origin": self.record.origin,
             "fields": kinds,
             "report": self.report,
             "observer": self.observer,
@@ -233,6 +201,10 @@ class Model(Summarized, ABC):
         """The times that the model covers."""
         return -math.inf, math.inf
 
+    @property
+    def _depends_on_time(self) -> bool:
+        return math.isfinite(self._span[1]) or self._trained[0].encoding != "autonomous"
+
     def _follow(self, x0: Array, t: Array, drive: Drive | None) -> Array:
         return follow(self._pieces(t[0], t[-1]), x0, t)
 
@@ -245,7 +217,8 @@ class Model(Summarized, ABC):
         legs = [(compact(f), f, origin, stop) for f, origin, stop in self._pieces(start, end)]
         return Course(legs, self.record.x)
 
-    def _run(self, starts: Array, t: Array, drive: Drive | None) -> Array:
+    def _answer(self, query: Query) -> Array:
+        starts, t, drive = np.atleast_2d(query.states), query.t, query.drive
         if (rows := t.size * len(starts)) > MAX_OUTPUT_ROWS:
             raise InputError(
                 f"That is {rows:,} rows of output, and the limit is {MAX_OUTPUT_ROWS:,}. "
@@ -254,8 +227,8 @@ class Model(Summarized, ABC):
         states = np.stack([self._follow(x, t, drive) for x in starts])
         columns = np.stack([self._shown(run, t, drive) for run in states])
         self._check_divergence(states, columns, t)
-        self._check_coverage(states, t, drive)
-        return columns
+        check_coverage(self, states, columns, t, drive)
+        return columns.reshape(*query.states.shape[:-1], t.size, -1)[..., query.asked, :]
 
     def _score(self, data: Trajectories, parts: Parts) -> Score | None:
         stretches, _, predict = self._forecaster(data, parts)
@@ -309,63 +282,8 @@ class Model(Summarized, ABC):
         memory = (1 if noisy else 1e-3) / usual
         return Observer(noise, spreads, 1 / usual, memory, 0.0, min(0.1 / usual, 0.5 / fastest))
 
-    def _check_data(self, data: object, name: str = "") -> None:
-        if not isinstance(data, Trajectories) or data.dim != len(self.names):
-            inputs = f", and inputs={list(self.input_names)!r}" * bool(self.input_names)
-            raise InputError(
-                f"Give {name}Trajectories with the model's {len(self.names)} columns: "
-                f"{listed(map(repr, self.names), _NAMES_SHOWN)}{inputs}."
-            )
-        check_column_order(data, self.names)
-        if not name:
-            self._inputs.check_data(data)
-
-    def _usable_history(self, history: Trajectories, when: float) -> tuple[Array, Array]:
-        self._check_data(history, "the history as ")
-        if len(history) > 1:
-            raise InputError(f"The history has {len(history)} runs. Give one.")
-        t, x = history.measured[0]
-        if t[-1] > when + 1e-6 * np.diff(t).min():
-            raise InputError(
-                f"The history goes on to t = {t[-1]:.12g}, past the first time asked for, "
-                f"{when:.12g}. Give times on the history's clock, from its last sample on."
-            )
-        self._check_span(t[-1:])
-        rows = np.flatnonzero(t >= self._span[0])[-_LONGEST_HISTORY:]
-        t, x = t[rows], x[rows]
-        self._check_span(t)
-        if (count := np.count_nonzero(~np.isnan(x))) < self.dim:
-            raise InputError(
-                f"The history has {count} values, too few to fix a state of {self.dim}. Give a "
-                f"longer one: {self.observer.first_row(self.record.t) + 1} samples or more."
-            )
-        return t, without_wild_values(t, x, self.observer.noise)
-
     def _check_start(self, starts: Array, when: float) -> None:
         """Warn about starts that the model was not made for."""
-
-    def _check_coverage(self, states: Array, t: Array, drive: Drive | None) -> None:
-        if self.coverage is None or len(t) < 2:
-            return
-        times = np.unique(t[0] + (t[-1] - t[0]) * _CHECKED)
-        rows = np.unique(np.minimum(np.searchsorted(t, times), len(t) - 1))
-        dense = len(rows) >= len(_CHECKED) / 2
-        times = t[rows] if dense else times
-        inputs = np.empty((len(times), 0)) if drive is None else drive.at(times)
-        ends = [np.hstack([states[:, i], np.tile(inputs[i], (len(states), 1))]) for i in (0, -1)]
-        doubts = sum(map(self.coverage.doubt, ends))
-        found = []
-        for run in states[np.argsort(-doubts, kind="stable")[:_MOST_RUNS_CHECKED]]:
-            path = run[rows] if dense else self._follow(run[0], times, drive)
-            points = np.hstack([np.nan_to_num(path), inputs])
-            found.append(self.coverage.leaves_at(times, points, self.observer.unit))
-        if left := [time for time in found if time is not None]:
-            warnings.warn(
-                f"From t = {min(left):.6g} on, do not trust the prediction: it has gone where the "
-                "training data do not determine the field. Train on runs that go there too.",
-                SanodeWarning,
-                stacklevel=4,
-            )
 
     def _starting_states(self, x0: Any, when: float, drive: Drive | None) -> Array:
         return self._recorded_state(when) if x0 is None else checks.start_states(x0, self.dim)
@@ -395,9 +313,7 @@ class Model(Summarized, ABC):
         margin = _LOST_BEYOND * np.where(upper > lower, upper - lower, np.inf)
         lost = ((states < lower - margin) | (states > upper + margin)).any(axis=(0, 2))
         if lost.any():
-            warnings.warn(
+            checks.warn(
                 f"The prediction diverges: at t = {t[np.argmax(lost)]:.12g} it is more than "
-                f"{_LOST_BEYOND} times the data's range away from them. Start nearer to the data.",
-                SanodeWarning,
-                stacklevel=4,
+                f"{_LOST_BEYOND} times the data's range away from them. Start nearer to the data."
             )

@@ -1,7 +1,6 @@
 """A model of many columns, whose dynamics are those of their leading principal components."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -10,12 +9,14 @@ import numpy as np
 
 from sanode import checks
 from sanode.checks import Array
+from sanode.data.conversion import by_name
 from sanode.data.trajectories import Trajectories
-from sanode.errors import InputError, SanodeWarning
+from sanode.errors import InputError
 from sanode.limits import MAX_OUTPUT_VALUES
 from sanode.models.field import FieldModel
 from sanode.models.model import Model, Parts
 from sanode.models.piecewise import Piece
+from sanode.models.query import check_columns, named_start
 from sanode.models.reduction import Reduction, row_blocks
 from sanode.models.score import Score, scored
 from sanode.network.drive import Drive
@@ -39,6 +40,7 @@ def leading_runs(data: Trajectories, coordinates: Sequence[Array], count: int) -
     x = [z[:, :count] for z in coordinates]
     runs = Trajectories(list(data.t), x, names, time_name=data.time_name)
     runs.inputs, runs.input_names, runs.signals = data.inputs, data.input_names, data.signals
+    runs.origin = data.origin
     return runs
 
 
@@ -65,7 +67,7 @@ class ReducedModel(Model):
 
     def project(self, x: Any) -> Array:
         """The leading components, (..., k), of states in the user's columns, (..., d)."""
-        x = _ending_in("x", x, len(self.names), "columns")
+        x = _ending_in("x", by_name("x", x, self.names), len(self.names), "columns")
         coordinates = self._reduction.coordinates(x.reshape(-1, x.shape[-1]))
         return coordinates[:, : self._reduction.leaders].reshape(*x.shape[:-1], -1)
 
@@ -81,19 +83,19 @@ class ReducedModel(Model):
 
     def predict(self, x0: Any, t: Any, inputs: Any = None) -> Array:
         if x0 is not None:
-            x0 = checks.start_states(x0, len(self.names))
+            x0 = checks.start_states(named_start(self, x0), len(self.names))
             self._check_likeness(self._reduction.coordinates(np.atleast_2d(x0)))
             x0 = self.project(x0)
         return self._lifted(self.latent.predict(x0, t, inputs))
 
     def forecast(self, history: Trajectories, t: Any, inputs: Any = None) -> Array:
-        self._check_data(history, "the history as ")
+        check_columns(self, history, "the history as ")
         runs, coordinates = self._projected(history)
         self._check_likeness(coordinates[0][-1:])
         return self._lifted(self.latent.forecast(runs, t, inputs))
 
     def replay(self, data: Trajectories, *, reset: bool = False) -> list[Array]:
-        self._check_data(data)
+        check_columns(self, data)
         return list(map(self._lifted, self.latent.replay(self._projected(data)[0], reset=reset)))
 
     def _projected(self, data: Trajectories) -> tuple[Trajectories, list[Array]]:
@@ -113,12 +115,10 @@ class ReducedModel(Model):
         if (miss := self._reduction.misses(coordinates).max()) > (
             _UNLIKE * usual + _UNLIKE_SHARE * amplitude
         ):
-            warnings.warn(
+            checks.warn(
                 f"Do not trust the prediction: its start is unlike the training data, and the "
                 f"principal components miss it by {miss / amplitude:.2g} spreads. Train on runs "
-                "that start like it.",
-                SanodeWarning,
-                stacklevel=3,
+                "that start like it."
             )
 
     def _score(self, data: Trajectories, parts: Parts) -> Score | None:

@@ -16,6 +16,7 @@ from sanode.models.cycle import CycleModel, replay_cycle
 from sanode.models.field import FieldModel
 from sanode.models.model import Model
 from sanode.models.piecewise import distances
+from sanode.models.query import on_own_clock
 from sanode.models.reduced import ReducedModel
 from sanode.models.score import Score
 from sanode.plots.lettering import shortened
@@ -215,4 +216,5 @@ def _with_own_columns(model: Model, data: Trajectories) -> Trajectories:
             "Choose those columns when you read them."
         )
     model._inputs.check_data(data)
+    data = on_own_clock(model, data)
     return data._with_columns(model.names) if set(data.names) == set(model.names) else data

@@ -10,11 +10,11 @@ import numpy as np
 
 from sanode import checks
 from sanode.checks import Array
+from sanode.data.conversion import check_order
 from sanode.data.phrases import listed, quoted
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, SanodeWarning
 from sanode.limits import MAX_DIMENSION
-from sanode.models.model import check_column_order
 from sanode.models.reports import Report
 from sanode.strategies.survey import Surveyed
 
@@ -80,14 +80,14 @@ def checked_validation(validation: object, data: Trajectories) -> Trajectories:
         raise InputError(
             f"validation has {validation.dim} columns and the data {data.dim}. Give the same ones."
         )
-    check_column_order(validation, data.names)
+    check_order("validation", validation.names, data.names)
     own, theirs = data.input_names, validation.input_names
     if len(own) != len(theirs) or (own != theirs and set(own) == set(theirs)):
         raise InputError(
             f"The data have the inputs {list(own)}, and validation {list(theirs)}. "
             "Give the same ones, in the same order."
         )
-    return validation
+    return validation._counted_from(data.origin)
 
 
 def _check_gaps(data: Surveyed) -> None:

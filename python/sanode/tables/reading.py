@@ -4,13 +4,16 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from sanode.checks import one_of, positive
 from sanode.data.cleaning import Run, clean_run
+from sanode.data.conversion import Origin
 from sanode.data.phrases import listed, option, quoted
+from sanode.data.signals import InputTable
 from sanode.data.trajectories import Trajectories, state_names
 from sanode.errors import InputError
 from sanode.tables.names import SECONDS, unit_of
@@ -19,7 +22,7 @@ from sanode.tables.roles.layout import Layout, lay_out
 from sanode.tables.roles.merging import merged
 from sanode.tables.roles.series import Part
 from sanode.tables.sources import load_tables
-from sanode.tables.stamps import Stamps, spelled_moment
+from sanode.tables.stamps import Stamps
 from sanode.tables.table import Request
 from sanode.text import printable
 
@@ -65,9 +68,49 @@ def read(
     Raises:
         InputError: The table is faulty or ambiguous. The message names the cause and the cure.
     """
+    wanted = None if columns is None else _as_list(columns)
+    drivers = [] if inputs is None else _as_list(inputs)
+    request = Request(
+        time, wanted, run, dt, decimal, day_first, encoding, sheet, layout, time_format, drivers
+    )
+    return _combine(*_laid_out(path, request), keep_constants=wanted is not None)
+
+
+def read_columns(path: Any, names: Sequence[str], **options: Any) -> Trajectories:
+    """As `read`, for a model with these columns. Any of them may be constant."""
+    layouts, titles = _laid_out(path, _request(options))
+    if options.get("columns") is None and all(set(names) <= set(own.names) for own in layouts):
+        layouts = [replace(layout, names=list(names)) for layout in layouts]
+    keep = options.get("columns") is not None or len(layouts[0].names) == len(names)
+    return _combine(layouts, titles, keep_constants=keep)
+
+
+def read_inputs(path: Any, names: Sequence[str], **options: Any) -> InputTable:
+    """These columns of one table, as inputs. The options are those of `read`."""
+    (layout,), (title,) = _laid_out(path, _request(options | {"columns": names}))
+    with _blaming(title):
+        if (runs := len({part.run for part in layout.parts})) > 1:
+            raise InputError(f"It has {runs} runs of inputs. Give one.")
+        origin = _origin(layout.parts, [])
+        t, u = _cleaned(layout.parts, origin, layout.time_name, [], layout.names).measured
+        if len(t) < 2:
+            raise InputError("It needs inputs at 2 or more times. Give more rows.")
+    return InputTable(t, u, origin)
+
+
+def _request(options: dict[str, Any]) -> Request:
+    given: dict[str, Any] = dict.fromkeys(entry.name for entry in fields(Request)) | options
+    given["inputs"] = list(options.get("inputs") or [])
+    return Request(**given)
+
+
+def _laid_out(path: Any, request: Request) -> tuple[list[Layout], list[str]]:
+    """The runs of each table, and its title in messages."""
+    dt, decimal, layout = request.dt, request.decimal, request.layout
+    time_format = request.time_format
     if dt is not None:
-        dt = positive(option("dt"), dt)
-        if time is not None:
+        request = replace(request, dt=positive(option("dt"), dt))
+        if request.time is not None:
             raise InputError(f"Give {option('time')} or {option('dt')}, not both.")
     if decimal is not None:
         one_of(option("decimal"), decimal, (".", ","))
@@ -80,8 +123,7 @@ def read(
             f"{option('time_format')} takes a format such as '%H%M%S', or 'number', and does not "
             f"go with {option('dt')}."
         )
-    wanted = None if columns is None else _as_list(columns)
-    if wanted == []:
+    if request.columns == []:
         raise InputError(f"{option('columns')} is empty. Name at least one column.")
     sources = (
         list(path)
@@ -91,16 +133,12 @@ def read(
     if not sources:
         raise InputError("The list of files is empty. Name at least one.")
 
-    drivers = [] if inputs is None else _as_list(inputs)
-    request = Request(
-        time, wanted, run, dt, decimal, day_first, encoding, sheet, layout, time_format, drivers
-    )
     titles = [_title(source, index, len(sources)) for index, source in enumerate(sources)]
     layouts = []
     for source, title in zip(sources, titles, strict=True):
         with _blaming(title):
             layouts.append(lay_out(load_tables(source, request), request))
-    return _combine(layouts, titles, keep_constants=wanted is not None)
+    return layouts, titles
 
 
 def _as_list(columns: object) -> list[object]:
@@ -172,16 +210,17 @@ def _combine(layouts: list[Layout], titles: list[str], keep_constants: bool) -> 
     notes += parameter_notes(kept, inputs)
     notes += [] if keep_constants else summary_notes(runs[0].x, names)
     return Trajectories._of_runs(
-        runs, names + inputs, layouts[0].time_name, dict.fromkeys(notes), len(inputs)
+        runs, names + inputs, layouts[0].time_name, dict.fromkeys(notes), len(inputs), origin
     )
 
 
 def _cleaned(
-    parts: list[Part], origin: int, time_name: str, states: list[str], inputs: list[str]
+    parts: list[Part], origin: Origin | None, time_name: str, states: list[str], inputs: list[str]
 ) -> Run:
     names = states + inputs
     clocks = [part.time for part in parts]
-    times = [c.since(origin) if isinstance(c, Stamps) else c - origin for c in clocks]
+    zero = origin.whole if origin else 0
+    times = [c.since(zero) if isinstance(c, Stamps) else c - zero for c in clocks]
     t, x, rows = merged(parts, times, names, time_name)
     unit = SECONDS.get((unit_of(time_name) or time_name).lower())
     # Numbers beyond a billion are seconds since 1970.
@@ -227,20 +266,19 @@ def _without_constants(names: list[str], parts: list[Part], notes: list[str]) ->
     return varying
 
 
-def _origin(parts: list[Part], notes: list[str]) -> int:
+def _origin(parts: list[Part], notes: list[str]) -> Origin | None:
     """What time counts from. Dates count from the earliest in any table."""
     clocks = [part.time for part in parts]
     stamps = [clock for clock in clocks if isinstance(clock, Stamps)]
     kinds = {clock.kind if isinstance(clock, Stamps) else "count" for clock in clocks}
     if len(kinds) > 1:
         raise InputError("Some tables give time as dates, or as clock times, and others do not.")
-    origin = 0
+    origin = None
     if stamps and kinds != {"clock"}:
-        origin = min(clock.earliest() for clock in stamps)
-        dated = kinds == {"date"}
+        origin = Origin(min(clock.earliest() for clock in stamps), dated=kinds == {"date"})
         notes.append(
-            f"Time is in seconds since {spelled_moment(origin)}."
-            if dated
+            f"Time is in seconds since {origin}."
+            if origin.dated
             else f"Time counts from {origin}, since a float cannot hold all its digits."
         )
     elif stamps:

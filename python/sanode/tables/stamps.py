@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from typing import Literal
 
 import numpy as np
@@ -50,10 +50,6 @@ class Stamps:
 
     def earliest(self) -> int:
         return int(self.whole[~np.isnan(self.fraction)].min(initial=np.iinfo(np.int64).max))
-
-
-def spelled_moment(seconds: int) -> str:
-    return str(_EPOCH + timedelta(seconds=seconds))
 
 
 def month_number(word: str) -> int | None:

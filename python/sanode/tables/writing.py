@@ -26,7 +26,7 @@ def write_table(
     time, counted from 0. A name that a spreadsheet would run as a formula gets an apostrophe,
     which `read` removes. A file is written whole or not at all.
     """
-    runs = split_runs(t, x, [])
+    runs = split_runs(t, x)
     count = sum(len(times) for times, _ in runs)
     if count > MAX_OUTPUT_ROWS:
         raise InputError(

@@ -3,7 +3,6 @@
 import warnings
 from typing import Annotated, Any
 
-import sanode
 from sanode.cli.arguments import options, parsing
 from sanode.cli.arguments.options import option
 from sanode.errors import InputError, SanodeWarning
@@ -53,13 +52,12 @@ reads_tables = options.gathered(
 def read_for(model: Any, files: list[str], reading: Reading) -> Any:
     """The model's columns and inputs are found by their names, unless `reading` gives others."""
     from sanode.data.phrases import listed, quoted
+    from sanode.tables.reading import read_columns
 
     named = {"inputs": model.input_names} if model.input_names else {}
-    data = sanode.read(files, **named | reading)
+    data = read_columns(files, model.names, **named | reading)
     if "columns" in reading or data.names == model.names:
         return data
-    if set(model.names) <= set(data.names):
-        return data._with_columns(model.names)
     theirs, ours = (listed(map(quoted, owner.names)) for owner in (data, model))
     if data.dim != len(model.names):
         raise InputError(

@@ -1,13 +1,43 @@
 """The times of a table, from --start, --until and --step."""
 
 import math
+from contextlib import suppress
+from datetime import datetime
 from decimal import Decimal
 
 import numpy as np
 
 from sanode.checks import Array, positive
+from sanode.data.conversion import Origin, as_times
+from sanode.data.phrases import quoted
+from sanode.data.signals import begins_step, check_spanned
 from sanode.errors import InputError
 from sanode.limits import MAX_OUTPUT_ROWS
+
+
+def time_of(flag: str, text: str | None, origin: Origin | None) -> float | None:
+    """A number as it is, or a date in seconds since `origin`."""
+    if text is None:
+        return None
+    with suppress(ValueError):
+        return float(text)
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(
+            f"{flag} takes a number, or a date such as 2024-01-31T14:05, not {quoted(text)}."
+        ) from None
+    if origin is None or not origin.dated:
+        raise InputError(f"{flag} is a date, but the model and tables have none. Give a number.")
+    return float(as_times([moment], origin)[0])
+
+
+def table_times(rows: Array, start: float, until: float) -> Array:
+    """`start`, and the times of a table's rows up to `until`. A step's two rows count once."""
+    check_span(start, until)
+    slack = check_spanned(rows, start, until)
+    rows = rows[~begins_step(rows)]
+    return np.r_[start, rows[(rows > start + slack) & (rows <= until)]]
 
 
 def check_span(start: float, until: float) -> float:

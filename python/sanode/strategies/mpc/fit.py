@@ -153,7 +153,7 @@ def _validation_runs(
         if stop_on_validation:
             raise InputError("stop_on_validation needs runs to judge by. Give validation too.")
         return []
-    data_checks.checked_validation(validation, data)
+    validation = data_checks.checked_validation(validation, data)
     runs = []
     for t, x in zip(validation.t, validation.x, strict=True):
         inside = (t >= times[0]) & (t <= times[-1])
