@@ -15,7 +15,10 @@ if haskey(ENV, "JULIA_PYTHONCALL_EXE")
     catch
         # A Python without a shared library cannot start here, and juliacall needs none.
     end
-    keep_compiled(() -> Workload.answer(Workload.all_requests()))
+    keep_compiled() do
+        Workload.answer(Workload.all_requests())
+        Workload.rehearse_verner()
+    end
 end
 
 end

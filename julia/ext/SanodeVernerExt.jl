@@ -26,13 +26,6 @@ function Sanode.solve_on_grid(
     return solution.t == times ? reduce(hcat, solution.u) : nothing
 end
 
-keep_compiled() do
-    Sanode.vetted(() -> nothing, VernerSolver())
-    Sanode.REFERENCE_SOLVER[] = VernerSolver()
-    for request in Workload.all_requests()
-        request["operation"] in ("trajectory", "section_return") &&
-            Sanode.handle(Sanode.encode_message(request))
-    end
-end
+keep_compiled(Workload.rehearse_verner)
 
 end

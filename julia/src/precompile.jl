@@ -4,6 +4,7 @@
 if ccall(:jl_generating_output, Cint, ()) == 1
     if VERSION >= v"1.9"
         Workload.answer(Workload.all_requests())
+        Workload.rehearse_verner()
     else
         # Only inferred types are kept, and these give them in half the workload's time.
         for prove! in (Proofs.certify!, Proofs.certify_equilibrium!)

@@ -2,7 +2,7 @@
 module VernerTests
 
 using Sanode
-using Sanode: ReturnLimits, SectionDisc, TaylorSolver, VernerSolver
+using Sanode: ReturnLimits, SectionDisc, TaylorSolver, VernerSolver, Workload
 using Sanode: best_answer, dip_field, dose_field, section_return, trajectory, vetted
 using Test
 
@@ -19,6 +19,11 @@ function load_extension()
         pop!(LOAD_PATH)
     end
 end
+
+# As the juliacall host makes it, before Vern9 is loaded.
+const EARLY_HANDLE = VERSION >= v"1.6" ?
+    Sanode.in_present_world(Sanode.handle) :
+    Sanode.handle
 
 load_extension()
 
@@ -42,6 +47,25 @@ end
 const LEAPS_OVER_DOSES = Faulty(grid -> filter(t -> !(400 < t < 600), grid))
 const LOSES_DIPS = Faulty(grid -> grid[end] == 20 ? filter(t -> !(1 < t < 19), grid) : grid)
 const BREAKS = Faulty(grid -> error("no such option"))
+const STRIDES = Faulty(empty)
+
+reply_to(request, handle = Sanode.handle) = Sanode.decode_message(handle(
+    Sanode.encode_message(request),
+))
+
+"""A request of each kind that uses Vern9. The driven run's second piece is the hard one."""
+function guided_requests()
+    request, field = Workload.request, Workload.circle("field")
+    run = ("times" => [0.0, 1.0e-3, 4.0, 4.001], "clock" => 0.0, "max_step" => Inf)
+    pieces = ("bounds" => [0, 1, 2, 3], "lines" => [0.0 0.5 0.2])
+    disc = ("point" => [1.0, 0.0], "normal" => [0.0, 1.0], "radius" => 1)
+    limits = ("not_before" => 0.1, "max_time" => 7.0, "max_steps" => 1000)
+    return [
+        request("trajectory", field, "x0" => [1.0, 0.0], run...),
+        request("trajectory", field, "x0" => [1.0], run..., pieces...),
+        request("section_return", field, "x0" => [1.0, 0.0], disc..., limits...),
+    ]
+end
 
 @testset "the extension passes its self-check, and faults of either kind do not" begin
     @test vetted(() -> nothing, VernerSolver()) == (VernerSolver(), "")
@@ -62,7 +86,8 @@ end
         expected = Sanode.is_verner_installed() ?
             (VernerSolver(), "") :
             (TaylorSolver(), "no luck")
-        Sanode.choose_solver() # as a start in the background does, which shows no warning
+        reply_to(Sanode.Message("operation" => "warm_up"))
+        @test Sanode.REFERENCE_SOLVER[] === nothing # a proof does not wait for Vern9
         @test Sanode.reference_solver() == expected
         @test Sanode.reference_solver() == (expected[1], "")
     end
@@ -105,6 +130,27 @@ end
     @test occursin("no such option", warning)
     blown_up(solver) = trajectory(solver, equations(:(x^2)), [1.0], [0.0, 2.0])
     @test_throws Sanode.Divergence best_answer(blown_up, VernerSolver())
+end
+
+@testset "every operation gives the core's whole answer when Vern9 is overruled" begin
+    core = Workload.answer(guided_requests())
+    @test !any(reply -> haskey(reply, "error"), core)
+    @test Workload.answer(guided_requests(), STRIDES) == core
+    for (reply, expected) in zip(Workload.answer(guided_requests(), BREAKS), core)
+        @test occursin("no such option", reply["warning"])
+        @test merge(reply, Dict("warning" => "")) == expected
+    end
+end
+
+@testset "a host that began before Vern9 was loaded reaches it, and nothing else new" begin
+    chosen, Sanode.REFERENCE_SOLVER[] = Sanode.REFERENCE_SOLVER[], VernerSolver()
+    for request in guided_requests()
+        @test occursin("Vern9", reply_to(request, EARLY_HANDLE)["solver"])
+    end
+    Sanode.REFERENCE_SOLVER[] = chosen
+    @eval Sanode.operate(::Val{:test_late}, request::Sanode.Message, progress) = request
+    late = Sanode.Message("operation" => "test_late")
+    VERSION >= v"1.6" && @test haskey(reply_to(late, EARLY_HANDLE), "error")
 end
 
 end

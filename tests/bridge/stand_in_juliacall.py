@@ -27,7 +27,7 @@ def handle(request, send):
         message |= {
             "version": "1.11.0",
             "package": "",
-            "solver": os.environ.get("JULIA_LOAD_PATH", ""),
+            "solver": os.environ.get("STAND_IN_SOLVER") or os.environ.get("JULIA_LOAD_PATH", ""),
         }
         message["warning"] = os.environ.get("SANODE_VERNER_FAULT", "")
     return wire.encode(message | {"pid": os.getpid(), "operations": " ".join(operations)})

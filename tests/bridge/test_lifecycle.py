@@ -213,7 +213,7 @@ def test_a_failure_in_the_background_is_left_to_the_next_call(
 
 
 def test_set_up_keeps_a_julia_that_has_vern9(stand_in, monkeypatch):
-    monkeypatch.setenv("JULIA_LOAD_PATH", "Vern9")  # the stand-in gives it as its solver
+    monkeypatch.setenv("STAND_IN_SOLVER", "Vern9")
     assert session.start(download=False) is session.set_up()
 
 
@@ -281,53 +281,81 @@ if "Verner" in sys.argv[-1] + project.read_text() and pathlib.Path("{broken}").e
 """
 
 
-def test_a_vern9_that_fails_to_install_leaves_a_julia_and_is_tried_again(
-    silent_network, monkeypatch, tmp_path
-):
+@pytest.fixture
+def broken(silent_network, monkeypatch, tmp_path):
+    """The real juliapkg on a stand-in for Julia. Vern9 fails to install while this file exists."""
     shutil.copy(Path(__file__).with_name("stand_in_juliacall.py"), tmp_path / "juliacall.py")
     program, broken = tmp_path / "fake-julia", tmp_path / "broken"
     program.write_text(FAKE_JULIA.format(python=sys.executable, broken=broken))
     program.chmod(0o755)
-    broken.touch()
     monkeypatch.setenv("PYTHON_JULIAPKG_EXE", str(program))
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(tmp_path), str(PACKAGE_FOLDER)]))
-    monkeypatch.delenv("JULIA_LOAD_PATH", raising=False)
+    monkeypatch.setenv("JULIA_LOAD_PATH", "@v#.#")
+    return broken
+
+
+def test_a_proof_does_not_wait_for_vern9_to_be_installed(broken, tmp_path):
+    session.call("certify", {})
+    assert not (tmp_path / "project" / "sanode-verner").exists()
+    session.set_up()
+    assert (tmp_path / "project" / "sanode-verner" / "Project.toml").exists()
+
+
+def test_a_vern9_that_fails_to_install_leaves_a_julia_and_is_tried_again(broken):
+    broken.touch()
     for download in (True, False):
         with pytest.warns(SanodeWarning, match=r"(?s)tries again.*ODEProblem not defined"):
             status = diagnose(download=download)
-        assert status.available and not status.solver
+        assert status.available and status.solver.split(os.pathsep) == ["@", "@stdlib"]
         session.stop()
 
     broken.unlink()
     for download in (True, False):
         # The stand-in gives Julia's load path as its solver.
-        default, added = diagnose(download=download).solver.split(os.pathsep)
-        assert default == "" and Path(added, "Project.toml").exists()
+        first, added, last = diagnose(download=download).solver.split(os.pathsep)
+        assert (first, last) == ("@", "@stdlib") and Path(added, "Project.toml").exists()
         session.stop()
 
 
-def test_a_start_that_hangs_is_ended_with_all_its_descendants(
-    own_julia_session, monkeypatch, tmp_path
-):
-    program = tmp_path / "julia"
-    program.write_text("#!/bin/sh\nsleep 600 &\nsleep 600\n")
-    program.chmod(0o755)
-    monkeypatch.setenv("SANODE_JULIA", str(program))
+GREET = 'printf "\\nsanode wire 1\\n"; sleep 600'
+
+
+@pytest.fixture
+def shell_as_julia(own_julia_session, monkeypatch, tmp_path):
+    def choose(script):
+        program = tmp_path / "julia"
+        program.write_text(f"#!/bin/sh\n{script}\n")
+        program.chmod(0o755)
+        monkeypatch.setenv("SANODE_JULIA", str(program))
+
+    return choose
+
+
+@pytest.mark.parametrize("cause", ["ERROR: no such package", "JuliaError: bad", "signal (11): bad"])
+def test_a_failed_start_shows_its_first_error_and_its_last_words(shell_as_julia, cause):
+    shell_as_julia(f'exec >&2; seq 1000 1020; echo "{cause}"; seq -f "[%g] frame" 100; exit 1')
+    with pytest.raises(JuliaUnavailableError) as failure:
+        session.start(download=False)
+    assert all(part in str(failure.value) for part in (cause, "[1] frame", "…", "[100] frame"))
+
+
+def test_a_slow_start_goes_on_while_there_is_news(shell_as_julia, monkeypatch):
+    shell_as_julia(f"for k in $(seq 12); do echo package $k >&2; sleep 0.25; done; {GREET}")
+    monkeypatch.setenv("SANODE_JULIA_TIMEOUT", "2")
+    assert session.start(download=False).alive
+
+
+@pytest.mark.parametrize("script", ["sleep 600", "while echo waiting >&2; do sleep 0.1; done"])
+def test_a_start_that_hangs_is_ended_with_all_its_descendants(shell_as_julia, monkeypatch, script):
+    shell_as_julia(f"sleep 600 &\n{script}")
     monkeypatch.setenv("SANODE_JULIA_TIMEOUT", "0.5")
-    with pytest.raises(JuliaUnavailableError, match=r"not ready after 0\.5 s"):
+    with pytest.raises(JuliaUnavailableError, match=r"nothing new for 0\.5 s"):
         swing("julia")
     assert eventually(lambda: not group_members(session._session.process.group_id))
 
 
-def test_a_julia_that_compiles_is_given_longer_and_says_so(
-    own_julia_session, monkeypatch, tmp_path, capfd
-):
-    program = tmp_path / "julia"
-    program.write_text(
-        f'#!/bin/sh\necho "{COMPILING}" >&2; sleep 3; printf "\\nsanode wire 1\\n"; sleep 600\n'
-    )
-    program.chmod(0o755)
-    monkeypatch.setenv("SANODE_JULIA", str(program))
+def test_a_julia_that_compiles_is_given_longer_and_says_so(shell_as_julia, monkeypatch, capfd):
+    shell_as_julia(f'echo "{COMPILING}" >&2; sleep 3; {GREET}')
     monkeypatch.delenv("SANODE_JULIA_TIMEOUT", raising=False)
     monkeypatch.setattr(hosts, "_START_SECONDS", 2.5)
     monkeypatch.setattr("sanode.progress._FIRST_PAUSE", 0.1)
@@ -358,11 +386,11 @@ def test_a_julia_beside_the_interpreter_comes_first_and_a_download_last(monkeypa
     monkeypatch.delenv("SANODE_JULIA", raising=False)
     monkeypatch.setattr(sys, "executable", str(tmp_path / "venv" / "python"))
     monkeypatch.setenv("PATH", str(tmp_path / "path"))
-    assert [(host.program, host.downloads) for host in hosts.candidates(download=True)] == [
-        (str(tmp_path / "venv" / "julia"), False),
-        ("juliacall", False),
-        (str(tmp_path / "path" / "julia"), False),
-        ("juliacall", True),
+    assert [(host.program, host.downloads) for host in hosts.candidates("julia")] == [
+        (str(tmp_path / "venv" / "julia"), "nothing"),
+        ("juliacall", "nothing"),
+        (str(tmp_path / "path" / "julia"), "nothing"),
+        ("juliacall", "julia"),
     ]
 
 

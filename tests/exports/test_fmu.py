@@ -20,6 +20,9 @@ import sanode
 from sanode.network.drive import Timing
 
 MODES = ["ModelExchange", "CoSimulation"]
+# The lowest that is allowed. sanode takes only the standard's headers from it.
+OLD_SIMULATOR = fmpy.__version__ == "0.3.22"
+WHY_NOT = "this FMPy's simulate_fmu steps over time events, and applies an input's jump late"
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +81,8 @@ def test_it_is_valid_and_its_outputs_are_the_columns(case, fmu):
 
 @pytest.mark.parametrize("mode", MODES)
 def test_it_starts_at_a_training_state_and_follows_predict(case, fmu, mode, tmp_path):
+    if OLD_SIMULATOR and case.kind in ("windows", "reset", "fitted", "held"):
+        pytest.skip(WHY_NOT)
     if (case.kind, mode) == ("ramped", "CoSimulation"):
         # simulate_fmu cannot pass on the inputs' slopes, so the steps are taken here.
         case.check_run(ramped_steps(case, fmu(case.kind), tmp_path), 1e-6)
@@ -253,6 +258,7 @@ def test_an_output_depends_on_an_input_only_through_a_read_out(models, change, f
 
 
 @pytest.mark.parametrize("mode", MODES)
+@pytest.mark.skipif(OLD_SIMULATOR, reason=WHY_NOT)
 @pytest.mark.parametrize("announced", [True, False])
 def test_running_past_the_last_window_is_an_error(fmu, capsys, mode, announced):
     with pytest.raises(FMICallException):

@@ -13,12 +13,10 @@ abstract type GuidedSolver <: Solver end
 The states at `times`, one a column, by a step to each time of `grid`, which holds them. It is
 `nothing` if the method stops early. `rate!(dx, x, t)` writes the field into `dx`.
 """
-function solve_on_grid end
+solve_on_grid(::GuidedSolver, problem...) = error("its extension did not load")
 
-"""A guided solver's answer is not that of the Taylor integrator, which is `answer`."""
-struct Overruled{A} <: Exception
-    answer::A
-end
+"""A guided solver's answer, to the whole task or a part of it, is not the Taylor integrator's."""
+struct Overruled <: Exception end
 
 Base.showerror(io::IO, ::Overruled) = print(io, "it disagrees with the Taylor integrator")
 
@@ -61,7 +59,10 @@ function guided_states(solver::GuidedSolver, field::Field, x0, grid, times, cloc
     jet = Jet{Float64}(field, 0)
     rate!(dx, x, t) = (copyto!(dx, field_value(jet, clock + t, x)); nothing)
     # An interpolant is less accurate than a step.
-    return solve_on_grid(solver, rate!, x0, unique!(sort!([grid; times])), times)
+    stops = unique!(sort!([grid; times]))
+    # The method may have been loaded after its caller began.
+    states = Base.invokelatest(solve_on_grid, solver, rate!, x0, stops, times)
+    return states::Union{Nothing, Matrix{Float64}}
 end
 
 agrees(states, expected, margins) = states !== nothing &&
@@ -78,7 +79,7 @@ end
 
 function trajectory(solver::GuidedSolver, problem...)
     states, expected, margins = guided_trajectory(solver, problem...)
-    return agrees(states, expected, margins) ? states : throw(Overruled(expected))
+    return agrees(states, expected, margins) ? states : throw(Overruled())
 end
 
 """The Taylor integrator finds the crossing, and the method's own lies a short slide from there."""
@@ -91,19 +92,19 @@ function section_return(
 )
     guide = Guide(x0, Float64[])
     found = section_return(TaylorSolver(), field, x0, disc, limits, guide)
-    found === nothing && throw(Overruled(nothing))
+    found === nothing && throw(Overruled())
     time, expected = found
     grid = filter(t -> t < time, guide.grid)
     states = guided_states(solver, field, x0, grid, [0.0, time], 0.0)
-    states === nothing && throw(Overruled(found))
+    states === nothing && throw(Overruled())
 
-    velocity = field_value(field, time, states[:, 2])
+    # Not the velocity at the method's own state: a wild answer would then widen its own margins.
+    velocity = field_value(field, time, expected)
     delay = -signed_distance(disc, states[:, 2]) / dot(disc.normal, velocity)
     state = states[:, 2] + delay * velocity
     step = time - grid[max(end - GRID_STEPS, 1)]
     margins = margin(guide, expected, expected - step * velocity)
-    abs(delay) <= AGREEMENT * time && agrees(state, expected, margins) ||
-        throw(Overruled(found))
+    abs(delay) <= AGREEMENT * time && agrees(state, expected, margins) || throw(Overruled())
     return time + delay, state
 end
 
@@ -114,15 +115,15 @@ end
 """
 function best_answer(compute, solver::Solver)
     try
-        return Base.invokelatest(compute, solver), solver, ""
+        return compute(solver), solver, ""
     catch exception
-        exception isa Overruled && return exception.answer, TaylorSolver(), ""
         # These two come from the Taylor integrator, which runs first.
         is_final = exception isa Union{Divergence, NumericalFailure, InterruptException}
         (is_final || solver isa TaylorSolver) && rethrow()
-        return compute(TaylorSolver()), TaylorSolver(), refusal(solver, exception)
+        warning = exception isa Overruled ? "" : refusal(solver, exception)
+        return compute(TaylorSolver()), TaylorSolver(), warning
     end
 end
 
 refusal(solver::Solver, exception) = "$(solver_name(solver)) is not used: " *
-    sprint(showerror, exception)
+    Base.invokelatest(sprint, showerror, exception)

@@ -12,7 +12,6 @@ const VERNER_PACKAGE = Base.PkgId(
 # Where the juliacall host leaves word that it could not install the package.
 const VERNER_FAULT = "SANODE_VERNER_FAULT"
 const REFERENCE_SOLVER = Ref{Union{Nothing, Solver}}(nothing)
-const UNSENT_WARNING = Ref("")
 
 is_verner_installed() = VERSION >= v"1.10" &&
     Base.locate_package(VERNER_PACKAGE) !== nothing
@@ -20,29 +19,32 @@ is_verner_installed() = VERSION >= v"1.10" &&
 """
     reference_solver() -> (solver, warning)
 
-Only the first call can give a warning. The solver's methods may be newer than the caller, so call
-them through `Base.invokelatest`.
+The first call loads and checks Vern9, if it is installed. Only that call can give a warning.
 """
 function reference_solver()
-    choose_solver()
-    warning, UNSENT_WARNING[] = UNSENT_WARNING[], ""
+    REFERENCE_SOLVER[] === nothing || return REFERENCE_SOLVER[], ""
+    REFERENCE_SOLVER[], warning = is_verner_installed() ?
+        vetted(() -> Base.require(VERNER_PACKAGE), VernerSolver()) :
+        (TaylorSolver(), get(ENV, VERNER_FAULT, ""))
     return REFERENCE_SOLVER[], warning
 end
 
-"""Load and check Vern9, once, if it is installed."""
-function choose_solver()
-    REFERENCE_SOLVER[] === nothing || return nothing
-    REFERENCE_SOLVER[], UNSENT_WARNING[] = is_verner_installed() ?
-        vetted(() -> Base.require(VERNER_PACKAGE), VernerSolver()) :
-        (TaylorSolver(), get(ENV, VERNER_FAULT, ""))
-    return nothing
+"""
+`f`, blind to all methods that are defined later.
+
+Vern9's packages add methods to Base, which makes Julia discard much of Sanode's compiled code. In
+the present world age that code stays valid. It needs Julia 1.6.
+"""
+function in_present_world(f)
+    world = Base.get_world_counter()
+    return (arguments...) -> Base.invoke_in_world(world, f, arguments...)
 end
 
 """`(solver, "")` if `load()` succeeds and `solver` then passes its check, else the fallback."""
 function vetted(load, solver::GuidedSolver)
     try
         load()
-        Base.invokelatest(check_known_answers, solver)
+        check_known_answers(solver)
         return solver, ""
     catch exception
         return TaylorSolver(), refusal(solver, exception)

@@ -92,7 +92,6 @@ end
 
 """Do now what the first proof of a cycle would otherwise wait for."""
 function operate(::Val{:warm_up}, request::Message, progress)
-    choose_solver()
     Workload.answer(Workload.cycle_requests(basin = false))
     return Message()
 end

@@ -5,9 +5,11 @@ using ..Sanode:
     Message,
     REFERENCE_SOLVER,
     TaylorSolver,
+    VernerSolver,
     decode_message,
     encode_message,
-    handle
+    handle,
+    vetted
 
 """x' = x g - y, y' = y g + x with g = 1/4 - (x² + y²)/4. The unit circle attracts."""
 circle(prefix) = Message(
@@ -115,9 +117,16 @@ end
 
 all_requests() = [cycle_requests(basin = true); other_requests()]
 
-"""The replies of the core alone: Vern9 must not be loaded while this package is compiled."""
-function answer(requests::Vector{Message})
-    chosen, REFERENCE_SOLVER[] = REFERENCE_SOLVER[], TaylorSolver()
+"""Run all that calls Vern9. Without its extension, that is the core's side of those calls."""
+function rehearse_verner()
+    vetted(() -> nothing, VernerSolver())
+    is_guided(request) = request["operation"] in ("trajectory", "section_return")
+    return answer(filter(is_guided, all_requests()), VernerSolver())
+end
+
+"""The replies on `solver`. It loads nothing, as befits a package that is being compiled."""
+function answer(requests::Vector{Message}, solver = TaylorSolver())
+    chosen, REFERENCE_SOLVER[] = REFERENCE_SOLVER[], solver
     try
         return [decode_message(handle(encode_message(message))) for message in requests]
     finally

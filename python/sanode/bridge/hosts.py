@@ -7,7 +7,7 @@ import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sanode.bridge.juliacall_host import IMPORT_SANODE
+from sanode.bridge.juliacall_host import IMPORT_SANODE, Downloads, load_path
 from sanode.checks import positive
 from sanode.errors import InputError
 
@@ -26,10 +26,10 @@ class Host:
     kind: str  # "executable" or "juliacall"
     program: str
     command: list[str]
-    seconds_to_start: float
-    seconds_to_compile: float  # the limit instead, once it says that it compiles the package
+    seconds_to_start: float  # the longest silence that is allowed before it is ready
+    seconds_to_compile: float  # the same, once it says that it compiles
     environment: dict[str, str] = field(default_factory=dict)
-    downloads: bool = False
+    downloads: Downloads = "nothing"
 
 
 def julia_package() -> Path:
@@ -43,14 +43,14 @@ def choice() -> str:
     return os.environ.get("SANODE_JULIA", "").strip()
 
 
-def candidates(download: bool) -> list[Host]:
-    """Only the last can download, and only if `download` is true."""
+def candidates(downloads: Downloads) -> list[Host]:
+    """Only the last can download."""
     chosen = choice()
     if chosen == "none":
         return []
     if chosen not in ("", "juliacall"):
         return _executables(os.path.expanduser(chosen))
-    hosts = [juliacall(download=False)]
+    hosts = [juliacall("nothing")]
     if not chosen:
         beside = shutil.which("julia", path=os.path.dirname(sys.executable))
         on_path = shutil.which("julia")
@@ -58,7 +58,7 @@ def candidates(download: bool) -> list[Host]:
             hosts = _executables(beside) + hosts
         if on_path and on_path != beside:
             hosts += _executables(on_path)
-    return [*hosts, juliacall(download=True)] if download else hosts
+    return hosts if downloads == "nothing" else [*hosts, juliacall(downloads)]
 
 
 def _executables(program: str) -> list[Host]:
@@ -75,19 +75,14 @@ def _executable(program: str, *extra: str) -> Host:
         [program, *options, "--color=no", "-e", _SERVE],
         _seconds(_START_SECONDS),
         _seconds(_SET_UP_SECONDS),
-        # The user's own Julia environments stay out of it, and out of harm's way.
-        {"JULIA_LOAD_PATH": os.pathsep.join(["@", "@stdlib"])},
+        load_path(),
     )
 
 
-def juliacall(download: bool) -> Host:
-    seconds = _seconds(_SET_UP_SECONDS if download else _START_SECONDS)
+def juliacall(downloads: Downloads) -> Host:
+    seconds = _seconds(_START_SECONDS if downloads == "nothing" else _SET_UP_SECONDS)
     script = str(Path(__file__).with_name("juliacall_host.py"))
-    arguments = [
-        str(_PYTHON_PACKAGE.parent),
-        "download" if download else "no-download",
-        str(min(_NETWORK_SECONDS, seconds)),
-    ]
+    arguments = [str(_PYTHON_PACKAGE.parent), downloads, str(min(_NETWORK_SECONDS, seconds))]
     return Host(
         "juliacall",
         "juliacall",
@@ -97,7 +92,7 @@ def juliacall(download: bool) -> Host:
         _seconds(_SET_UP_SECONDS),
         # Ctrl-C never reaches that process, and Julia's threads need its own signal handlers.
         {"PYTHON_JULIACALL_HANDLE_SIGNALS": "yes", "PYTHON_JULIACALL_STARTUP_FILE": "no"},
-        downloads=download,
+        downloads,
     )
 
 

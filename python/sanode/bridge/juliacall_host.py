@@ -1,6 +1,8 @@
 """The juliacall host: a script that answers requests by calling `Sanode.handle`.
 
-    python juliacall_host.py FOLDER_THAT_HOLDS_SANODE {download|no-download} NETWORK_TIMEOUT
+    python juliacall_host.py FOLDER_WITH_SANODE {nothing|julia|julia-and-vern9} NETWORK_TIMEOUT
+
+The second argument says what it may download.
 
 It runs in a process of its own and imports neither torch nor sanode: juliacall can crash beside
 torch, holds Ctrl-C until a call returns, and does not survive a fork.
@@ -11,7 +13,9 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Literal
+
+Downloads = Literal["nothing", "julia", "julia-and-vern9"]
 
 _GREETING = b"\nsanode wire 1\n"
 NOT_SET_UP = 75
@@ -22,12 +26,18 @@ IMPORT_SANODE = (
     '!Base.isprecompiled(Base.identify_package("Sanode")) && '
     f'println(stderr, "{COMPILING}"); import Sanode'
 )
+_HANDLE = "Sanode.in_present_world((request, send) -> Sanode.handle(collect(UInt8, request), send))"
 _ADD_VERNER = (
     'import Pkg; Pkg.add(name="OrdinaryDiffEqVerner", '
     'uuid="79d7bb75-1356-48c1-b8c0-6832512096c2", version="2"); import OrdinaryDiffEqVerner'
 )
 _FAULT_FILE = "fault.txt"
 _FAULT_LINES = 8
+
+
+def load_path(*folders: Path) -> dict[str, str]:
+    """The user's own environments are left out, and `folders` override Julia's bundled packages."""
+    return {"JULIA_LOAD_PATH": os.pathsep.join(["@", *map(str, folders), "@stdlib"])}
 
 
 def _private_streams() -> tuple[BinaryIO, BinaryIO]:
@@ -42,15 +52,15 @@ def _private_streams() -> tuple[BinaryIO, BinaryIO]:
     return requests, output
 
 
-def _set_up(download: bool) -> bool:
+def _set_up(downloads: str) -> bool:
     """Whether juliacall can start without a download, which is first made if it is allowed."""
     if os.environ.get("PYTHON_JULIACALL_EXE"):
         return True  # juliacall then leaves juliapkg out
     import juliapkg
 
-    if not juliapkg.resolve(dry_run=not download):
+    if not juliapkg.resolve(dry_run=downloads == "nothing"):
         return False
-    if download and not juliapkg.offline(None):
+    if downloads == "julia-and-vern9" and not juliapkg.offline(None):
         _install_verner(juliapkg.executable(), _verner_folder(juliapkg.project()))
     os.environ.update(verner_environment(juliapkg.project()))
     return True
@@ -75,6 +85,7 @@ def _install_verner(julia: str, folder: Path) -> None:
         stderr=subprocess.STDOUT,
         encoding="utf-8",
         errors="replace",
+        env=os.environ | load_path(),
     ) as run:
         for line in run.stdout or ():
             print(line, end="", file=sys.stderr)
@@ -95,24 +106,24 @@ def verner_environment(project: str) -> dict[str, str]:
             "Vern9 could not be installed, so the Taylor integrator is used. "
             "`python -m sanode.bridge` tries again. "
         )
-        return {"SANODE_VERNER_FAULT": warning + (folder / _FAULT_FILE).read_text(encoding="utf-8")}
-    # An empty entry stands for Julia's default path.
-    return {"JULIA_LOAD_PATH": f"{os.environ.get('JULIA_LOAD_PATH', '')}{os.pathsep}{folder}"}
+        warning += (folder / _FAULT_FILE).read_text(encoding="utf-8")
+        return load_path() | {"SANODE_VERNER_FAULT": warning}
+    return load_path(folder)
 
 
-def main(package_folder: str, download: str, network_timeout: str) -> int:
+def main(package_folder: str, downloads: str, network_timeout: str) -> int:
     requests, output = _private_streams()
     # juliapkg looks for juliapkg.json on sys.path, and its downloads have no time-out.
     if package_folder not in sys.path:
         sys.path.append(package_folder)
     socket.setdefaulttimeout(float(network_timeout))
     try:
-        if not _set_up(download == "download"):
+        if not _set_up(downloads):
             return NOT_SET_UP
         from juliacall import Main
 
         Main.seval(IMPORT_SANODE)
-        handle = Main.seval("(request, send) -> Sanode.handle(collect(UInt8, request), send)")
+        handle = Main.seval(_HANDLE)
     except Exception as error:
         # The text of a Julia error needs the live Julia, so it is made here.
         print(f"{type(error).__name__}: {error}", file=sys.stderr)

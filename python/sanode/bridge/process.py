@@ -5,6 +5,7 @@ import io
 import math
 import os
 import queue
+import re
 import signal
 import subprocess
 import sys
@@ -22,10 +23,36 @@ from sanode.progress import Reporter
 from sanode.text import printable
 
 _LOG_LINES = 30
+_FIRST_ERROR_LINES = 8
+# How Julia, Python and a crash each begin to report an error.
+_ERROR = re.compile(r"\bERROR\b|(Error|Exception)\b.*:|\bsignal \(?\d")
 _LINE_LENGTH = 300
 _CHUNK = 1 << 20
 # Waits are cut into slices, because on Windows Ctrl-C does not interrupt one.
 WAIT_SLICE = 0.2
+
+
+class _Log:
+    """The last lines that Julia printed, and its first error, which a stack trace would bury."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._first_error: list[tuple[int, str]] = []
+        self._last: deque[tuple[int, str]] = deque(maxlen=_LOG_LINES)
+
+    def append(self, line: str) -> None:
+        self._count += 1
+        kept = self._first_error
+        if len(kept) < _FIRST_ERROR_LINES and (kept or _ERROR.search(line)):
+            kept.append((self._count, line))
+        self._last.append((self._count, line))
+
+    def lines(self) -> list[str]:
+        kept = dict(self._first_error) | dict(self._last.copy())
+        shown: list[str] = []
+        for number in sorted(kept):
+            shown += ["…", kept[number]] if shown and number - 1 not in kept else [kept[number]]
+        return shown
 
 
 class JuliaProcess:
@@ -34,7 +61,7 @@ class JuliaProcess:
     def __init__(self, host: Host) -> None:
         self.host = host
         self.status: int | None = None
-        self._log: deque[str] = deque(maxlen=_LOG_LINES)
+        self._log = _Log()
         self._events: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._ended = threading.Event()
         self._stopping = threading.Lock()
@@ -74,7 +101,7 @@ class JuliaProcess:
 
     def exchange(self, request: bytes, report: Reporter) -> wire.Message:
         """Send a request and wait for its reply, passing progress messages to `report`."""
-        self._log.clear()
+        self._log = _Log()
         unsent = memoryview(wire.counted(request))
         # If Julia is gone, the wait below says so, and why.
         with contextlib.suppress(OSError):
@@ -110,8 +137,9 @@ class JuliaProcess:
             pipe.close()
 
     def _next_frame(self, seconds: float, on_line: Callable[[str], None]) -> bytes:
-        start = time.monotonic()
-        while time.monotonic() - start < seconds:
+        """Give up after `seconds` without news. A line that is only repeated is none."""
+        latest, since = None, time.monotonic()
+        while time.monotonic() - since < seconds:
             try:
                 kind, content = self._events.get(timeout=WAIT_SLICE)
             except queue.Empty:
@@ -121,16 +149,18 @@ class JuliaProcess:
             if kind == "end":
                 self.stop()
                 raise JuliaError(f"Julia stopped {_cause(self.status)}.{self._last_words()}")
-            if content == COMPILING:
+            if content != latest:
+                latest, since = content, time.monotonic()
+            if content == COMPILING or content.startswith("Precompiling"):
                 seconds = max(seconds, self.host.seconds_to_compile)
             on_line(content)
         raise JuliaError(
-            f"Julia was not ready after {seconds:g} s. SANODE_JULIA_TIMEOUT "
+            f"Julia was not ready, and said nothing new for {seconds:g} s. SANODE_JULIA_TIMEOUT "
             f"sets that limit.{self._last_words()}"
         )
 
     def _last_words(self) -> str:
-        lines = list(self._log)
+        lines = self._log.lines()
         return " It said:" + "".join(f"\n    {line}" for line in lines) if lines else ""
 
     def _read_frames(self, pipe: IO[bytes]) -> None:

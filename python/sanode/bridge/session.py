@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from sanode.bridge import hosts, wire
-from sanode.bridge.juliacall_host import COMPILING, NOT_SET_UP
+from sanode.bridge.juliacall_host import COMPILING, NOT_SET_UP, Downloads
 from sanode.bridge.process import WAIT_SLICE, JuliaProcess
 from sanode.errors import JuliaError, JuliaUnavailableError, NumericalError, SanodeWarning
 from sanode.progress import Reporter, reporting, silent
@@ -42,11 +42,11 @@ def call(operation: str, request: Mapping[str, Any], progress: Reporter = silent
     """Run an operation in Julia, first starting it or even downloading it if need be.
 
     Calls from several threads take turns. Ctrl-C or a crash ends the Julia process, and the next
-    call starts another.
+    call starts another. It never installs Vern9, which takes minutes and is of no use to a proof.
     """
     encoded = wire.encode({**request, "operation": operation})
     with _turn(progress) as session:
-        reply = _exchange(_running(session, progress, download=True), encoded, progress)
+        reply = _exchange(_running(session, progress, "julia"), encoded, progress)
     if caveat := reply.pop("warning", ""):
         warnings.warn(caveat, SanodeWarning, stacklevel=2)
     if "error" not in reply:
@@ -61,7 +61,7 @@ def call(operation: str, request: Mapping[str, Any], progress: Reporter = silent
 def start(progress: Reporter = silent, *, download: bool) -> JuliaProcess:
     """The running Julia, started if need be. Raises `JuliaUnavailableError` if there is none."""
     with _turn(progress) as session:
-        return _running(session, progress, download)
+        return _running(session, progress, "julia-and-vern9" if download else "nothing")
 
 
 def start_in_background() -> None:
@@ -81,14 +81,14 @@ def start_in_background() -> None:
 def set_up(progress: Reporter = silent) -> JuliaProcess:
     """`start` with a download, which also adds Vern9 to a juliacall host that is without it."""
     with _turn(progress) as session:
-        process = _running(session, progress, download=True)
-        if process.host.kind != "juliacall" or process.host.downloads:
+        process = _running(session, progress, "julia-and-vern9")
+        if process.host.kind != "juliacall" or process.host.downloads == "julia-and-vern9":
             return process
         request = wire.encode({"operation": "describe", "solver": ""})
         if "Vern9" in _exchange(process, request, progress).get("solver", ""):
             return process
         process.stop()
-        return _launch(session, hosts.juliacall(download=True), progress)
+        return _launch(session, hosts.juliacall("julia-and-vern9"), progress)
 
 
 def is_available(progress: Reporter = silent) -> bool:
@@ -116,7 +116,7 @@ def _warm_up() -> None:
             raise InterruptedError
 
     with suppress(Exception), _turn(silent) as session:
-        process = _running(session, heed_stop, download=False)
+        process = _running(session, heed_stop, "nothing")
         _exchange(process, wire.encode({"operation": "warm_up"}), heed_stop)
 
 
@@ -157,14 +157,14 @@ def _exchange(process: JuliaProcess, request: bytes, report: Reporter) -> wire.M
         raise
 
 
-def _running(session: _Session, report: Reporter, download: bool) -> JuliaProcess:
+def _running(session: _Session, report: Reporter, downloads: Downloads) -> JuliaProcess:
     if session.process is not None and session.process.alive:
         return session.process
     _end_process()
-    if download:
+    if downloads != "nothing":
         session.failures.clear()
     reasons = []
-    for host in hosts.candidates(download):
+    for host in hosts.candidates(downloads):
         key = tuple(host.command)
         if key not in session.failures:
             try:
@@ -196,7 +196,7 @@ def _launch(session: _Session, host: hosts.Host, report: Reporter) -> JuliaProce
             else:
                 report(f"{label}: {line[:60]}", None)
 
-        if host.downloads:
+        if host.downloads != "nothing":
             show_long_wait("Setting up Julia, once")
         else:
             report(label, None)
