@@ -10,6 +10,7 @@ from sanode.checks import Array
 BETWEEN = ("linear", "hold")
 # A time this share of a sampling step short of a sample is at that sample, but for rounding.
 _ROUNDING = 1e-7
+_MOST_CORNERS_A_MARK = 2
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,14 @@ class Drive:
         found = [self.t[moves[:, m]] + late for m, late in enumerate(self.timing.dead_times)]
         times = np.unique(np.concatenate(found))
         return times[(times > start) & (times < end)]
+
+    def corners_between(self, marks: Array) -> Array:
+        """The corners that are none of these times, unless they would be most of the steps."""
+        corners = self.corners(marks[0], marks[-1])
+        after = np.searchsorted(marks, corners)
+        apart = np.minimum(marks[after] - corners, corners - marks[after - 1]) > 4 * self._slack
+        corners = corners[apart]
+        return corners if len(corners) <= _MOST_CORNERS_A_MARK * len(marks) else corners[:0]
 
     def on_steps(self, times: Array, stages: Array, ends: np.ndarray | None = None) -> Array:
         """At these shares of the step from each time, the straight line nearest to the inputs.

@@ -9,14 +9,14 @@ from sanode.network.arrays import FieldArrays
 from sanode.network.drive import Drive
 from sanode.network.kernels.adaptive import advance
 
-_STEP_TOLERANCE = 1e-12
+STEP_TOLERANCE = 1e-12
 # Sampled inputs make many short steps, each of which errs far less than it is allowed to.
-_DRIVEN = 1e3
+DRIVEN = 1e3
 # A kernel cannot be interrupted, so it comes back to Python after this many steps.
 _STEPS_A_CALL = 20_000
 
 # Dormand and Prince's pair: the stages, the step, and its error. SciPy's is slow to import.
-_TABLEAU = np.array(
+DORMAND_PRINCE = np.array(
     [
         [0, 0, 0, 0, 0, 0, 0],
         [1 / 5, 0, 0, 0, 0, 0, 0],
@@ -43,15 +43,21 @@ def flow(
     """
     times, lines = np.array(t, dtype=np.float64), np.empty((0, 0, 0))
     rows: slice | np.ndarray = slice(None)
-    allowed = _STEP_TOLERANCE * field.state_scales()
+    allowed = STEP_TOLERANCE * field.state_scales()
     if drive is not None:
         times = np.union1d(t, drive.corners(t[0], t[-1]))
-        lines, rows, allowed = drive.lines(times), times.searchsorted(t), allowed * _DRIVEN
+        lines, rows, allowed = drive.lines(times), times.searchsorted(t), allowed * DRIVEN
         # The field has no clock, and counting from afar would cost the times their digits.
         times -= times[0]
     states = np.full((times.size, field.dim), np.nan)
     x = np.array(x0, dtype=np.float64)
-    given = (*(field.packed if drive is None else field.padded), _TABLEAU, allowed, times, lines)
+    given = (
+        *(field.packed if drive is None else field.padded),
+        DORMAND_PRINCE,
+        allowed,
+        times,
+        lines,
+    )
     now, step, filled, taken = times[0], math.inf, 0, 0
     while filled < times.size and step > 0 and taken < most_steps:
         now, step, filled = advance(*given, states, x, now, step, filled, _STEPS_A_CALL)

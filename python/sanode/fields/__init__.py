@@ -1,0 +1,1 @@
+"""The one kind of field, terms plus a network, with its steppers."""
