@@ -2,16 +2,17 @@
 
 python benchmarks/scoreboard.py FOLDER [PATTERN ...] [--quick] [--seeds 0-2] [--workers N]
 
-FOLDER keeps the results, so the same command resumes. A change to sanode's source starts afresh.
+FOLDER keeps the results, so the same command resumes. A change to sanode or to the cases
+starts afresh.
 The exit status is 1 if a fit crashed or hung, or reported success for a model worse than the mean.
 """
 
 import argparse
 import faulthandler
 import hashlib
+import inspect
 import json
 import os
-import resource
 import sys
 import time
 import traceback
@@ -49,11 +50,6 @@ def _cpu_seconds() -> float:
     return total
 
 
-def _peak_gigabytes() -> float:
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-
-
 @cache
 def _warm_up() -> None:
     """Loading the libraries and the kernels is off the clock."""
@@ -62,7 +58,7 @@ def _warm_up() -> None:
 
 
 def _described(model: Any) -> dict[str, str]:
-    if not isinstance(model, sanode.Model):
+    if not hasattr(model, "report"):
         return {"verdict": "peer"}
     report = model.report
     verdict = "failure" if not report.success else "warning" if report.warnings else "success"
@@ -94,7 +90,6 @@ def measured(case: Case, seed: int, options: dict[str, Any]) -> Row:
                 model = (problem.fit or sanode.fit)(problem.data, seed=seed, **options)
             finally:
                 row = replace(row, wall=time.perf_counter() - wall, cpu=_cpu_seconds() - cpu)
-            memory = {"peak GB": _peak_gigabytes()} if case.own_process else {}
             caught.clear()
             result = problem.score(model)
     except NotAvailable as reason:
@@ -106,7 +101,7 @@ def measured(case: Case, seed: int, options: dict[str, Any]) -> Row:
         row,
         value=float(result.value),
         over_mean=float(result.over_mean),
-        figures={label: float(value) for label, value in (memory | dict(result.figures)).items()},
+        figures={label: float(value) for label, value in result.figures.items()},
         tallies={label: list(map(bool, events)) for label, events in result.tallies.items()},
         warned=any(issubclass(each.category, sanode.SanodeWarning) for each in caught),
         note=f"{result.note} {row.note}".strip(),
@@ -142,15 +137,17 @@ def _announce(row: Row, folder: Path) -> None:
 
 @cache
 def _source_digest() -> str:
-    files = sorted(Path(sanode.__file__).parent.rglob("*.py"))
+    packages = [Path(inspect.getfile(package)).parent for package in (sanode, cases)]
+    files = [file for package in packages for file in sorted(package.rglob("*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
 def _perform(name: str, seed: int, setup: dict[str, Any], log: str) -> dict[str, Any]:
     """The job. One that killed its process is not run again when the scoreboard resumes."""
-    import torch
+    if setup["threads"] > 1:
+        import torch
 
-    torch.set_num_threads(setup["threads"])
+        torch.set_num_threads(setup["threads"])
     case = cases.every()[name]
     if (row := _died(case, seed, Path(log))) is None:
         with _watched(Path(log), setup["kill_after"]):

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cases.case import Array, Case, Problem, Result, table
-from cases.scoring import Run, continued, forecasting, rms
+from cases.case import Array, Case, Problem, require_package
+from cases.scoring import continued, forecasting, rms, runs
+from sanode import Trajectories
 
 
 @dataclass(frozen=True)
@@ -23,31 +24,72 @@ class DrivenSet:
     other_tests: tuple[str, ...] = ()
 
 
-def runs(name: str) -> list[Run]:
-    columns = table(name)
-    t = columns.pop("t")
-    labels = columns.pop("run", np.zeros(len(t)))
-    is_input = np.array([column.startswith(("u", "Q")) for column in columns])
-    values = np.column_stack(list(columns.values()))
-    selections = [labels == label for label in np.unique(labels)]
-    return [Run(t[s], values[s][:, is_input], values[s][:, ~is_input]) for s in selections]
-
-
 def problem(given: DrivenSet, seed: int) -> Problem:
     def in_units(misses: list[Array]) -> float:
         return given.per_unit * float(np.mean([rms(run, axis=0) for run in misses]))
 
-    def score(model: Any) -> Result:
-        figures = {}
-        for name in given.other_tests:
-            misses = [continued(model, r, given.known) - r.y[given.known :] for r in runs(name)]
-            figures[name] = in_units(misses)
-        return replace(first.score(model), figures=figures)
+    def other_tests(model: Any, _: list[Array]) -> dict[str, float]:
+        n = given.known
+        return {
+            name: in_units([continued(model, run, n) - run.y[n:] for run in runs(name)])
+            for name in given.other_tests
+        }
 
     record = {"record": given.record} if given.record else None
     error = in_units if given.unit else None
-    first = forecasting(runs(given.training), runs(given.test), given.known, record, error)
-    return replace(first, score=score)
+    parts = runs(given.training), runs(given.test)
+    return forecasting(*parts, given.known, record, error, other_tests)
+
+
+class JaxSysid:
+    """The residual network, the penalties and the optimizers of its README, with two states.
+
+    It works in discrete time, on every `step`-th of the first `rows` rows.
+    """
+
+    def __init__(
+        self, data: Trajectories, seed: int, rows: int | None, step: int, **_: Any
+    ) -> None:
+        import jax
+        from jax_sysid.models import Model
+
+        def layer(weights: list, x: jax.Array, u: jax.Array) -> jax.Array:
+            linear, inner, outer = weights
+            given = jax.numpy.concatenate([x, u, jax.numpy.ones(1)])
+            return linear @ given + outer @ jax.nn.sigmoid(inner @ given)
+
+        self.model = Model(
+            2,
+            1,
+            1,
+            state_fcn=jax.jit(lambda x, u, params: layer(params[:3], x, u)),
+            output_fcn=jax.jit(lambda x, u, params: layer(params[3:], x, u)),
+        )
+        rng, weights = np.random.default_rng(seed), []
+        for outputs in (2, 1):
+            sizes = {(outputs, 4): 0.1, (5, 4): 0.3, (outputs, 5): 0.5}
+            weights += [size * rng.normal(size=shape) for shape, size in sizes.items()]
+        weights[0][:, :2] = 0.5 * np.eye(2)
+        self.model.init(params=weights)
+        self.model.loss(rho_x0=1e-4, rho_th=1e-4)
+        self.model.optimization(adam_epochs=1000, lbfgs_epochs=1000, iprint=-1)
+        u, y = data.inputs[0][:rows:step], data.x[0][:rows:step]
+        self.step, self.scales = step, (u.mean(), u.std(), y.mean(), y.std())
+        self.model.fit((y - y.mean()) / y.std(), (u - u.mean()) / u.std())
+
+    def forecast(self, history: Trajectories, t: Array, inputs: Array) -> Array:
+        u0, u1, y0, y1 = self.scales
+        times = np.r_[history.t[0], t[1:]][:: self.step]
+        given = (np.vstack([history.inputs[0], inputs[1:]])[:: self.step] - u0) / u1
+        known = (history.x[0][:: self.step] - y0) / y1
+        start = self.model.learn_x0(given[: len(known)], known, verbosity=False)
+        found = y0 + y1 * np.ravel(self.model.predict(start, given)[0])
+        return np.interp(t, times, found)[:, None]
+
+
+def for_jax_sysid(given: DrivenSet, rows: int | None, step: int, seed: int) -> Problem:
+    require_package("jax_sysid")
+    return replace(problem(given, seed), fit=partial(JaxSysid, rows=rows, step=step))
 
 
 SETS = {
@@ -87,4 +129,13 @@ CASES = [
         limits=_LIMITS.get(name, {}),
     )
     for name, given in SETS.items()
+]
+CASES += [
+    Case(
+        f"jax-sysid-{name}",
+        "jax-sysid",
+        f"RMSE, {SETS[name].unit}",
+        partial(for_jax_sysid, SETS[name], rows, step),
+    )
+    for name, rows, step in [("silverbox", 9000, 1), ("tanks", None, 1), ("emps", None, 10)]
 ]

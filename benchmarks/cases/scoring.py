@@ -8,7 +8,7 @@ import numpy as np
 
 import sanode
 from cases.baselines import best_arx
-from cases.case import Array, Problem, Result
+from cases.case import Array, Problem, Result, table
 
 HORIZON_ERROR = 0.4
 
@@ -47,6 +47,8 @@ def predicted(model: Any, x0: Array, t: Array) -> Array:
 
 def continued(model: Any, run: Run, known: int) -> Array:
     """The outputs after the first `known` rows, which are all that the model sees of them."""
+    if known == 1:
+        return predicted(model, run.y[0], run.t)[1:]
     inputs = run.u[known - 1 :] if run.u.size else None
     try:
         return model.forecast(trajectories([run[:known]]), run.t[known - 1 :], inputs)[1:]
@@ -65,23 +67,52 @@ def forecasting(
     known: int,
     references: dict[str, float] | None = None,
     error: Callable[[list[Array]], float] | None = None,
+    figures: Callable[[Any, list[Array]], dict[str, float]] | None = None,
+    compared: int | None = None,
 ) -> Problem:
-    """Free simulation of each test run from its first rows, beside ARX.
+    """Free simulation of each test run from its rows `[:known]`, beside ARX.
 
     `error` takes each run's misses. By default it is the RMSE over all of them, with each output
-    divided by its standard deviation in training.
+    divided by its standard deviation in training. `figures` takes the model too. The model is
+    compared with the mean over the first `compared` rows of each forecast, by default all.
     """
     outputs = np.vstack([run.y for run in training])
+    spread = outputs.std(axis=0)
 
-    def measured(simulate: Callable[[Run], Array]) -> float:
-        misses = [simulate(run) - run.y[known:] for run in tests]
-        return float(error(misses) if error else rms(np.vstack(misses) / outputs.std(axis=0)))
+    def missed(simulate: Callable[[Run], Array]) -> list[Array]:
+        return [simulate(run) - run.y[known:] for run in tests]
+
+    def measured(misses: list[Array]) -> float:
+        return float(error(misses) if error else rms(np.vstack(misses) / spread))
+
+    def typical(misses: list[Array]) -> float:
+        return float(np.median([rms(run[:compared] / spread) for run in misses]))
 
     def score(model: Any) -> Result:
-        value = measured(lambda run: continued(model, run, known))
-        return Result(value, value / mean)
+        misses = missed(lambda run: continued(model, run, known))
+        further = figures(model, misses) if figures else {}
+        return Result(measured(misses), typical(misses) / typical(by_mean), further)
 
-    arx = best_arx([(run.u, run.y) for run in training], known)
-    linear = {"ARX": measured(lambda run: arx.simulate(run.u, run.y[:known]))}
-    mean = measured(lambda run: outputs.mean(axis=0))
-    return Problem(trajectories(training), score, (references or {}) | linear, mean)
+    arx = best_arx([(run.u, run.y) for run in training], len(tests[0].y[:known]))
+    linear = {"ARX": measured(missed(lambda run: arx.simulate(run.u, run.y[:known])))}
+    by_mean = missed(lambda run: outputs.mean(axis=0))
+    return Problem(trajectories(training), score, (references or {}) | linear, measured(by_mean))
+
+
+def own_horizon(model: Any, test: sanode.Trajectories, exponent: float) -> Result:
+    """The horizon that `model.score` gives, in Lyapunov times."""
+    score = model.score(test)
+    # Its errors are in standard deviations, so the mean's is 1.
+    over_mean = np.interp(1 / exponent, score.lead, score.errors)
+    return Result(exponent * min(score.horizon, score.lead[-1]), over_mean)
+
+
+def runs(name: str) -> list[Run]:
+    """Those of a benchmark's CSV file. Columns that begin with u or Q are inputs."""
+    columns = table(name)
+    t = columns.pop("t")
+    labels = columns.pop("run", np.zeros(len(t)))
+    is_input = np.array([column.startswith(("u", "Q")) for column in columns])
+    values = np.column_stack(list(columns.values()))
+    selections = [labels == label for label in np.unique(labels)]
+    return [Run(t[s], values[s][:, is_input], values[s][:, ~is_input]) for s in selections]
