@@ -31,8 +31,9 @@ def casadi_files(model: Description, about: list[str], path: Path) -> dict[Path,
         casadi.Function(name, [t, x, u], [casadi.densify(value)], ["t", "x", "u"], [result])
         for name, result, value in (("f", "xdot", slope), ("outputs", "y", outputs))
     ]
-    writer = f"Written by CasADi {casadi.__version__}. An older CasADi may not load it."
-    facts = _facts(model, [*about, "", writer]) | {"casadi_version": casadi.__version__}
+    version = casadi.CasadiMeta.version()
+    writer = f"Written by CasADi {version}. An older CasADi may not load it."
+    facts = _facts(model, [*about, "", writer]) | {"casadi_version": version}
     saved = casadi.StringSerializer()
     for item in (*functions, json.dumps(facts)):
         saved.pack(item)
