@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from sanode.systems.tape import Tape, ancestors
 
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+SUM, PRODUCT, POWER, ATOM = range(4)
 _GREEK = re.compile(
     "alpha|beta|[gG]amma|[dD]elta|epsilon|zeta|eta|[tT]heta|iota|kappa|[lL]ambda|mu|nu|[xX]i|rho"
     "|[sS]igma|tau|[pP]hi|chi|[pP]si|[oO]mega"
@@ -35,7 +35,7 @@ def as_text(
     nodes: Sequence[int] | None = None,
 ) -> list[str]:
     """The text of each output, or of these `nodes`: exact, or with numbers rounded to `digits`."""
-    return _Text(tape, names, parameters, digits).write(nodes)
+    return Printer(tape, names, parameters, digits).write(nodes)
 
 
 def as_latex(
@@ -63,11 +63,11 @@ def latex_name(name: str) -> str:
     return rf"\mathrm{{{''.join(shown)}}}"
 
 
-class _Piece(NamedTuple):
+class Piece(NamedTuple):
     """Text, how tightly it binds, and a minus that is still to be put before it."""
 
     text: str
-    level: int = _ATOM
+    level: int = ATOM
     negative: bool = False
 
     @property
@@ -75,7 +75,9 @@ class _Piece(NamedTuple):
         return "-" + self.text if self.negative else self.text
 
 
-class _Text:
+class Printer:
+    """Writes the equations' language. Other notations override its parts."""
+
     pi = "pi"
 
     def __init__(
@@ -83,7 +85,7 @@ class _Text:
     ) -> None:
         self.tape, self.digits = tape, digits
         self.names = {"state": names, "parameter": parameters}
-        self.pieces: dict[int, _Piece] = {}
+        self.pieces: dict[int, Piece] = {}
         self.powers: dict[int, tuple[int, int]] = {}  # each node as a base and a whole exponent
 
     def write(self, roots: Sequence[int] | None) -> list[str]:
@@ -91,10 +93,15 @@ class _Text:
         for index in ancestors(self.tape.nodes, roots):
             base, exponent = self.powers[index] = self.as_power(index)
             if exponent > 1:
-                self.pieces[index] = self.power(self.pieces[base], _Piece(str(exponent)))
+                piece = self.power(self.pieces[base], Piece(str(exponent)))
             else:
-                self.pieces[index] = self.piece(index)
+                piece = self.piece(index)
+            self.pieces[index] = self.reference(index, piece)
         return [self.pieces[index].signed for index in roots]
+
+    def reference(self, index: int, piece: Piece) -> Piece:
+        """How other nodes write this one."""
+        return piece
 
     def as_power(self, index: int) -> tuple[int, int]:
         node = self.tape.nodes[index]
@@ -104,14 +111,14 @@ class _Text:
                 return base, n + m
         return index, 1
 
-    def piece(self, index: int) -> _Piece:
+    def piece(self, index: int) -> Piece:
         node = self.tape.nodes[index]
         operands = [self.pieces[i] for i in node.operands]
         match node.op:
             case "state" | "parameter":
-                return _Piece(self.names[node.op][node.a])
+                return Piece(self.names[node.op][node.a])
             case "time" | "pi":
-                return _Piece("t" if node.op == "time" else self.pi)
+                return Piece("t" if node.op == "time" else self.pi)
             case "literal":
                 text = self.tape.literals[node.a]
                 if self.digits is not None:
@@ -129,84 +136,84 @@ class _Text:
                 return self.power(*operands)
             case "exprel":
                 # The parser reads this quotient as exprel again, if it stands by itself.
-                rise = self.sum(self.call("exp", operands), _Piece("1", negative=True))
+                rise = self.sum(self.call("exp", operands), Piece("1", negative=True))
                 return self.bracketed(self.product("div", rise, operands[0]))
         return self.call(node.op, operands)
 
-    def sum(self, left: _Piece, right: _Piece) -> _Piece:
+    def sum(self, left: Piece, right: Piece) -> Piece:
         sign, rest = ("-", right.signed[1:]) if right.signed[0] == "-" else ("+", right.text)
-        return _Piece(f"{left.signed} {sign} {rest}", _SUM)
+        return Piece(f"{left.signed} {sign} {rest}", SUM)
 
-    def negated(self, piece: _Piece) -> _Piece:
-        return self.at_least(_PRODUCT, piece)._replace(negative=not piece.negative)
+    def negated(self, piece: Piece) -> Piece:
+        return self.at_least(PRODUCT, piece)._replace(negative=not piece.negative)
 
-    def product(self, op: str, left: _Piece, right: _Piece) -> _Piece:
+    def product(self, op: str, left: Piece, right: Piece) -> Piece:
         if right.text == "1" or (left.text == "1" and op == "mul"):
             unit, other = (right, left) if right.text == "1" else (left, right)
             return self.negated(other) if unit.negative else other
         text = self.times(left, right) if op == "mul" else self.over(left, right)
-        return _Piece(text, _PRODUCT, left.negative != right.negative)
+        return Piece(text, PRODUCT, left.negative != right.negative)
 
-    def at_least(self, level: int, piece: _Piece) -> _Piece:
+    def at_least(self, level: int, piece: Piece) -> Piece:
         """The piece, in brackets if it binds less tightly. Its sign stays outside."""
         if piece.level >= level:
             return piece
         return self.bracketed(piece._replace(negative=False))._replace(negative=piece.negative)
 
-    def whole(self, piece: _Piece) -> str:
+    def whole(self, piece: Piece) -> str:
         """The piece with its sign, as a base or an exponent."""
         return (
-            piece.text if piece.level == _ATOM and not piece.negative else self.bracketed(piece)[0]
+            piece.text if piece.level == ATOM and not piece.negative else self.bracketed(piece)[0]
         )
 
-    def number(self, text: str) -> _Piece:
-        return _Piece(text)
+    def number(self, text: str) -> Piece:
+        return Piece(text)
 
-    def bracketed(self, piece: _Piece) -> _Piece:
-        return _Piece(f"({piece.signed})")
+    def bracketed(self, piece: Piece) -> Piece:
+        return Piece(f"({piece.signed})")
 
-    def times(self, left: _Piece, right: _Piece) -> str:
-        return f"{self.at_least(_PRODUCT, left).text}*{self.at_least(_PRODUCT, right).text}"
+    def times(self, left: Piece, right: Piece) -> str:
+        return f"{self.at_least(PRODUCT, left).text}*{self.at_least(PRODUCT, right).text}"
 
-    def over(self, top: _Piece, bottom: _Piece) -> str:
-        return f"{self.at_least(_PRODUCT, top).text}/{self.at_least(_POWER, bottom).text}"
+    def over(self, top: Piece, bottom: Piece) -> str:
+        return f"{self.at_least(PRODUCT, top).text}/{self.at_least(POWER, bottom).text}"
 
-    def power(self, base: _Piece, exponent: _Piece) -> _Piece:
-        return _Piece(f"{self.whole(base)}**{self.whole(exponent)}", _POWER)
+    def power(self, base: Piece, exponent: Piece) -> Piece:
+        return Piece(f"{self.whole(base)}**{self.whole(exponent)}", POWER)
 
-    def call(self, function: str, arguments: Sequence[_Piece]) -> _Piece:
-        return _Piece(f"{function}({', '.join(piece.signed for piece in arguments)})")
+    def call(self, function: str, arguments: Sequence[Piece]) -> Piece:
+        return Piece(f"{function}({', '.join(piece.signed for piece in arguments)})")
 
 
-class _Latex(_Text):
+class _Latex(Printer):
     pi = r"\pi"
 
-    def number(self, text: str) -> _Piece:
+    def number(self, text: str) -> Piece:
         mantissa, _, exponent = text.partition("e")
         if not exponent:
-            return _Piece(text)
+            return Piece(text)
         power = f"10^{{{int(exponent)}}}"
-        return _Piece(power if mantissa == "1" else rf"{mantissa} \times {power}", _PRODUCT)
+        return Piece(power if mantissa == "1" else rf"{mantissa} \times {power}", PRODUCT)
 
-    def bracketed(self, piece: _Piece) -> _Piece:
-        return _Piece(rf"\left({piece.signed}\right)")
+    def bracketed(self, piece: Piece) -> Piece:
+        return Piece(rf"\left({piece.signed}\right)")
 
-    def times(self, left: _Piece, right: _Piece) -> str:
-        first, second = (self.at_least(_PRODUCT, piece).text for piece in (left, right))
+    def times(self, left: Piece, right: Piece) -> str:
+        first, second = (self.at_least(PRODUCT, piece).text for piece in (left, right))
         # Side by side, a number and a fraction would read as a mixed number.
         needs_dot = second[0].isdigit() or second.startswith(r"\frac")
         return first + (r" \cdot " if needs_dot else r" \, ") + second
 
-    def over(self, top: _Piece, bottom: _Piece) -> str:
+    def over(self, top: Piece, bottom: Piece) -> str:
         return rf"\frac{{{top.text}}}{{{bottom.text}}}"
 
-    def power(self, base: _Piece, exponent: _Piece) -> _Piece:
-        return _Piece(f"{self.whole(base)}^{{{exponent.signed}}}", _POWER)
+    def power(self, base: Piece, exponent: Piece) -> Piece:
+        return Piece(f"{self.whole(base)}^{{{exponent.signed}}}", POWER)
 
-    def call(self, function: str, arguments: Sequence[_Piece]) -> _Piece:
+    def call(self, function: str, arguments: Sequence[Piece]) -> Piece:
         inside = ", ".join(piece.signed for piece in arguments)
         if function == "abs":
-            return _Piece(rf"\left|{inside}\right|")
+            return Piece(rf"\left|{inside}\right|")
         if function == "sqrt":
-            return _Piece(rf"\sqrt{{{inside}}}")
-        return _Piece(_LATEX_FUNCTIONS.get(function, "\\" + function) + rf"\left({inside}\right)")
+            return Piece(rf"\sqrt{{{inside}}}")
+        return Piece(_LATEX_FUNCTIONS.get(function, "\\" + function) + rf"\left({inside}\right)")
