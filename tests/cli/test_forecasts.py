@@ -38,7 +38,7 @@ def test_fit_score_and_plot(run):
     assert score["horizon"] == "inf" and score["whole_run_rmse"]["level"] < 1e-4
     assert run("plot", "train.safetensors", "test.csv", "-o", "page.svg").status == 0
     page = Path("page.svg").read_text()
-    assert all(words in page for words in ("Error by lead time", "Forecasts hold", "input pump"))
+    assert all(words in page for words in ("Error by lead time", "it beats the mean", "input pump"))
 
 
 def test_predict_from_a_history_with_a_table_of_inputs(run, driven):

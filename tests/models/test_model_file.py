@@ -74,6 +74,8 @@ def test_saving_loses_nothing(name, tmp_path):
     assert saved.pop("origin") is None
     if name.endswith("v1"):
         assert saved["report"].pop("held_out") is None and saved.pop("observer")
+    elif score := saved["report"]["held_out"]:
+        assert score.pop("baselines") == score.pop("whole_run_nrmse") == {}
     assert saved == before
     np.testing.assert_equal(load_file(copy), load_file(original))
     assert list(tmp_path.iterdir()) == [copy]

@@ -33,7 +33,7 @@ def saved(name):
 def test_a_model_is_a_few_lines_that_lead_to_its_report(name, facts):
     model = saved(name)
     text = str(model)
-    assert len(text.splitlines()) <= 7 and all(fact in text for fact in facts)
+    assert len(text.splitlines()) <= 8 and all(fact in text for fact in facts)
     assert "print(model.report)" in text and "error by column" in str(model.report)
     assert ("certify" in text) == name.startswith("cycle")
     assert pickle.loads(pickle.dumps(text)) == text == repr(model)

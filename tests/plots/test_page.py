@@ -113,7 +113,7 @@ def test_the_page_says_what_each_kind_of_certificate_proves(cycle, chain, certif
 
 def test_a_failed_fit_is_announced_with_its_cause(cycle):
     text = words(plots.page(cycle(period=None, multipliers=(), failures=("It collapses.",))))
-    assert "The fit failed. The model has no cycle" in text and "It collapses." in text
+    assert "The fit failed. Failed It collapses." in text and "The model has no cycle" in text
     assert "the model's cycle" not in text
 
 

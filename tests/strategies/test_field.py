@@ -147,7 +147,7 @@ def test_a_field_has_what_a_windowed_model_had(swings):
 
 def test_the_report_leads_with_what_was_held_out(swings):
     report = swings[1].report
-    assert "held-out horizon" in str(report).splitlines()[1]
+    assert "success: it beats the mean" in str(report).splitlines()[1]
     assert report.to_dict()["held_out"]["horizon"] == "inf" and "1 run of 5" in report.notes[1]
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sanode.models.encoding import to_plain
+from sanode.encoding import to_plain
 from sanode.text import Summarized, summary
 
 MEASURED, FAILED, NOT_EVALUATED = "measured", "failed", "not evaluated"

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sanode.dynamics.subject import resolve
+from sanode.encoding import to_plain
 from sanode.errors import InputError
 from sanode.models.composite import CompositeModel
-from sanode.models.encoding import to_plain
 from sanode.text import Summarized, summary
 
 _PROBES = 4096

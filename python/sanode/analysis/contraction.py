@@ -9,8 +9,8 @@ from scipy.linalg import null_space
 
 from sanode import checks
 from sanode.analysis.flows import Dynamics, target_cycle
+from sanode.encoding import to_plain
 from sanode.errors import InputError
-from sanode.models.encoding import to_plain
 from sanode.text import Summarized, summary
 
 # A share of the cycle's extent: far above the flow's error, and far below its curvature.

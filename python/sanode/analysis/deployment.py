@@ -12,8 +12,8 @@ from sanode import checks
 from sanode.analysis.flows import Dynamics, paired
 from sanode.checks import Array
 from sanode.dynamics.simulation import simulate
+from sanode.encoding import to_plain
 from sanode.errors import InputError
-from sanode.models.encoding import to_plain
 from sanode.models.piecewise import distances
 from sanode.text import Summarized, summary
 

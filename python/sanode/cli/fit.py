@@ -22,7 +22,7 @@ _TRAINING = {
     ],
     "time_limit": options.TimeLimit,
     "seed": Annotated[int | None, option("N", "The random seed. By default 0.", "--seed")],
-    "width": Annotated[int | None, option("N", "Units for each state.", "--width")],
+    "width": Annotated[int | None, option("N", "Neurons for each state.", "--width")],
     "activation": Annotated[
         str | None, option("tanh|sigmoid|relu", "ReLU rules out proofs.", "--activation")
     ],
@@ -94,8 +94,9 @@ def fit(
     """Learn a model from tables of samples.
 
     Data that repeat get a stable cycle (floquet), dynamics that change with time a chain of windows
-    (mpc), and all others one field. A part of the data is kept back to test forecasts on. A fit
-    that fails, or that Ctrl-C stops, still saves its best model.
+    (mpc), and all others one field. A part of the data is held out to test forecasts on. The fit
+    fails, with exit status 1, if they are no better than the mean or the last value, or if the
+    model runs away or goes flat. A fit that fails, or that Ctrl-C stops, still saves a model.
     """
     from sanode.checks import one_of
     from sanode.models.summary import summary_of

@@ -94,7 +94,7 @@ class FieldModel(CompositeModel):
         where = ", ".join(f"{name} = {value:.12g}" for name, value in values.items())
         note = f"It is held at {where}. The errors are those of the fit to all the data."
         assert self.coverage is not None
-        return FieldModel(
+        model = FieldModel(
             [self._field(0).holding(held)],
             self.starts,
             self.names,
@@ -108,6 +108,8 @@ class FieldModel(CompositeModel):
             self.observer,
             self.coverage.holding(held),
         )
+        model._baselines = self._baselines and self._baselines.holding(held)
+        return model
 
     @property
     def _span(self) -> tuple[float, float]:
@@ -141,6 +143,11 @@ class FieldModel(CompositeModel):
         self._check_span(t)
         first = self.observer.first_state(self._course(t[0], t[-1], drive), t, x)
         return self._shown(self._follow(first, t, drive), t, drive)
+
+    def _remembered_run(self) -> tuple[Array, Array, Array]:
+        fitted = self.fitted
+        rows = (fitted.other == 0) & (fitted.t <= self.record.t[-1])
+        return fitted.t[rows], fitted.x[rows], fitted.u[rows]
 
     def _check_span(self, t: Array) -> None:
         if t[-1] - t[0] > _LONGEST_SPAN * self.observer.unit:

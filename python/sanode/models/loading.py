@@ -7,12 +7,13 @@ from sanode import checks
 from sanode.checks import Array
 from sanode.data.conversion import Origin
 from sanode.data.delay import Delay
+from sanode.encoding import from_plain
 from sanode.files import PathLike
+from sanode.forecasting.baselines import Baselines
 from sanode.models.composite import CompositeModel
 from sanode.models.container import damaged, read_container
 from sanode.models.coverage import Coverage
 from sanode.models.cycle import CycleModel
-from sanode.models.encoding import from_plain
 from sanode.models.field import FieldModel, Fitted
 from sanode.models.inputs import NO_INPUTS, Inputs
 from sanode.models.model import Model
@@ -77,6 +78,8 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
         own = (float(description["end"]), from_plain(FieldReport, description["report"]))
         model = FieldModel(*common, *own, fitted, readout, inputs, observer, coverage)
     model.coverage = coverage
+    if "baselines.weights" in arrays:
+        model._baselines = Baselines(**group("baselines", Baselines.SAVED))
     if observer is not None:
         model.observer = observer
     if not all(_shapes_agree(model, observer)):
@@ -103,6 +106,8 @@ def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
         yield observer.noise.shape == (columns,) and observer.spreads.shape == (dim,)
     if model.coverage is not None:
         yield model.coverage.has_shape(dim, columns, len(model.input_names))
+    if model._baselines is not None:
+        yield model._baselines.has_shape(columns, len(model.input_names))
     if isinstance(model, CycleModel):
         yield model.point.shape == (dim,)
     if isinstance(model, CompositeModel) and model.restarts is not None:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +12,16 @@ from sanode import checks
 from sanode.checks import Array
 from sanode.data.noise import estimate_noise
 from sanode.data.trajectories import Trajectories
+from sanode.encoding import to_plain
 from sanode.errors import InputError, NumericalError
 from sanode.files import PathLike
+from sanode.forecasting.baselines import Baselines, Series
+from sanode.forecasting.examination import Forecaster, Stretch
+from sanode.forecasting.free_runs import Parts
+from sanode.forecasting.score import Score, scored
 from sanode.limits import MAX_OUTPUT_ROWS
 from sanode.models.container import write_container
 from sanode.models.coverage import Coverage
-from sanode.models.encoding import to_plain
 from sanode.models.extrapolation import check_coverage
 from sanode.models.inputs import NO_INPUTS
 from sanode.models.observer import Course, Observer
@@ -25,7 +29,6 @@ from sanode.models.piecewise import Piece, follow
 from sanode.models.query import Query, checked_runs
 from sanode.models.record import Record
 from sanode.models.reports import Report
-from sanode.models.score import Score, Stretch, scored
 from sanode.models.summary import summary_of
 from sanode.network.arrays import FieldArrays
 from sanode.network.compact import CompactField
@@ -35,9 +38,6 @@ from sanode.text import Summarized
 
 if TYPE_CHECKING:
     from sanode.network.module import SANODE
-
-# Runs, each with the first of its rows from which a forecast may start, if that is fixed.
-Parts = Sequence[tuple[int, int | None]]
 
 # A bounded activation never overflows, so a prediction counts as lost this many ranges away.
 _LOST_BEYOND = 10
@@ -53,6 +53,8 @@ class Model(Summarized, ABC):
     report: Report
     coverage: Coverage | None = None
     _inputs = NO_INPUTS
+    _baselines: Baselines | None = None
+    """Those of its training data. Files before format 3 have none."""
 
     def __init__(
         self,
@@ -149,6 +151,8 @@ class Model(Summarized, ABC):
         arrays |= {f"record.{name}": getattr(self.record, name) for name in Record.SAVED}
         if self.coverage is not None:
             arrays |= self.coverage.arrays()
+        if self._baselines is not None:
+            arrays |= {f"baselines.{name}": value for name, value in vars(self._baselines).items()}
         fields = list(map(self._field, range(len(self.starts))))
         for k, field in enumerate(fields):
             if not np.isfinite(field.theta).all():
@@ -231,13 +235,27 @@ class Model(Summarized, ABC):
         return columns.reshape(*query.states.shape[:-1], t.size, -1)[..., query.asked, :]
 
     def _score(self, data: Trajectories, parts: Parts) -> Score | None:
-        stretches, _, predict = self._forecaster(data, parts)
-        spreads = self.observer.spreads[: len(self.names)]
-        return scored(stretches, spreads, self.names, self.observer.unit, predict)
+        stretches, runs, predict = self._forecaster(data, parts)
+        baselines = self._baseline_forecasters(stretches, [data.signals[run] for run in runs])
+        deviations = self.observer.spreads[: len(self.names)]
+        return scored(stretches, deviations, self.names, self.observer.unit, predict, baselines)
+
+    def _baseline_forecasters(
+        self, stretches: Sequence[Stretch], signals: Sequence[Series]
+    ) -> dict[str, Forecaster]:
+        baselines = self._baselines
+        if baselines is None:
+            t, x, u = self._remembered_run()
+            baselines = Baselines.fitted([(t, x)], [(t, u)], self.observer.unit)
+        return baselines.forecasters(stretches, signals)
+
+    def _remembered_run(self) -> tuple[Array, Array, Array]:
+        """The times, the columns and the inputs of the training samples that it keeps."""
+        return self.record.t, self.record.x[:, : len(self.names)], self.record.x[:, :0]
 
     def _forecaster(
         self, data: Trajectories, parts: Parts
-    ) -> tuple[list[Stretch], list[int], Callable[[int, int, Indices], Array]]:
+    ) -> tuple[list[Stretch], list[int], Forecaster]:
         """The stretches that the model covers, the run of each, and `predict` for `scored`."""
         stretches: list[Stretch] = []
         runs, drives = [], []

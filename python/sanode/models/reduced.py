@@ -12,13 +12,14 @@ from sanode.checks import Array
 from sanode.data.conversion import by_name
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
+from sanode.forecasting.examination import Forecaster
+from sanode.forecasting.score import Score, scored
 from sanode.limits import MAX_OUTPUT_VALUES
 from sanode.models.field import FieldModel
 from sanode.models.model import Model, Parts
 from sanode.models.piecewise import Piece
 from sanode.models.query import check_columns, named_start
 from sanode.models.reduction import Reduction, row_blocks
-from sanode.models.score import Score, scored
 from sanode.network.drive import Drive
 from sanode.network.kernels.runge_kutta import Indices
 
@@ -136,13 +137,24 @@ class ReducedModel(Model):
         ]
         squares, counts = np.zeros(data.dim), []
 
-        def completed(i: int, start: int, rows: Indices) -> Array:
-            return self._reduction.completed(predict(i, start, rows))
+        def completed(forecaster: Forecaster) -> Forecaster:
+            return lambda *where: self._reduction.completed(forecaster(*where))
 
+        def last(i: int, start: int, rows: Indices) -> Array:
+            # The length of what the components leave out has no direction to carry forward.
+            return np.tile(np.append(stretches[i][1][start, :-1], 0), (len(rows), 1))
+
+        def mean(i: int, start: int, rows: Indices) -> Array:
+            return np.zeros((len(rows), count))
+
+        signals = [runs.signals[run] for run in sources]
+        linear = self.latent._baseline_forecasters(own, signals)["linear"]
+        baselines = {"mean": mean, "last": last, "linear": completed(linear)}
         count = coordinates[0].shape[1]
-        spreads = np.full(count, self._reduction.sizes[0] / math.sqrt(count))
+        deviations = np.full(count, self._reduction.sizes[0] / math.sqrt(count))
         with np.errstate(over="ignore", invalid="ignore"):
-            score = scored(stretches, spreads, [""] * count, self.observer.unit, completed)
+            names, unit = [""] * count, self.observer.unit
+            score = scored(stretches, deviations, names, unit, completed(predict), baselines)
             for i, (t, _, first) in enumerate(own):
                 later = np.arange(first + 1, len(t))
                 leaders = predict(i, first, later) if len(later) else np.empty((0, 0))

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from sanode.data.phrases import counted, listed
-from sanode.models.encoding import to_plain
-from sanode.models.score import Score, by_column
-from sanode.text import Summarized, summary
+from sanode.encoding import to_plain
+from sanode.forecasting.comparison import beats_trivial, beside_baselines, comparison
+from sanode.forecasting.score import Score, by_column
+from sanode.text import Row, Summarized, summary
 
 _WINDOWS_SHOWN, _MULTIPLIERS_SHOWN = 12, 10
 
@@ -42,15 +43,49 @@ class Report(Summarized):
         lead = {"status": "measured", "success": self.success, "held_out": held_out}
         return lead | to_plain(self) | lead
 
-    def _summary(self, title: str, rows: list[tuple[str, str]]) -> str:
-        columns = by_column(self.column_errors)
-        remarks = (("note", self.notes), ("warning", self.warnings), ("FAILED", self.failures))
-        tail = [(kind, text) for kind, texts in remarks for text in texts]
-        lead = [("held out", "nothing, so every error here is a training error")]
+    def verdict_text(self) -> str:
+        """Whether the fit succeeded, in a clause. Only held-out data speak for its forecasts."""
+        score = self.held_out
+        if not self.success:
+            return "the fit was interrupted" if self.interrupted else "the fit failed"
+        outcome = "success" + f", with {counted(len(self.warnings), 'warning')}" * bool(
+            self.warnings
+        )
+        if score is None:
+            return f"{outcome}, but nothing was held out, so no forecast has been tested"
+        if not score.baselines:
+            return f"{outcome}; the file is too old to hold a comparison with baselines"
+        if beats_trivial(score, score.errors):
+            return f"{outcome}: it beats the mean and the last value on held-out data"
+        return f"{outcome}, but the held-out data are at rest, and test little"
+
+    def comparison_rows(self) -> list[Row]:
+        """The held-out errors beside the baselines', and the horizon."""
+        if (score := self.held_out) is None:
+            return []
+        if not score.baselines:
+            share = f"{100 * score.whole_run_error:.2g} % of the amplitude"
+            rows = [("held-out error", f"{share}, on average to the end of a run")]
+        else:
+            rows = [("held-out error", f"normalized RMSE {comparison(score)}")]
+            if self._is_driven:
+                errors = beside_baselines(score.whole_run_nrmse)
+                rows.append(("free simulation", f"normalized RMSE {errors}"))
+        return [*rows, ("held-out horizon", score.horizon_text())]
+
+    @property
+    def _is_driven(self) -> bool:
+        return False
+
+    def _summary(self, title: str, rows: list[Row]) -> str:
+        lead = [("verdict", self.verdict_text()), *(("FAILED", text) for text in self.failures)]
+        lead += [("warning", text) for text in self.warnings]
         if self.held_out is not None:
             (_, horizon), *others = self.held_out.rows()
-            lead = [("held-out horizon", horizon), *((f"  {label}", v) for label, v in others)]
-        return summary(f"{title} (measured)", [*lead, *rows, ("error by column", columns), *tail])
+            lead += [("held-out horizon", horizon), *((f"  {label}", v) for label, v in others)]
+        tail = [("error by column", by_column(self.column_errors))]
+        tail += [("note", text) for text in self.notes]
+        return summary(f"{title} (measured)", [*lead, *rows, *tail])
 
 
 @dataclass(frozen=True)
@@ -131,6 +166,10 @@ class FieldReport(CompositeReport):
     between: str | None
     """How inputs go from one sample to the next: "linear" or "hold". None without inputs."""
     dead_times: dict[str, float]
+
+    @property
+    def _is_driven(self) -> bool:
+        return self.between is not None
 
     def description(self) -> list[tuple[str, str]]:
         hidden = f"; {counted(self.hidden, 'hidden state')}" * bool(self.hidden)

@@ -25,10 +25,13 @@ def summary_of(model: Described, steps: Sequence[str] | None = None) -> str:
     """`steps` are what to do next, a line each. By default they are calls in Python."""
     report = model.report
     steps = _python_steps(model) if steps is None else steps
-    rows = [*_nature(report), *_trust(report)]
+    rows = [("verdict", report.verdict_text()), *_remarks("FAILED", report.failures)]
+    rows += [*report.comparison_rows(), *_remarks("warning", report.warnings)]
     if latent := getattr(model, "latent", None):
-        rows.insert(0, ("reduced to", counted(len(latent.names), "principal component")))
-    rows += [*_remarks("warning", report.warnings), *_remarks("FAILED", report.failures)]
+        rows.append(("reduced to", counted(len(latent.names), "principal component")))
+    rows += _nature(report)
+    if report.held_out is None:
+        rows.append(("training error", _training_error(report)))
     rows += [("" if k else "next", step) for k, step in enumerate(steps)]
     driven = f", driven by {_names(model.input_names, 'input')}" * bool(model.input_names)
     return summary(f"Model of {_names(model.names, 'column')}{driven} (measured)", rows)
@@ -59,15 +62,11 @@ def _nature(report: Report) -> list[Row]:
     return [("cycle", f"{cycle}; spectral radius {report.contraction_text()}")]
 
 
-def _trust(report: Report) -> list[Row]:
-    score, error = report.held_out, f"at most {report.chained_error:.3g} over whole runs"
+def _training_error(report: Report) -> str:
+    error = f"at most {report.chained_error:.3g} over whole runs"
     if isinstance(report, CompositeReport) and not isinstance(report, FieldReport):
         error += f", and {report.error:.3g} when reset from the data"
-    if score is None:
-        return [("training error", error), ("held out", "nothing, so no forecast has been tested")]
-    (_, horizon), *_ = score.rows()
-    share = f"{100 * score.whole_run_error:.2g} % of the amplitude, on average to the end of a run"
-    return [("held-out horizon", horizon), ("held-out error", share)]
+    return error
 
 
 def _remarks(label: str, texts: Sequence[str]) -> list[Row]:

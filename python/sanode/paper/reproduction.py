@@ -12,12 +12,12 @@ import numpy as np
 
 from sanode import checks
 from sanode._version import __version__
+from sanode.encoding import to_plain
 from sanode.files import PathLike, atomic_path
 from sanode.jobs.executors import Venue
 from sanode.jobs.job import Job
 from sanode.jobs.runner import Failed, Outcome, Runner
 from sanode.jobs.store import Finished, Store, writable_folder
-from sanode.models.encoding import to_plain
 from sanode.paper.experiment_names import EXPERIMENTS, OF_THE_PAPER
 from sanode.paper.experiments.findings import Findings
 from sanode.paper.experiments.protocol import (

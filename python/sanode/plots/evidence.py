@@ -11,6 +11,7 @@ from sanode.data.delay import embed
 from sanode.data.phrases import listed
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, suggestion
+from sanode.forecasting.score import Score
 from sanode.models.composite import CompositeModel
 from sanode.models.cycle import CycleModel, replay_cycle
 from sanode.models.field import FieldModel
@@ -18,7 +19,6 @@ from sanode.models.model import Model
 from sanode.models.piecewise import distances
 from sanode.models.query import on_own_clock
 from sanode.models.reduced import ReducedModel
-from sanode.models.score import Score
 from sanode.plots.lettering import shortened
 
 _MOST_PERIODS = 1e6

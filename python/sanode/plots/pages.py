@@ -63,7 +63,7 @@ def page(
     figure = new_figure(_WIDTH, sum(parts))
     places = figure.add_gridspec(len(parts), height_ratios=parts)
     header, *top, body = (figure.add_subfigure(places[i]) for i in range(len(parts)))
-    _write_header(header, heights[0], verdict.headline(evidence, certificate), remarks)
+    _write_header(header, heights[0], verdict.headline(evidence), remarks)
     for draw, place in zip(upper_rows, top, strict=True):
         draw(place, evidence)
     if isinstance(model, CycleModel):

@@ -1,10 +1,9 @@
 """The words at the top of a page: what holds, what failed, and how each is known."""
 
-import math
-
 from sanode.data.phrases import counted
+from sanode.forecasting.comparison import beside_baselines, comparison
+from sanode.forecasting.score import Score
 from sanode.models.reports import CompositeReport, CycleReport, FieldReport
-from sanode.models.score import Score
 from sanode.plots.evidence import Evidence
 from sanode.proofs.certificate import Certificate
 from sanode.proofs.rounding import at_least, at_most, enclosure
@@ -21,30 +20,36 @@ _CONTRACTION = {
 }
 
 
-def headline(evidence: Evidence, certificate: Certificate | None) -> str:
+def headline(evidence: Evidence) -> str:
+    """The fit's verdict. The data on the page may be its training data, so they have no say."""
+    text = evidence.model.report.verdict_text()
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def finding(evidence: Evidence, certificate: Certificate | None) -> str:
+    """Whether a cycle or a chain of windows has met its own aim. A field has no other."""
     report = evidence.model.report
     if isinstance(report, FieldReport):
-        finding = _forecast_finding(evidence)
-        if report.success:
-            return finding
-    elif isinstance(report, CycleReport):
-        finding = _cycle_finding(report, certificate)
+        return ""
+    if isinstance(report, CycleReport):
+        found = _cycle_finding(report, certificate)
     else:
         assert isinstance(report, CompositeReport)
-        finding = _tolerance_finding(report, evidence)
-    if report.success:
-        astray = evidence.largest_error(reset=False) > _ASTRAY * evidence.size
-        return finding + " The free run strays from the data." * astray
-    return f"The fit {'was interrupted' if report.interrupted else 'failed'}. {finding}"
+        found = _tolerance_finding(report, evidence)
+    astray = report.success and evidence.largest_error(reset=False) > _ASTRAY * evidence.size
+    return found + " The free run strays from the data." * astray
 
 
 def remarks(evidence: Evidence, certificate: Certificate | None) -> list[Remark]:
     report = evidence.model.report
     found = [("Failed", text) for text in report.failures]
     if report.held_out is not None:
-        found.append(("Held out", _score_text(report.held_out)))
+        found.append(("Held out", _score_text(report.held_out, evidence)))
     if evidence.score is not None:
-        found.append(("These data", _score_text(evidence.score)))
+        found.append(("These data", _score_text(evidence.score, evidence)))
+    found += [("Warning", text) for text in report.warnings]
+    if aim := finding(evidence, certificate):
+        found.append(("Cycle" if isinstance(report, CycleReport) else "Windows", aim))
     if certificate is not None:
         found.append(_proof(certificate))
     if isinstance(report, CycleReport) and report.period is not None:
@@ -64,24 +69,16 @@ def remarks(evidence: Evidence, certificate: Certificate | None) -> list[Remark]
     if evidence.remembered:
         advice = "Give other data for a real test."
         found.append(("Note", f"These are samples of the longest training run. {advice}"))
-    return found + [("Warning", text) for text in report.warnings]
+    return found
 
 
-def _forecast_finding(evidence: Evidence) -> str:
-    score = evidence.score or evidence.model.report.held_out
-    if score is None:
-        return "No forecast has been tested: the data were too few to keep any back."
-    where = "on these data" if evidence.score else "on held-out data"
-    if score.horizon < math.inf:
-        return f"Forecasts hold for about {score.horizon:.4g} (measured {where})."
-    return (
-        f"Forecasts hold for at least {score.lead[-1]:.4g}, as far as was tried (measured {where})."
-    )
-
-
-def _score_text(score: Score) -> str:
-    (_, horizon), _, (_, whole) = score.rows()
-    return f"The horizon is {horizon}. To the end of a run: {whole}."
+def _score_text(score: Score, evidence: Evidence) -> str:
+    horizon = f"Horizon: {score.horizon_text()}."
+    if not score.baselines:
+        return f"{horizon} To the end of a run: {score.rows()[-1][1]}."
+    simulation = f" In a free simulation, {beside_baselines(score.whole_run_nrmse)}."
+    simulation *= evidence.model.report._is_driven
+    return f"Normalized RMSE {comparison(score)}.{simulation} {horizon}"
 
 
 def _cycle_finding(report: CycleReport, certificate: Certificate | None) -> str:

@@ -14,11 +14,12 @@ from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, NumericalError, suggestion
 from sanode.fitting.recipe import chosen_recipe
 from sanode.fitting.tally import Tally, checked_time_limit
+from sanode.forecasting.score import Score
 from sanode.models.model import Model
-from sanode.models.score import Score
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Reporter, reporting
 from sanode.strategies import data_checks, holdout
+from sanode.strategies.conclusion import judged
 from sanode.strategies.field.fit import FieldFit, fit_field
 from sanode.strategies.field.free_schedule import measured_state, simple_fields, sparse_fields
 from sanode.strategies.field.search import EXACT
@@ -70,6 +71,7 @@ def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
             model.report = replace(model.report, notes=(note, *model.report.notes))
         else:
             model = choice.finished(strategy)
+        model = judged(model, choice.data, options.get("validation"))
         if leaders is not None:
             model = leaders.in_all_columns(model, options.get("tolerance"))
     data_checks.announce(model.report)

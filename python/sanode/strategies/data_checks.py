@@ -1,6 +1,5 @@
 """What all strategies check and say about their input."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,7 +12,7 @@ from sanode.checks import Array
 from sanode.data.conversion import check_order
 from sanode.data.phrases import listed, quoted
 from sanode.data.trajectories import Trajectories
-from sanode.errors import InputError, SanodeWarning
+from sanode.errors import InputError
 from sanode.limits import MAX_DIMENSION
 from sanode.models.reports import Report
 from sanode.strategies.survey import Surveyed
@@ -150,11 +149,15 @@ def despite_ctrl_c(measure: Callable[[], Result]) -> Result:
         return measure()
 
 
+def is_announcing() -> bool:
+    return _announcing.get()
+
+
 def announce(report: Report) -> None:
     """A missed aim is never silent, even for a caller who does not read the report."""
-    if _announcing.get():
+    if is_announcing():
         for text in (*report.warnings, *report.failures):
-            warnings.warn(text, SanodeWarning, stacklevel=3)
+            checks.warn(text)
 
 
 @contextmanager

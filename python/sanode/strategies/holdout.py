@@ -1,6 +1,8 @@
 """Keeping data back from training, to judge forecasts by."""
 
+import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,17 +10,18 @@ from scipy.spatial import KDTree
 from sanode.data.phrases import counted, listed
 from sanode.data.progression import progression
 from sanode.data.trajectories import Trajectories
+from sanode.forecasting.baselines import Baselines, Series
+from sanode.forecasting.score import Score
 from sanode.models.model import Model
 from sanode.models.record import thinned
-from sanode.models.score import Score
 from sanode.strategies.survey import Surveyed
 
 _SHARE = 0.2
-# In spreads, and in rows.
+# In standard deviations, and in rows.
 _NEAR, _LONG_RUN = 0.25, 200
 _FEWEST_TRAINING_ROWS, _FEWEST_HELD_ROWS = 20, 6
 
-# In spreads: a typical held-out error, beyond the noise, that leaves nothing worth looking for.
+# A typical held-out normalized RMSE, beyond the noise, that leaves nothing worth looking for.
 GOOD = 3e-3
 TOO_FEW = "The data are too few to keep any back, so no forecast has been tested."
 
@@ -40,18 +43,42 @@ class Split:
         return all(first is None for _, first in self.held)
 
     def training(self) -> Trajectories:
-        """The part that is trained on, of data without inputs."""
-        data, pairs = self.data, zip(self.data.measured, self.kept, strict=True)
-        t, x = zip(*((t[:rows], x[:rows]) for (t, x), rows in pairs if rows), strict=True)
-        return Trajectories(list(t), list(x), data.names, time_name=data.time_name)
+        """The part that is trained on."""
+        data, (runs, signals) = self.data, self._trained_on
+        t, x = map(list, zip(*runs, strict=True))
+        if not data.input_names:
+            return Trajectories(t, x, data.names, time_name=data.time_name)
+        u = [u[np.searchsorted(times, own)] for own, (times, u) in zip(t, signals, strict=True)]
+        return Trajectories(
+            t, x, data.names, inputs=u, input_names=data.input_names, time_name=data.time_name
+        )
 
     def score(self, model: Model) -> Score | None:
+        """Of a model that was trained on that part, beside baselines that were too."""
+        model = copy.copy(model)
+        model._baselines = self._baselines
         return self.data.held_out_score(model, self.source, self.held, self.kept)
+
+    @cached_property
+    def _baselines(self) -> Baselines:
+        return Baselines.fitted(*self._trained_on, self.data.frame.unit)
+
+    @property
+    def _trained_on(self) -> tuple[list[Series], list[Series]]:
+        runs, signals = [], []
+        for (t, x), (times, u), rows in zip(
+            self.data.measured, self.data.signals, self.kept, strict=True
+        ):
+            if rows:
+                runs.append((t[:rows], x[:rows]))
+                signals.append((times[times <= t[rows - 1]], u[times <= t[rows - 1]]))
+        return runs, signals
 
 
 def split(data: Surveyed, validation: Trajectories | None = None) -> Split | None:
     """The user's `validation`, or whole runs, or else a run's end. None if data are too few."""
     if validation is not None:
+        validation = validation._counted_from(data.origin)
         kept, held = [len(t) for t, _ in data.measured], range(len(validation))
         account = "Held out: the validation runs."
         return Split(data, kept, validation, [(run, None) for run in held], account)

@@ -13,8 +13,9 @@ from sanode.data.period import Recurrence, estimate_period
 from sanode.data.phrases import counted, listed, quoted
 from sanode.data.trajectories import Trajectories
 from sanode.fitting.frame import Frame, centre_and_scale
+from sanode.forecasting.baselines import Baselines
+from sanode.forecasting.score import Score
 from sanode.models.model import Model, Parts
-from sanode.models.score import Score
 
 _SCANT_ROWS = 60
 _NOISY = 0.05
@@ -68,15 +69,24 @@ class Surveyed(Trajectories):
                 f"Nothing changes in {', '.join(constant)}. A constant column slows a fit, and "
                 "drifts in its predictions. Leave it out."
             )
-        shares = self.noise / centre_and_scale(samples)[1]
+        scale = centre_and_scale(samples)[1]
+        shares = self.noise / scale
         # A fast input scatters the samples too, and that is no noise.
         if shares.max() > _NOISY and not self.input_names:
-            found.append(
-                f"The data are noisy or coarsely sampled: about {shares.max():.0%} of the spread "
-                f"of {self.names[int(np.argmax(shares))]} is scatter from one sample to the next. "
-                "No error can be much lower than that."
-            )
+            shares = np.minimum(shares, self._unforecast / scale)
+            if shares.max() > _NOISY:
+                found.append(
+                    f"The data are noisy or coarsely sampled: in {self.names[np.argmax(shares)]}, "
+                    f"the scatter from one sample to the next is about {shares.max():.0%} of the "
+                    "standard deviation. No error can be much lower than that."
+                )
         return found
+
+    @property
+    def _unforecast(self) -> Array:
+        """What a linear model misses one sample ahead. Noise cannot be more than that."""
+        baselines = Baselines.fitted(self.measured, self.signals, self.frame.unit)
+        return baselines.one_step_errors(self.measured, self.signals)
 
     def only(self, columns: Sequence[int]) -> "Surveyed":
         """These of its columns, which keep the period of all."""

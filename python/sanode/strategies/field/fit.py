@@ -11,15 +11,16 @@ from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, NumericalError
 from sanode.fitting.recipe import Recipe, chosen_recipe
 from sanode.fitting.tally import Tally, TimeUp, checked_time_limit
+from sanode.forecasting.score import Score
 from sanode.models.field import FieldModel
 from sanode.models.observer import Observer
 from sanode.models.piecewise import distances
-from sanode.models.score import HORIZON_ERROR, Score
 from sanode.network.drive import BETWEEN, Timing
 from sanode.network.expansion import linear_units
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Progress, reporting
 from sanode.strategies import data_checks, holdout
+from sanode.strategies.conclusion import concluded
 from sanode.strategies.field.assembly import Assembly, filtered_paths
 from sanode.strategies.field.averaging import averaged
 from sanode.strategies.field.driven_schedule import DrivenSchedule
@@ -86,9 +87,7 @@ def fit_field(
             recipe=recipe,
         )
         fit.explore()
-        model = fit.finished()
-    data_checks.announce(model.report)
-    return model
+        return concluded(fit.finished(), fit.data, fit.validation)
 
 
 class FieldFit:
@@ -238,12 +237,6 @@ class FieldFit:
         if tally.stop is not None:
             stopped = failures if tally.interrupted else cautions
             stopped.append(f"{tally.stop_cause}. This is the best model so far.")
-        if held_out is not None and not held_out.errors[0] < HORIZON_ERROR:
-            failures.append(
-                f"No field forecasts these data: one sample ahead, the held-out error is already "
-                f"{held_out.errors[0]:.2g} spreads. They are mostly noise, are sampled too slowly, "
-                "or are driven by something that is not among the inputs."
-            )
         if self._assembly.tolerance is not None and report.error > report.tolerance:
             failures.append(
                 f"Over whole runs the error reaches {report.error:.3g}, above the tolerance "

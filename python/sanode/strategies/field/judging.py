@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from sanode.checks import Array
+from sanode.forecasting.examination import LONGEST_LEAD, Examination, Stretch
 from sanode.models.observer import Observer
-from sanode.models.score import LONGEST_LEAD, Examination, Stretch
 from sanode.network.compact import CompactRollout
 from sanode.network.kernels.runge_kutta import SCHEMES
 from sanode.network.readout import read

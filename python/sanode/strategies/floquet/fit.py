@@ -17,6 +17,7 @@ from sanode.network.arrays import TIME_FEATURES, FieldArrays
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Progress, reporting, silent
 from sanode.strategies import data_checks
+from sanode.strategies.conclusion import concluded
 from sanode.strategies.floquet.attempt import Attempt
 from sanode.strategies.floquet.cycle_data import CycleData, prepare
 from sanode.strategies.floquet.cycle_report import reported_model
@@ -81,8 +82,7 @@ def fit_floquet(
         model = data_checks.despite_ctrl_c(
             lambda: reported_model(data, prepared, attempt, outcome, tolerance, seed, len(tried))
         )
-    data_checks.announce(model.report)
-    return model
+        return concluded(model, data)
 
 
 def as_cycle(exact: FieldModel, data: Surveyed, tolerance: float | None) -> CycleModel | None:

@@ -17,6 +17,7 @@ from sanode.models.record import Record
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Progress, reporting
 from sanode.strategies import data_checks
+from sanode.strategies.conclusion import concluded
 from sanode.strategies.mpc import refinement
 from sanode.strategies.mpc.allowance import Allowance
 from sanode.strategies.mpc.composite_report import composite_report
@@ -122,14 +123,13 @@ def fit_mpc(
                 seed=seed,
             )
         )
-    data_checks.announce(report)
     fields, starts, ends = map(list, zip(*pieces, strict=True))
     model = CompositeModel(
         fields, starts, data.names, data.time_name, Record.of(data), ends[-1], report
     )
     model.observer = model._plain_observer(np.concatenate(data.x), noise)
     model.restarts = restarts_of(data, starts)
-    return model
+    return concluded(model, data)
 
 
 def _give_up_if_hopeless(

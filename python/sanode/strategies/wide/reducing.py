@@ -9,12 +9,12 @@ from sanode.checks import Array
 from sanode.data.phrases import counted
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
+from sanode.forecasting.score import Score
 from sanode.limits import MAX_DIMENSION
 from sanode.models.model import Model, Parts
 from sanode.models.piecewise import distances
 from sanode.models.reduced import ReducedModel, leading_runs
 from sanode.models.reduction import Reduction
-from sanode.models.score import Score
 from sanode.progress import Reporter
 from sanode.strategies import data_checks
 from sanode.strategies.followers import leaders_needed, regression
