@@ -4,7 +4,6 @@ import io
 import os
 import sys
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,15 +15,14 @@ from sanode.tables.formats import array_tables, hdf5_parquet, matlab
 from sanode.tables.formats.compression import (
     BLOCK,
     OPENERS,
-    check_size,
+    blaming_the_file,
     check_unpacked,
-    damaged,
     unpacked,
 )
 from sanode.tables.formats.decoding import check_is_text, decode
 from sanode.tables.formats.delimited import read_delimited
 from sanode.tables.formats.workbook import read_workbook
-from sanode.tables.table import Request, Table
+from sanode.tables.table import Request, Table, check_size
 
 _ZIP, _NPY, _PARQUET = b"PK\x03\x04", b"\x93NUMPY", b"PAR1\x15"
 
@@ -108,23 +106,18 @@ def _drain(stream: BinaryIO, encoding: str | None) -> bytes:
 
 def _read_archive(raw: bytes, packed: int, request: Request) -> list[Table] | bytes:
     """The tables of a workbook or of NumPy's archive, or else the archive's one file."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            # zipfile never gives more of a member than the size that is declared here.
-            check_unpacked(sum(member.file_size for member in archive.infolist()), packed)
-            if any(m.compress_type > zipfile.ZIP_DEFLATED for m in archive.infolist()):
-                raise InputError("It is compressed in an unusual way. Save it again.")
-            names = archive.namelist()
-            if "[Content_Types].xml" in names:
-                return read_workbook(raw, request)
-            if names and all(name.endswith(".npy") for name in names):
-                return array_tables.read_npz(archive, request)
-            files = [m for m in archive.infolist() if m.file_size and "__MACOSX" not in m.filename]
-            if len(files) == 1:
-                with archive.open(files[0]) as file:
-                    return file.read(files[0].file_size)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise damaged(error) from None
+    with blaming_the_file(), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        members, names = archive.infolist(), archive.namelist()
+        # zipfile never gives more of a member than the size that is declared here.
+        check_unpacked(sum(member.file_size for member in members), packed)
+        if any(member.compress_type > zipfile.ZIP_DEFLATED for member in members):
+            raise InputError("Its compression method is not supported. Save it again.")
+        if "[Content_Types].xml" in names:
+            return read_workbook(raw, request)
+        if names and all(name.endswith(".npy") for name in names):
+            return array_tables.read_npz(archive, request)
+        files = [m for m in members if m.file_size and "__MACOSX" not in m.filename]
+        if len(files) == 1:
+            with archive.open(files[0]) as file:
+                return file.read(files[0].file_size)
     raise InputError("This archive is not .xlsx, .npz or one file. Unpack it, or save it as CSV.")

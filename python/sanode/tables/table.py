@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
+from sanode import limits
 from sanode.checks import Array
 from sanode.data.cleaning import Rows
 from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
 from sanode.limits import MAX_COLUMNS
-from sanode.tables.names import NameIndex, is_unit, label_role
+from sanode.tables.names import NameIndex, is_step_name, is_unit, label_role, time_rank
 from sanode.tables.numerals import (
     are_plain,
     is_bare_number,
@@ -64,6 +65,22 @@ class Column:
     """Why the column cannot be used as numbers. It matters only if the column is wanted."""
     note: str = ""
 
+    @cached_property
+    def rank(self) -> int:
+        return time_rank(self.name)
+
+    @cached_property
+    def role(self) -> str:
+        return label_role(self.name)
+
+    @cached_property
+    def counts_steps(self) -> bool:
+        return is_step_name(self.name)
+
+    @property
+    def is_blank(self) -> bool:
+        return self.values is not None and bool(np.isnan(self.values).all())
+
     def cells(self) -> list[str]:
         return self.text.split("\n")
 
@@ -86,6 +103,9 @@ class Table:
     is_arranged: bool = False
     """Whether `layout` was spent on the axes of an array, and so says nothing of the columns."""
 
+    def __getitem__(self, index: int) -> Column:
+        return self.columns[index]
+
     @cached_property
     def has_header(self) -> bool:
         return any(column.name for column in self.columns)
@@ -97,11 +117,27 @@ class Table:
 
     def numbers(self, among: Iterable[int]) -> dict[int, Array]:
         """The values of those of these columns that hold numbers."""
-        return {j: values for j in among if (values := self.columns[j].values) is not None}
+        return {j: values for j in among if (values := self[j].values) is not None}
+
+    def values(self, index: int) -> Array:
+        """The numbers of a column that must have some."""
+        if (values := self[index].values) is not None:
+            return values
+        fault = f"{quoted(self[index].cells()[0])} is not a number. Choose another column."
+        raise InputError(f"In {self.label(index)}, {self[index].fault or fault}")
+
+    def find(self, wanted: object) -> int | None:
+        """The index of the column that a user gave by name or by position."""
+        if (found := self.name_index.find(wanted)) is not None:
+            return found
+        if isinstance(wanted, str) and wanted.strip().isdecimal() and len(wanted) < 10:
+            wanted = int(wanted)
+        is_index = isinstance(wanted, int | np.integer) and not isinstance(wanted, bool)
+        return int(str(wanted)) if is_index and wanted in range(len(self.columns)) else None
 
     def label(self, index: int) -> str:
         """What messages call a column."""
-        name = self.columns[index].name
+        name = self[index].name
         return f"column {quoted(name) if name else index}"
 
 
@@ -114,6 +150,11 @@ def filled_width(cells: list[str]) -> int:
     while width and not cells[width - 1].strip():
         width -= 1
     return width
+
+
+def check_size(size: int) -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise InputError(f"It exceeds the limit of {limits.MAX_FILE_BYTES} bytes. Split the file.")
 
 
 def check_width(width: int) -> None:

@@ -23,14 +23,7 @@ from sanode.tables.cells.row_shape import (
 from sanode.tables.cells.transposition import TURNED, may_be_turned, turned_rows
 from sanode.tables.names import time_rank, unguarded
 from sanode.tables.stated_step import MOST_SETTINGS, settings_in
-from sanode.tables.table import (
-    Request,
-    Row,
-    Table,
-    filled_width,
-    is_value,
-    text_columns,
-)
+from sanode.tables.table import Request, Row, Table, filled_width, is_value, text_columns
 
 Item = TypeVar("Item")
 

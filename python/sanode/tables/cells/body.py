@@ -11,15 +11,10 @@ from sanode.data.phrases import counted, option, quoted
 from sanode.errors import InputError
 from sanode.tables.cells.header import Spelling
 from sanode.tables.cells.row_shape import RowShape, is_word
-from sanode.tables.formats.compression import check_size
 from sanode.tables.numerals import is_bare_number, is_missing, spelled_number
 from sanode.tables.stamps import stamp_parts
 from sanode.tables.stated_step import MOST_SETTINGS
-from sanode.tables.table import (
-    Row,
-    filled_width,
-    is_value,
-)
+from sanode.tables.table import Row, check_size, filled_width, is_value
 
 _CELLS_AT_ONCE = 200_000
 _NOT_PLAIN = re.compile(r"\n(?![ \t]*[-+]?\.?\d[\d.,:eE+\-/TZ ]*\n)")

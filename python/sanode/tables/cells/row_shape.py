@@ -13,12 +13,7 @@ from sanode.tables.names import time_rank
 from sanode.tables.numerals import is_bare_number, is_missing
 from sanode.tables.stamps import stamp_parts
 from sanode.tables.stated_step import MOST_SETTINGS
-from sanode.tables.table import (
-    Row,
-    check_width,
-    filled_width,
-    is_value,
-)
+from sanode.tables.table import Row, check_width, filled_width, is_value
 
 _CELLS_EXAMINED = 20_000
 

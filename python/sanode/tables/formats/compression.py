@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sanode import limits
 from sanode.data.phrases import quoted
 from sanode.errors import InputError
+from sanode.tables.table import check_size
 
 OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -21,14 +21,6 @@ BLOCK = 2**20
 # Tables shrink some tenfold. A large archive that shrinks far more is made to fill the memory.
 _HARMLESS_BYTES, _MOST_COMPRESSION = 2**25, 100
 _MOST_ARRAYS = 2**15
-
-
-def check_size(size: int) -> None:
-    if size > limits.MAX_FILE_BYTES:
-        raise InputError(
-            f"It holds more than the limit of {limits.MAX_FILE_BYTES} bytes. "
-            "Thin it out or split it."
-        )
 
 
 def check_count(arrays: int) -> None:
@@ -65,8 +57,5 @@ def blaming_the_file() -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # The libraries have no one exception for a damaged file.
-        raise damaged(error) from None
-
-
-def damaged(error: Exception) -> InputError:
-    return InputError(f"The file is damaged or cut short ({quoted(error)}). Copy it again.")
+        message = f"The file is damaged or cut short ({quoted(error)}). Copy or save it again."
+        raise InputError(message) from None

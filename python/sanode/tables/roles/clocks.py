@@ -7,16 +7,8 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError
-from sanode.tables.names import (
-    NOT_TIME,
-    SECONDS,
-    is_index_name,
-    is_step_name,
-    time_rank,
-    unit_of,
-    words_of,
-)
-from sanode.tables.roles.columns import is_counter, numbers_in
+from sanode.tables.names import NOT_TIME, SECONDS, is_index_name, is_step_name, unit_of, words_of
+from sanode.tables.roles.columns import is_counter
 from sanode.tables.roles.runs import Runs
 from sanode.tables.stamps import Stamps, parse_stamps
 from sanode.tables.stated_step import Sampling
@@ -31,14 +23,14 @@ def named_time(table: Table, free: list[int]) -> int | None:
     ranked: list[tuple[float, int]] = []
     unordered = []
     for j in free:
-        column = table.columns[j]
-        rank = time_rank(column.name)
+        column = table[j]
+        rank = column.rank
         if column.holds_stamps:
             # Elapsed time is usually finer than the wall clock beside it.
             ranked.append((1.5, j))
         elif rank < NOT_TIME and column.values is not None:
             steps = known_steps(column.values)
-            if is_step_name(column.name) and are_whole(column.values):
+            if column.counts_steps and are_whole(column.values):
                 continue
             # What falls by fits and starts is a state, such as the length of the day.
             sags = rank == 2 and steps.sum() < 0 and np.mean(steps == 0) > 0.1
@@ -53,26 +45,26 @@ def named_time(table: Table, free: list[int]) -> int | None:
         rivals = (j for j in free if _is_steady(table, j) and not _is_index(table, j))
         return unordered[0] if unordered and next(rivals, None) is None else None
     best, index = min(ranked)
-    values = table.columns[index].values
-    if table.columns[index].name.startswith("T") and best == 2 and values is not None:
+    values = table[index].values
+    if table[index].name.startswith("T") and best == 2 and values is not None:
         steps = known_steps(values)
         # A falling or uneven T is a temperature, unless nothing else is monotone.
         return index if is_even(steps) and steps[0] > 0 else None
-    if values is not None and ranked[1:] and not unit_of(table.columns[index].name):
+    if values is not None and ranked[1:] and not unit_of(table[index].name):
         # A time that only counts gives way to a steady one that has a unit.
-        physical = [j for _, j in sorted(ranked) if unit_of(table.columns[j].name) in SECONDS]
+        physical = [j for _, j in sorted(ranked) if unit_of(table[j].name) in SECONDS]
         if physical and is_counter(table, index, known_steps(values)):
             return physical[0] if _is_steady(table, physical[0]) else index
     return index
 
 
 def _is_steady(table: Table, index: int) -> bool:
-    values = table.columns[index].values
+    values = table[index].values
     return values is not None and is_ordered(steps := known_steps(values)) and is_even(steps)
 
 
 def _is_index(table: Table, index: int) -> bool:
-    return is_index_name(table.columns[index].name) and table.has_header
+    return is_index_name(table[index].name) and table.has_header
 
 
 def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> int:
@@ -84,20 +76,20 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
         j
         for j, step in steps.items()
         if len(step) > longest / 2 and one_way(step) == 1 and np.mean(step != 0) > 0.1
-        if table.columns[j].name != "dt" or j == min(steps)
+        if table[j].name != "dt" or j == min(steps)
     ]
     counters = [j for j in monotone if is_counter(table, j, steps[j])]
     if counters and (wanted or len(steps) > 2):
         for j in monotone:
-            if j not in counters and steps[j].sum() > 0 and _hints_at_time(table.columns[j].name):
+            if j not in counters and steps[j].sum() > 0 and _hints_at_time(table[j].name):
                 return j
     even = [j for j in monotone if j not in counters and is_even(steps[j])]
     even = [j for j in even if steps[j].all()] or even
     if len(even) == 2 < len(steps) and _is_step_before_time(table, *even):
         counters.append(even.pop(0))
-    for j in [j for j in counters if is_step_name(table.columns[j].name)][:1]:
+    for j in [j for j in counters if table[j].counts_steps][:1]:
         # Only a name can tell a solver's time from a state that grows at a steady rate.
-        timed = [k for k in counters if k != j and _hints_at_time(table.columns[k].name)]
+        timed = [k for k in counters if k != j and _hints_at_time(table[k].name)]
         if spare:
             return timed[0] if timed and (wanted or len(steps) > 2) else j
     indices = [j for j in counters if _is_index(table, j)]
@@ -110,8 +102,8 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
         first_counts = len(rising) == 1 or (table.has_header and rising[:1] == counters[:1])
         choices = rising[:1] if first_counts and rising else choices
     for j in free if not even else ():
-        column = table.columns[j]
-        unread = column.values is None and not column.fault and time_rank(column.name) <= 2
+        column = table[j]
+        unread = column.values is None and not column.fault and column.rank <= 2
         if unread and not set(choices) & set(counters) and re.search(r"\d", column.text[:50]):
             raise InputError(
                 f"Cannot read {quoted(column.cells()[0])} in {table.label(j)} as a time. Give "
@@ -128,11 +120,11 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
     # What is nearly ordered is time with a fault, and the check of its rows will say where.
     for j, step in steps.items():
         nearly = j == min(steps) and one_way(step) > 0.8 and is_even(step) and j not in indices
-        if spare and (nearly or time_rank(table.columns[j].name) == 0):
+        if spare and (nearly or table[j].rank == 0):
             return j
     for j in free:
-        if table.columns[j].fault and not table.settings:
-            raise InputError(f"In {table.label(j)}, {table.columns[j].fault}")
+        if table[j].fault and not table.settings:
+            raise InputError(f"In {table.label(j)}, {table[j].fault}")
     raise InputError(
         f"No column of time was found. Give the sampling step with {option('dt')}, "
         f"or name the time column with {option('time')}. If time runs along a row, give "
@@ -156,8 +148,8 @@ def keeps_pace(steps: Array, counts: Array) -> bool:
 
 def _is_step_before_time(table: Table, first: int, second: int) -> bool:
     """Whether two unnamed columns are, say, every tenth step of a solver and then its time."""
-    counts, t = numbers_in(table, first), numbers_in(table, second)
-    if table.columns[first].name or second != first + 1 or len(t) < 3 or t[-1] <= t[0]:
+    counts, t = table.values(first), table.values(second)
+    if table[first].name or second != first + 1 or len(t) < 3 or t[-1] <= t[0]:
         return False
     exact = np.allclose(t * counts[-1], counts * t[-1], rtol=1e-6, atol=0)
     return are_whole(counts) and not are_whole(t) and (exact or len(t) > 9)
@@ -174,15 +166,15 @@ def stated_time(
     counter = next((j for j in steps if _counts_samples(table, j, steps[j], j == min(steps))), None)
     others = [j for j in steps if j != counter]
     rising = [j for j in others if one_way(steps[j]) == 1 and np.mean(steps[j] > 0) > 0.1]
-    if counter is not None and is_step_name(table.columns[counter].name):
-        rising = [j for j in rising if _hints_at_time(table.columns[j].name)]
+    if counter is not None and table[counter].counts_steps:
+        rising = [j for j in rising if _hints_at_time(table[j].name)]
     if len(others) > 1 and any(j == others[0] or is_even(steps[j]) for j in rising):
         return None
     setting = _only_setting(table.settings)
     if counter is None:
         counts = counted_time(table, runs, 1.0, notes)
     else:
-        counts, name = numbers_in(table, counter), table.columns[counter].name
+        counts, name = table.values(counter), table[counter].name
         if setting.may_be_a_solvers and setting.step != 1 and not is_step_name(name):
             raise InputError(
                 f"The {table.label(counter)} may be time, or may count steps of {setting.step:g} "
@@ -196,10 +188,8 @@ def stated_time(
 
 
 def _counts_samples(table: Table, index: int, steps: Array, first: bool) -> bool:
-    by_ones = first and bool(np.all(steps == 1)) and are_whole(numbers_in(table, index))
-    return by_ones or (
-        (first or bool(table.columns[index].name)) and is_counter(table, index, steps)
-    )
+    by_ones = first and bool(np.all(steps == 1)) and are_whole(table.values(index))
+    return by_ones or ((first or bool(table[index].name)) and is_counter(table, index, steps))
 
 
 def _only_setting(settings: list[Sampling]) -> Sampling:
@@ -230,12 +220,12 @@ def counted_time(table: Table, runs: Runs, dt: float, notes: list[str]) -> Array
 
 
 def times_in(table: Table, index: int, day_first: bool | None, notes: list[str]) -> Clock:
-    column = table.columns[index]
+    column = table[index]
     if column.note:
         notes.append(f"In {table.label(index)}, {column.note}.")
     if column.holds_stamps:
         return parse_stamps(column.cells(), column.name or str(index), table.rows, day_first)
-    values = numbers_in(table, index)
+    values = table.values(index)
     known = values[np.isfinite(values)]
     if known.size < 2 or np.isinf(values).any():
         return values

@@ -22,7 +22,7 @@ from sanode.tables.names import (
     unit_of,
     words_of,
 )
-from sanode.tables.roles.columns import is_blank, is_counter, look_up, numbers_in
+from sanode.tables.roles.columns import is_counter
 from sanode.tables.roles.runs import runs_by
 from sanode.tables.roles.states import is_second_clock
 from sanode.tables.steps import is_even, known_steps, one_way
@@ -49,13 +49,13 @@ def side_by_side(table: Table, request: Request, notes: list[str]) -> list[Group
     whole = [Group(list(range(len(table.columns))))]
     if request.layout in ("wide", "long"):
         return whole
-    inputs = {j for item in request.inputs if (j := look_up(table, item)) is not None}
+    inputs = {j for item in request.inputs if (j := table.find(item)) is not None}
     clocks = [] if request.dt is not None else _like_clocks(table, request, inputs)
     clocks = [j for j in clocks if j not in inputs]
     groups = _by_clock(table, clocks, inputs) if len(clocks) > 1 else None
     if groups is None:
         return _by_run_tag(table, request) or whole
-    if request.time is not None and look_up(table, request.time) not in (None, *clocks):
+    if request.time is not None and table.find(request.time) not in (None, *clocks):
         return whole
     verdict = "groups" if request.layout in ("runs", "channels") else _judged(table, groups, clocks)
     if verdict == "doubt" and request.time is None:
@@ -71,7 +71,7 @@ def side_by_side(table: Table, request: Request, notes: list[str]) -> list[Group
 
 def _measure_one_time(table: Table, clocks: list[int]) -> bool:
     """Whether all clocks but the first would be set aside, as other measures of the same time."""
-    first, *others = (table.columns[j] for j in clocks)
+    first, *others = (table[j] for j in clocks)
     whole = runs_by(table, ())
     return (
         (t := first.values) is not None
@@ -90,7 +90,7 @@ def _judged(
 ) -> Literal["groups", "one", "doubt"]:
     """Whether the names show that each clock is for its own columns."""
     tags = _tags(table, clocks)
-    names = [[table.columns[j].name for j in g.members if _is_numeric(table, j)] for g in groups]
+    names = [[table[j].name for j in g.members if _is_numeric(table, j)] for g in groups]
     marked = [
         any(tag & set(_words(name)) for name in own) for tag, own in zip(tags, names, strict=True)
     ]
@@ -114,13 +114,13 @@ def _judged(
 
 def _scale(table: Table, clock: int, first: int) -> float | None:
     """The ratio of two clocks' units, or None if it is not known."""
-    a, b = (unit_of(table.columns[j].name).lower() for j in (clock, first))
+    a, b = (unit_of(table[j].name).lower() for j in (clock, first))
     return 1.0 if a == b else SECONDS[a] / SECONDS[b] if {a, b} <= set(SECONDS) else None
 
 
 def _is_numeric(table: Table, index: int) -> bool:
-    column = table.columns[index]
-    return (column.values is not None or bool(column.fault)) and not is_blank(table, index)
+    column = table[index]
+    return (column.values is not None or bool(column.fault)) and not table[index].is_blank
 
 
 def _words(name: str) -> list[str]:
@@ -137,7 +137,7 @@ def _stem(name: str) -> str:
 
 def _tags(table: Table, clocks: list[int]) -> list[set[str]]:
     """The words that tell each clock from the others."""
-    names = [table.columns[j].name for j in clocks]
+    names = [table[j].name for j in clocks]
     tags = [set(_words(name)) - {_stem(name), *_words(unit_of(name))} for name in names]
     return [tag - set.intersection(*tags) for tag in tags]
 
@@ -158,7 +158,7 @@ def _without(name: str, tag: set[str]) -> str:
 
 
 def _rises(table: Table, index: int) -> bool:
-    column = table.columns[index]
+    column = table[index]
     if column.values is None:
         return column.holds_stamps
     steps = known_steps(np.trim_zeros(column.values, "b"))
@@ -166,7 +166,7 @@ def _rises(table: Table, index: int) -> bool:
 
 
 def _is_like(table: Table, index: int, first: int) -> bool:
-    column, model = table.columns[index], table.columns[first]
+    column, model = table[index], table[first]
     if column.holds_stamps != model.holds_stamps or not _rises(table, index):
         return False
     if _stem(model.name) != "t" or re.sub(r"\.\d+$", "", column.name) == model.name:
@@ -192,7 +192,7 @@ def _like_clocks(table: Table, request: Request, inputs: set[int]) -> list[int]:
     stems = [_stem(column.name) for column in columns]
     uses = Counter(stem for stem, column in zip(stems, columns, strict=True) if column.name)
     filled = [j for j, column in enumerate(columns) if column.holds_stamps or _is_numeric(table, j)]
-    timed = [j for j in filled if time_rank(stems[j]) == 0 and not is_step_name(columns[j].name)]
+    timed = [j for j in filled if time_rank(stems[j]) == 0 and not columns[j].counts_steps]
     for first in sorted(timed, key=lambda j: columns[j].holds_stamps)[:1] + filled[:1]:
         if uses[stems[first]] > 1 and _rises(table, first):
             return [j for j in filled if stems[j] == stems[first] and _is_like(table, j, first)]
@@ -209,7 +209,7 @@ def _like_clocks(table: Table, request: Request, inputs: set[int]) -> list[int]:
             request.layout == "runs" and any(map(inputs.issuperset, members))
         ):
             continue
-        every = (known_steps(numbers_in(table, j)) for j in clocks)
+        every = (known_steps(table.values(j)) for j in clocks)
         steps = list(takewhile(lambda step: step.size and (step > 0).all(), every))
         if len(steps) == len(clocks):
             if forced or columns[clocks[0]].name or len({len(step) for step in steps}) > 1:
@@ -240,7 +240,7 @@ def _by_clock(table: Table, clocks: list[int], inputs: set[int]) -> list[Group] 
     others = [j for j in range(len(table.columns)) if j not in clocks]
     numeric = [j for j in others if _is_numeric(table, j)]
     tags = _tags(table, clocks)
-    runs = [split_run_tag(table.columns[j].name)[1] for j in clocks]
+    runs = [split_run_tag(table[j].name)[1] for j in clocks]
 
     def named_owners(name: str) -> list[int]:
         if run := split_run_tag(name)[1]:
@@ -255,7 +255,7 @@ def _by_clock(table: Table, clocks: list[int], inputs: set[int]) -> list[Group] 
     else:
         starts = [j - lead * (len(before) == 1) for j in clocks]
     owners = {j: max(int(np.searchsorted(starts, j, "right")) - 1, 0) for j in others}
-    named = {j: named_owners(table.columns[j].name) for j in numeric}
+    named = {j: named_owners(table[j].name) for j in numeric}
     if all(len(found) == 1 for found in named.values()):
         owners |= {j: found[0] for j, found in named.items()}
     if len({owners[j] for j in numeric}) < len(clocks):
@@ -265,24 +265,24 @@ def _by_clock(table: Table, clocks: list[int], inputs: set[int]) -> list[Group] 
         return None
     before_all = [j for j in others if j < starts[0]]
     labels = [j for j in before_all if j not in numeric or j in inputs or _labels_rows(table, j)]
-    if labels != before_all and _stem(table.columns[clocks[0]].name) == "t":
+    if labels != before_all and _stem(table[clocks[0]].name) == "t":
         return None
     groups = []
     for k, clock in enumerate(clocks):
         members = [j for j in others if owners[j] == k or j in labels]
-        quantities = {j: _without(table.columns[j].name, tags[k]) for j in members}
+        quantities = {j: _without(table[j].name, tags[k]) for j in members}
         groups.append(Group(members, clock, quantities, runs[k], scales[k] or 1.0))
     return groups
 
 
 def _labels_rows(table: Table, index: int) -> bool:
-    name = table.columns[index].name
+    name = table[index].name
     return is_index_name(name) or is_step_name(name) or label_role(name) in ("run", "subject")
 
 
 def _are_one_clock(table: Table, clocks: list[int], scale: float) -> bool:
     """Whether the first two clocks give the same steps, in different units."""
-    a, b = (table.columns[j].values for j in clocks[:2])
+    a, b = (table[j].values for j in clocks[:2])
     if a is None or b is None or scale == 1:
         return False
     return np.allclose(np.diff(a), np.diff(b) * scale, rtol=0.05, atol=0, equal_nan=True)
@@ -291,11 +291,11 @@ def _are_one_clock(table: Table, clocks: list[int], scale: float) -> bool:
 def _by_run_tag(table: Table, request: Request) -> list[Group] | None:
     """Runs that share one clock: those that their names number, or every column if asked."""
     everything = range(len(table.columns))
-    split = {j: split_run_tag(table.columns[j].name) for j in everything if _is_numeric(table, j)}
+    split = {j: split_run_tag(table[j].name) for j in everything if _is_numeric(table, j)}
     tagged = {j: parts for j, parts in split.items() if parts[1] and time_rank(parts[0]) > 1}
     runs = list(dict.fromkeys(run for _, run in tagged.values()))
     repeats = len({name for name, _ in tagged.values()}) < len(tagged)
-    chosen = [item for item in request.columns or [] if look_up(table, item) is not None]
+    chosen = [item for item in request.columns or [] if table.find(item) is not None]
     if len(runs) < 2 or not repeats or chosen or request.layout == "channels":
         return None
     return [

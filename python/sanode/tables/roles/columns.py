@@ -1,13 +1,11 @@
 """Finding a column, and telling whether it only counts."""
 
-from numbers import Integral
-
 import numpy as np
 
 from sanode.checks import Array
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError, suggestion
-from sanode.tables.names import is_index_name, is_step_name, suggests_a_role
+from sanode.tables.names import is_index_name, suggests_a_role
 from sanode.tables.steps import are_whole, one_way
 from sanode.tables.table import Table
 
@@ -15,19 +13,8 @@ from sanode.tables.table import Table
 _WIDE, _ENDS = 1000, 8
 
 
-def look_up(table: Table, wanted: object) -> int | None:
-    """The index of the column that a user gave by name or by position."""
-    if (found := table.name_index.find(wanted)) is not None:
-        return found
-    if isinstance(wanted, str) and wanted.strip().isdecimal() and len(wanted) < 10:
-        wanted = int(wanted)
-    if isinstance(wanted, Integral) and not isinstance(wanted, bool):
-        return int(wanted) if 0 <= int(wanted) < len(table.columns) else None
-    return None
-
-
 def find_column(table: Table, wanted: object, argument: str) -> int:
-    if (found := look_up(table, wanted)) is None:
+    if (found := table.find(wanted)) is None:
         raise no_such_column(table.name_index.names, wanted, argument)
     return found
 
@@ -43,34 +30,21 @@ def no_such_column(names: list[str], wanted: object, argument: str) -> InputErro
     )
 
 
-def numbers_in(table: Table, index: int) -> Array:
-    column = table.columns[index]
-    if column.values is not None:
-        return column.values
-    fault = column.fault or f"{quoted(column.cells()[0])} is not a number. Choose another column."
-    raise InputError(f"In {table.label(index)}, {fault}")
-
-
-def is_blank(table: Table, index: int) -> bool:
-    values = table.columns[index].values
-    return values is not None and bool(np.isnan(values).all())
-
-
 def surely_states(table: Table, free: list[int]) -> set[int]:
     """The bulk of a very wide table: full columns of numbers, whose names suggest nothing else."""
     middle = table.numbers(free[_ENDS:-_ENDS] if len(free) > _WIDE else ())
     return {
         j
         for j, values in middle.items()
-        if not suggests_a_role(table.columns[j].name) and np.isfinite(values).all()
+        if not suggests_a_role(table[j].name) and np.isfinite(values).all()
     }
 
 
 def is_counter(table: Table, index: int, steps: Array) -> bool:
     """Whether a column with these `steps` only numbers the rows, or a solver's steps."""
-    column = table.columns[index]
+    column = table[index]
     if column.values is None or one_way(steps) < 1 or not are_whole(column.values):
         return False
-    if table.has_header and (is_index_name(column.name) or is_step_name(column.name)):
+    if table.has_header and (is_index_name(column.name) or column.counts_steps):
         return bool(np.all(steps != 0))
     return bool(np.all(np.abs(steps) == 1)) and np.nanmin(column.values) in (0, 1)

@@ -9,14 +9,8 @@ from sanode.checks import Array
 from sanode.data.phrases import option
 from sanode.data.repeated_stamps import Ticks
 from sanode.errors import InputError
-from sanode.tables.names import (
-    NOT_TIME,
-    is_run_name,
-    is_unnamed,
-    label_role,
-    time_rank,
-)
-from sanode.tables.roles.columns import is_blank, is_counter, numbers_in
+from sanode.tables.names import NOT_TIME, is_run_name, is_unnamed
+from sanode.tables.roles.columns import is_counter
 from sanode.tables.steps import are_whole, is_ordered, known_steps, one_way
 from sanode.tables.table import Table
 
@@ -52,7 +46,7 @@ def runs_by(table: Table, columns: tuple[int, ...]) -> Runs:
 
 
 def _labels(table: Table, index: int) -> np.ndarray:
-    column = table.columns[index]
+    column = table[index]
     if column.values is None:
         keys = np.array([cell.strip() for cell in column.cells()], dtype=object)
         blank = keys == ""
@@ -79,12 +73,12 @@ def find_series(
     if len(clocks) > 1:
         clocks = {j: t for j, t in clocks.items() if not is_counter(table, j, known_steps(t))}
     # Months beside years are a part of time, and no labels.
-    labels = [j for j in free if time_rank(table.columns[j].name) == NOT_TIME]
-    roles = {j: label_role(table.columns[j].name) for j in labels if _may_be_labels(table, j)}
+    labels = [j for j in free if table[j].rank == NOT_TIME]
+    roles = {j: table[j].role for j in labels if _may_be_labels(table, j)}
     series = runs_by(table, _named_keys(table, roles, clocks, given, long))
     if clocks and not any(is_ordered(series.steps(t)) for t in clocks.values()):
         for j in inputs:
-            if any(_is_parameter(numbers_in(table, j), t, series) for t in clocks.values()):
+            if any(_is_parameter(table.values(j), t, series) for t in clocks.values()):
                 roles[j] = "parameter"
         return _sorted_out(table, series, roles, clocks, free) or series
     if not series.columns and (key := _unforced_key(table, list(roles), free, long)) is not None:
@@ -106,8 +100,8 @@ def _is_parameter(values: Array, t: Array, series: Runs) -> bool:
 
 
 def _may_be_labels(table: Table, index: int) -> bool:
-    column = table.columns[index]
-    if is_run_name(column.name) and not is_blank(table, index):
+    column = table[index]
+    if is_run_name(column.name) and not table[index].is_blank:
         return True
     if column.values is not None:
         return not np.isnan(column.values[0])
@@ -126,7 +120,7 @@ def _named_keys(
     has_values = bool(variables and value_columns(table, numeric))
     for j in variables:
         ordered = any(is_ordered(known_steps(t)) for t in clocks.values())
-        if table.columns[j].values is not None:
+        if table[j].values is not None:
             found = (
                 has_values and not ordered and any(_are_codes(table, j, t) for t in clocks.values())
             )
@@ -161,7 +155,7 @@ def _sorted_out(
         ):
             continue
         named = len(clocks) == 1 and all(
-            table.columns[j].values is None or roles[j] in _NAMES_RUNS for j in added
+            table[j].values is None or roles[j] in _NAMES_RUNS for j in added
         )
         for j, t in clocks.items():
             if j in added or not _puts_in_order(finer, series, t, named):
@@ -172,14 +166,14 @@ def _sorted_out(
 
 
 def _size(table: Table, index: int) -> int:
-    column = table.columns[index]
+    column = table[index]
     if column.values is None:
         return len(set(map(str.strip, column.cells())) - {""})
     return len(np.unique(column.values[~np.isnan(column.values)]))
 
 
 def _first_cells(table: Table, index: int) -> np.ndarray:
-    text = table.columns[index].text[: 100 * _ROWS_EXAMINED]
+    text = table[index].text[: 100 * _ROWS_EXAMINED]
     return np.array([cell[:100] for cell in text.split("\n")[:_ROWS_EXAMINED]])
 
 
@@ -189,19 +183,15 @@ def _change_often(labels: np.ndarray) -> bool:
 
 def _are_codes(table: Table, index: int, t: Array) -> bool:
     """Whether numbers under a name such as 'channel' are labels: each comes at nearly all times."""
-    values = numbers_in(table, index)
+    values = table.values(index)
     if not are_whole(values) or 2 * (size := _size(table, index)) > len(values):
         return False
     return len(np.unique(t + 1j * values)) >= 0.9 * size * len(np.unique(t))
 
 
 def _look_like_labels(table: Table, index: int) -> bool:
-    column = table.columns[index]
-    return (
-        column.values is None
-        or bool(label_role(column.name) in _NAMES_RUNS)
-        or _is_staircase(column.values)
-    )
+    column = table[index]
+    return column.values is None or bool(column.role in _NAMES_RUNS) or _is_staircase(column.values)
 
 
 def _is_staircase(values: Array) -> bool:
@@ -248,7 +238,7 @@ def _unforced_key(table: Table, labels: list[int], free: list[int], long: bool) 
         if j not in numeric:
             if long or _take_turns(_first_cells(table, j), list(numeric.values())):
                 return j
-        elif is_unnamed(table.columns[j].name) and len(numeric) > 2 - has_header:
+        elif is_unnamed(table[j].name) and len(numeric) > 2 - has_header:
             # With no header at all, a 0 that becomes a 1 is likelier a switch.
             placed = has_header or (j <= min(numeric) + 1 and numeric[j][-1] > 1)
             if placed and _is_staircase(numeric[j]):
@@ -312,7 +302,7 @@ def variable_column(
     `given` has the columns with other roles, and `values` those that would otherwise be states.
     """
     keys = [j for j in series.columns if j not in given]
-    roles = {j: label_role(table.columns[j].name) for j in keys}
+    roles = {j: table[j].role for j in keys}
     keys.sort(key=lambda j: _FROM_VARIABLES_TO_RUNS.index(roles[j]))
     if layout == "long" and not keys:
         raise InputError(
@@ -323,7 +313,7 @@ def variable_column(
         return keys[0] if layout == "long" else None
     key, role = keys[0], roles[keys[0]]
     # Fractions are the values of a parameter, and name nothing.
-    if (codes := table.columns[key].values) is not None and not are_whole(codes):
+    if (codes := table[key].values) is not None and not are_whole(codes):
         return None
     # A column called 'value' says nothing of what was measured, so the labels must.
     plain = bool(value_columns(table, values))
@@ -334,4 +324,4 @@ def variable_column(
 
 
 def value_columns(table: Table, columns: list[int]) -> list[int]:
-    return [j for j in columns if label_role(table.columns[j].name) == "value"]
+    return [j for j in columns if table[j].role == "value"]

@@ -15,21 +15,12 @@ from sanode.tables.names import (
     distinct,
     is_index_name,
     is_step_name,
-    label_role,
     time_rank,
 )
 from sanode.tables.roles import clocks
 from sanode.tables.roles.clocks import Clock, approximate
 from sanode.tables.roles.column_groups import Group
-from sanode.tables.roles.columns import (
-    find_column,
-    is_blank,
-    is_counter,
-    look_up,
-    no_such_column,
-    numbers_in,
-    surely_states,
-)
+from sanode.tables.roles.columns import find_column, is_counter, no_such_column, surely_states
 from sanode.tables.roles.runs import (
     Runs,
     find_series,
@@ -96,9 +87,9 @@ class SeriesReader:
                 )
             given |= {} if j is None else {j: role}
         for j in self.inputs.values():
-            numbers_in(table, j)
+            table.values(j)
         # A column with no name and no values comes from a spare separator.
-        used = [j for j in group.members if table.columns[j].name or not is_blank(table, j)]
+        used = [j for j in group.members if table[j].name or not table[j].is_blank]
         free = [j for j in used if j not in given]
         self.bulk = surely_states(table, free)
         self.free = [j for j in free if j not in self.bulk]
@@ -111,7 +102,7 @@ class SeriesReader:
         for place, item in enumerate(items):
             if (found := quantities.find(item)) is not None:
                 columns[place] = members[found]
-            elif (found := look_up(self.table, item)) is None:
+            elif (found := self.table.find(item)) is None:
                 unknown[place] = item
             elif found in own:
                 columns[place] = found
@@ -153,10 +144,8 @@ class SeriesReader:
         return self._wide(runs, clock, states) if states else None
 
     def _may_name_variables(self, index: int, states: list[int]) -> bool:
-        column = self.table.columns[index]
-        named = (
-            label_role(column.name) in ("variable", "kind") and index not in self.inputs.values()
-        )
+        column = self.table[index]
+        named = column.role in ("variable", "kind") and index not in self.inputs.values()
         return named or (column.values is None and len(states) == 1)
 
     def _named_time(self) -> int | None:
@@ -194,7 +183,7 @@ class SeriesReader:
         times = [t for j, t in possible.items() if j == self.time]
         if clock is None:
             # With no name to go by, time is the first column that is no index.
-            indices = [j for j in possible if is_index_name(table.columns[j].name)]
+            indices = [j for j in possible if is_index_name(table[j].name)]
             indices = [j for j in indices if is_counter(table, j, known_steps(possible[j]))]
             times = [t for j, t in possible.items() if j in self.free and j not in indices]
             if any(is_ordered(steps) and is_even(steps) for steps in map(runs.steps, times)):
@@ -213,7 +202,7 @@ class SeriesReader:
 
     def _restarts(self, index: int, values: Array) -> bool:
         """A clock or a counter that starts again shows runs, even where `dt` gives the times."""
-        name = self.table.columns[index].name
+        name = self.table[index].name
         named = time_rank(name) == 0 or is_step_name(name) or (name and is_index_name(name))
         return bool(named) and 0.7 < one_way(known_steps(values)) < 1
 
@@ -226,7 +215,7 @@ class SeriesReader:
             self._note_steady_states(stated[0], runs)
             return stated[1]
         self.time = clocks.monotone_time(table, self.free, runs, bool(self.wanted))
-        if time_rank(name := table.columns[self.time].name) == NOT_TIME:
+        if time_rank(name := table[self.time].name) == NOT_TIME:
             notes.append(f"Took {table.label(self.time)} for time, since it is monotone.")
         if is_step_name(name):
             notes.append(f"Time is a count of steps. For its true unit, give {option('dt')}.")
@@ -237,7 +226,7 @@ class SeriesReader:
         table = self.table
         if counter is None or self.wanted:
             return
-        counts = runs.steps(numbers_in(table, counter))
+        counts = runs.steps(table.values(counter))
         for j, values in table.numbers(self.free).items():
             if j != counter and clocks.keeps_pace(runs.steps(values), counts):
                 self.notes.append(
@@ -289,18 +278,18 @@ class SeriesReader:
         table = self.table
         sources = states if self.wanted else value_columns(table, states)[:1] or states
         values = {j: state_values(table, j, self.notes) for j in sources}
-        prefix = "" if table.columns[key].values is None else table.columns[key].name or "x"
+        prefix = "" if table[key].values is None else table[key].name or "x"
         variables = [f"{prefix} {label[runs.columns.index(key)]}".strip() for label in runs.labels]
         known = list(dict.fromkeys(variables))
         if not self.unknown:
             _refuse_respellings(variables, runs, approximate(clock))
         chosen = _labels_among(known, self.unknown, "columns")
         driving = _labels_among(known, self.unknown_inputs, "inputs")
-        ends = [f" {table.columns[j].name or j}" if sources[1:] else "" for j in sources]
+        ends = [f" {table[j].name or j}" if sources[1:] else "" for j in sources]
         inputs = {variable + end: place for place, variable in driving.items() for end in ends}
         beside = {}
         for place, j in self.inputs.items():
-            name = table.columns[j].name or f"x{j}"
+            name = table[j].name or f"x{j}"
             inputs[name], beside[name] = place, state_values(table, j, self.notes)
 
         def states_of(variable: str, rows: np.ndarray) -> dict[str, Array]:
@@ -315,7 +304,7 @@ class SeriesReader:
             )
             if not chosen or variable in (*chosen.values(), *driving.values())
         ]
-        unused = [quoted(table.columns[j].name or j) for j in self.free if j not in sources]
+        unused = [quoted(table[j].name or j) for j in self.free if j not in sources]
         self.notes.append(
             f"The table is long: {table.label(key)} names the variables, and their values are in "
             f"{listed(map(table.label, sources))}."
@@ -332,7 +321,7 @@ class SeriesReader:
         chosen: dict[int, str],
         inputs: dict[str, int],
     ) -> Series:
-        name = "" if self.time is None else self.table.columns[self.time].name
+        name = "" if self.time is None else self.table[self.time].name
         return Series(name or "t", parts, quantities, chosen, inputs, self.group.run)
 
 

@@ -6,7 +6,7 @@ from sanode.checks import Array
 from sanode.data.phrases import counted, option
 from sanode.tables.names import NOT_TIME, is_index_name, is_step_name, time_rank
 from sanode.tables.numerals import is_missing
-from sanode.tables.roles.columns import is_counter, numbers_in
+from sanode.tables.roles.columns import is_counter
 from sanode.tables.roles.runs import Runs
 from sanode.tables.stated_step import MOST_SETTINGS
 from sanode.tables.steps import are_whole, known_steps
@@ -26,7 +26,7 @@ def default_states(
     )
     chosen = []
     for j in free:
-        column, reason = table.columns[j], reasons.get(j, "")
+        column, reason = table[j], reasons.get(j, "")
         if (column.values is not None or column.fault) and _holds_settings(table, j):
             reason = "holds settings"
         elif column.values is None:
@@ -56,7 +56,7 @@ def _is_sampled(known: np.ndarray, fullest: np.ndarray) -> bool:
 
 def _why_no_numbers(table: Table, index: int, fullest: int) -> str:
     """'' for numbers with a fault, which are to be reported."""
-    column = table.columns[index]
+    column = table[index]
     if not column.fault:
         return "holds times" if column.holds_stamps else "is text"
     filled = sum(not is_missing(cell) for cell in column.cells())
@@ -65,7 +65,7 @@ def _why_no_numbers(table: Table, index: int, fullest: int) -> str:
 
 def _holds_settings(table: Table, index: int) -> bool:
     """Whether each value has a name of its own to its left, and both end before the samples do."""
-    column, left = table.columns[index], table.columns[index - 1]
+    column, left = table[index], table[index - 1]
     if not index or left.values is not None or left.holds_stamps or not (column.text and left.text):
         return False
     if not all(is_missing(c.text.rpartition("\n")[2]) for c in (left, column)):
@@ -78,17 +78,17 @@ def _holds_settings(table: Table, index: int) -> bool:
 def _counts_or_times(table: Table, index: int, runs: Runs, t: Array) -> str:
     if _numbers_the_rows(table, index, runs):
         return "numbers the rows"
-    name, values = table.columns[index].name, numbers_in(table, index)
+    name, values = table[index].name, table.values(index)
     return "is another measure of time" if is_second_clock(name, values, t, runs) else ""
 
 
 def _numbers_the_rows(table: Table, index: int, runs: Runs) -> bool:
-    name, values = table.columns[index].name, numbers_in(table, index)
+    name, values = table[index].name, table.values(index)
     if not (are_whole(values[:100]) and are_whole(values)):
         return False
     named = is_index_name(name) or is_step_name(name)
     # Beside a count of steps, what rises by ones under another name is a state.
-    rivalled = not named and any(is_step_name(column.name) for column in table.columns)
+    rivalled = not named and any(column.counts_steps for column in table.columns)
     for steps in () if rivalled else (runs.steps(values), known_steps(values)):
         if is_counter(table, index, steps) and (named or index == 0):
             return True
@@ -116,8 +116,8 @@ def is_second_clock(name: str, values: Array, t: Array, runs: Runs) -> bool:
 
 
 def state_values(table: Table, index: int, notes: list[str]) -> Array:
-    values = numbers_in(table, index)
-    if note := table.columns[index].note:
+    values = table.values(index)
+    if note := table[index].note:
         notes.append(f"In {table.label(index)}, {note}.")
     if not (np.abs(values) >= _LEAST_PLACEHOLDER).any():
         return values

@@ -9,7 +9,7 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.phrases import listed, quoted
 from sanode.errors import InputError
-from sanode.tables.names import NOT_TIME, SECONDS, time_rank, unit_of, words_of
+from sanode.tables.names import NOT_TIME, SECONDS, unit_of, words_of
 from sanode.tables.numerals import is_missing
 from sanode.tables.stamps import month_number, parse_stamps, stamp_parts
 from sanode.tables.steps import are_whole, known_steps, one_way
@@ -53,7 +53,7 @@ def with_whole_time(
         columns[time] = unpacked(table, time) or columns[time]
     # A date and a clock time may both be packed.
     for j in free if columns[time].holds_stamps else ():
-        if j != time and time_rank(columns[j].name) <= 2:
+        if j != time and columns[j].rank <= 2:
             with suppress(InputError):
                 columns[j] = unpacked(table, j) or columns[j]
     return _joined_stamps(replace(table, columns=columns), time, free)
@@ -90,7 +90,7 @@ def _fields_in(column: Column, letters: str) -> dict[str, Array]:
         months = [month_number(cell) for cell in column.cells()] if letter == "m" else [None]
         return {} if None in months else {"m": np.array(months, dtype=float)}
     packing = letter or stated_packing(column.name)
-    rank = NOT_TIME if packing or unit_of(column.name) else time_rank(column.name)
+    rank = NOT_TIME if packing or unit_of(column.name) else column.rank
     # After a day, a time that goes round is the time of that day.
     if letters == "H" and rank == 0 and np.any(known_steps(values) < -100):
         packing = "HM" if np.nanmax(values) <= 2400 else "HMS"
@@ -104,11 +104,11 @@ def _chain(
     table: Table, start: int, usable: set[int], day_first: bool | None
 ) -> list[dict[str, Array]]:
     """The fields in each column from `start` on, for as long as they grow finer."""
-    first = table.columns[start]
+    first = table[start]
     dated = first.holds_stamps and stamp_parts(first.text[:80].partition("\n")[0]) == (True, False)
     chain: list[dict[str, Array]] = [{}] * dated
     letters = "H" if dated else "YjHM"
-    while (j := start + len(chain)) in usable and (fields := _fields_in(table.columns[j], letters)):
+    while (j := start + len(chain)) in usable and (fields := _fields_in(table[j], letters)):
         chain.append(fields)
         letters = _FOLLOWERS[[*fields][-1]]
     if dated:
@@ -138,7 +138,7 @@ def _joined_fields(
         rests = np.any(np.diff([*chain[0].values()][-1]) == 0)
         if not rests or (seconds := seconds_of(fields)) is None or one_way(np.diff(seconds)) < 0.7:
             continue
-        joined = [table.columns[j].name for j in used]
+        joined = [table[j].name for j in used]
         note = f"{listed(map(quoted, joined))} were joined"
         letters = "".join(fields).replace("D", "Y")
         if "j" in letters and "y" not in letters.lower():
@@ -171,7 +171,7 @@ def _joined_fraction(table: Table, time: int, free: list[int]) -> tuple[Column, 
                     cell + f"{part:.9f}"[1:] for cell, part in zip(cells, fraction, strict=True)
                 )
                 return replace(seconds, text=text, note=note), [j, j + 1]
-        named = time_rank(seconds.name) < NOT_TIME or unit_of(seconds.name) in SECONDS
+        named = seconds.rank < NOT_TIME or unit_of(seconds.name) in SECONDS
         if named and seconds.values is not None and are_whole(seconds.values):
             t = seconds.values + fraction
             if np.all(known_steps(t) >= 0):
@@ -183,14 +183,14 @@ def _joined_stamps(table: Table, index: int, free: list[int]) -> tuple[Table, li
     """The table with a column of dates and one of clock times as one, and the columns used."""
     kinds = {}
     for j in dict.fromkeys([index, *free]):
-        if table.columns[j].holds_stamps:
-            cells = table.columns[j].text[:2000].split("\n")
+        if table[j].holds_stamps:
+            cells = table[j].text[:2000].split("\n")
             kinds[j] = stamp_parts(next((c for c in cells if not is_missing(c)), ""))
     dates = [j for j, (dated, _) in kinds.items() if dated]
     clocks = [j for j, kind in kinds.items() if kind == (False, True)]
     if not (dates and clocks and index in (dates[0], clocks[0])):
         return table, [index]
-    day, clock = table.columns[dates[0]], table.columns[clocks[0]]
+    day, clock = table[dates[0]], table[clocks[0]]
     # A spreadsheet gives a plain date as midnight.
     days = [cell.strip().removesuffix(" 00:00:00") for cell in day.cells()]
     if any(":" in cell for cell in days):

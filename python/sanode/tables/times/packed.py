@@ -11,7 +11,6 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
-from sanode.tables.names import time_rank
 from sanode.tables.numerals import is_missing
 from sanode.tables.steps import are_whole
 from sanode.tables.table import Column, Table
@@ -44,8 +43,8 @@ _RARE_PACKINGS = (
 
 def matching_column(table: Table, free: list[int], time_format: str) -> int | None:
     """The column whose first cell has the format, preferring one that is named for time."""
-    for j in sorted(free, key=lambda j: time_rank(table.columns[j].name)):
-        cells = _written(table.columns[j], time_format)
+    for j in sorted(free, key=lambda j: table[j].rank):
+        cells = _written(table[j], time_format)
         with suppress(ValueError, re.error):
             datetime.strptime(next((c for c in cells if not is_missing(c)), ""), time_format)
             return j
@@ -80,7 +79,7 @@ def _span(cell: str, time_format: str) -> str:
 
 
 def formatted(table: Table, index: int, time_format: str) -> Column:
-    column, dated = table.columns[index], re.search("%[YymdjbBxc]", time_format)
+    column, dated = table[index], re.search("%[YymdjbBxc]", time_format)
     cells = _written(column, time_format)
     for i, cell in enumerate(cells):
         try:
@@ -102,7 +101,7 @@ def formatted(table: Table, index: int, time_format: str) -> Column:
 
 def unpacked(table: Table, index: int) -> Column | None:
     """Dates or clock times from numbers such as 20240131 and 105955, if their steps show it."""
-    column = table.columns[index]
+    column = table[index]
     if column.values is None or np.isinf(column.values).any():
         return None
     known = ~np.isnan(column.values)
