@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from sanode.checks import Array
 
 MISSING = re.compile(
     r"[-+]?(nan(\(\w*\))?|1\.#(qnan|snan|ind)0*)|na|nat|n[/.]a\.?|n\.?d\.?|<na>|null|none|nil"
+    r"|unavailable|unknown|undefined|offline|no ?(data|value)|not available"
     r"|missing|\\n|#(n/a|nv|div/0!|value!|num!|ref!|name\?|null!)|[-–—.?*]{0,4}",
     re.IGNORECASE,
 )
@@ -110,6 +112,11 @@ def spelled_number(cell: str, mark: str) -> tuple[float, str] | None:
     return float(f"{sign}{whole}.{fraction}e{exponent}"), unit
 
 
+@lru_cache(1000)
+def _cell_value(cell: str, mark: str) -> tuple[float, str] | None:
+    return spelled_number(cell, mark) or ((np.nan, "") if is_missing(cell) else None)
+
+
 def parse_numbers(text: str, mark: str) -> tuple[Array, list[int], str]:
     """The cells of `text`, one a line, as values, the indices of the unreadable, and their unit."""
     plain = "_" not in text and _OTHER_MARK[mark] not in text
@@ -122,7 +129,6 @@ def parse_numbers(text: str, mark: str) -> tuple[Array, list[int], str]:
 
     values = np.full(len(cells), np.nan)
     unreadable, units = [], {}
-    known: dict[str, tuple[float, str] | None] = {}
     for i, cell in enumerate(cells):
         if plain:
             try:
@@ -130,12 +136,7 @@ def parse_numbers(text: str, mark: str) -> tuple[Array, list[int], str]:
                 continue
             except ValueError:
                 pass
-        if cell not in known:
-            if len(known) > 10_000:
-                known.clear()
-            number = spelled_number(cell, "." if plain else mark)
-            known[cell] = (np.nan, "") if number is None and is_missing(cell) else number
-        if (number := known[cell]) is None:
+        if (number := _cell_value(cell, "." if plain else mark)) is None:
             unreadable.append(i)
         else:
             values[i], unit = number

@@ -11,17 +11,10 @@ import numpy as np
 
 from sanode.checks import without_tensors
 from sanode.errors import InputError, suggestion
-from sanode.tables.formats import array_tables, hdf5_parquet, matlab
-from sanode.tables.formats.compression import (
-    BLOCK,
-    OPENERS,
-    blaming_the_file,
-    check_unpacked,
-    unpacked,
-)
+from sanode.tables.formats import array_tables, frames, hdf5, matlab
 from sanode.tables.formats.decoding import check_is_text, decode
 from sanode.tables.formats.delimited import read_delimited
-from sanode.tables.formats.workbook import read_workbook
+from sanode.tables.formats.guards import BLOCK, OPENERS, blaming_the_file, check_unpacked, unpacked
 from sanode.tables.table import Request, Table, check_size
 
 _ZIP, _NPY, _PARQUET = b"PK\x03\x04", b"\x93NUMPY", b"PAR1\x15"
@@ -29,9 +22,11 @@ _ZIP, _NPY, _PARQUET = b"PK\x03\x04", b"\x93NUMPY", b"PAR1\x15"
 
 def load_tables(source: Any, request: Request) -> list[Table]:
     """The table in `source`, or its tables if its parts have times and names of their own."""
+    if hasattr(source, "column_names") and hasattr(source, "schema"):
+        return [frames.read_arrow(source, request)]
     if hasattr(source, "columns"):
         turn = request.layout == "transposed" and hasattr(source, "T")
-        return [array_tables.read_frame(source.T if turn else source, request.decimal)]
+        return [frames.read_frame(source.T if turn else source, request)]
     source = without_tensors(source)
     if isinstance(source, np.ndarray):
         return [array_tables.read_array(np.ma.filled(source, np.nan), request)]
@@ -47,11 +42,9 @@ def load_tables(source: Any, request: Request) -> list[Table]:
     if raw.startswith(_NPY):
         return [array_tables.read_array(array_tables.load_npy(raw), request)]
     if raw.startswith(_PARQUET):
-        return [
-            array_tables.read_columns(hdf5_parquet.parquet_columns(raw, packed), request.decimal)
-        ]
-    if hdf5_parquet.is_hdf5(raw):
-        return array_tables.read_arrays(hdf5_parquet.hdf5_arrays(raw, packed), request)
+        return [frames.read_arrow(frames.parquet_table(raw, packed), request)]
+    if hdf5.is_hdf5(raw):
+        return array_tables.read_arrays(hdf5.hdf5_arrays(raw, packed), request)
     if matlab.is_matlab(raw):
         return array_tables.read_arrays(matlab.matlab_arrays(raw, packed), request)
     if not request.encoding:
@@ -66,7 +59,7 @@ def load_tables(source: Any, request: Request) -> list[Table]:
 def _bytes_of(source: Any, encoding: str | None) -> bytes:
     if isinstance(source, str) and source == "-":
         if sys.stdin is None or sys.stdin.isatty():
-            raise InputError("Nothing is piped in. Name a file, or pipe a table to '-'.")
+            raise InputError("Standard input is empty. Name a file, or pipe a table to '-'.")
         source = sys.stdin
     if isinstance(source, io.StringIO):
         return source.read().encode(errors="replace")
@@ -95,7 +88,7 @@ def _drain(stream: BinaryIO, encoding: str | None) -> bytes:
     blocks = [stream.read(BLOCK)]
     start = blocks[0][:4096]
     marked = start.startswith((_ZIP, _NPY, _PARQUET, *OPENERS))
-    if not (encoding or marked or hdf5_parquet.is_hdf5(start) or matlab.is_matlab(start)):
+    if not (encoding or marked or hdf5.is_hdf5(start) or matlab.is_matlab(start)):
         check_is_text(start)
     size = len(blocks[0])
     while block := stream.read(BLOCK):
@@ -113,6 +106,8 @@ def _read_archive(raw: bytes, packed: int, request: Request) -> list[Table] | by
         if any(member.compress_type > zipfile.ZIP_DEFLATED for member in members):
             raise InputError("Its compression method is not supported. Save it again.")
         if "[Content_Types].xml" in names:
+            from sanode.tables.formats.workbook import read_workbook  # openpyxl is slow to load
+
             return read_workbook(raw, request)
         if names and all(name.endswith(".npy") for name in names):
             return array_tables.read_npz(archive, request)

@@ -1,7 +1,7 @@
 """The sampling step that a file states among its settings."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -10,12 +10,15 @@ from sanode.tables.numerals import marks_shown, spelled_number
 
 # The longest stretch of rows that may be settings.
 MOST_SETTINGS = 60
+# These may as well name a parameter, so they count only beside a start.
+_VAGUE = r"[tx]?(delta|spacing)|[tx]step"
 # Each name of a step, with the names that the first time has beside it. Alone, x0 is a state.
 _STEPS = {
     r"(time|x)?incr(ement)?": r"start|x(origin|zero|start)",
     r"deltax": r"x0",
     r"dt|deltat|timestep|stepsize": r"t0|tstart|starttime",
     r"(sampl(e|ing)|time|t|scan|log(ging)?)?interval|sampl(e|ing)(period|time)|tinc": r"t0|tstart",
+    _VAGUE: r"[tx]?start(time)?|t0",
 }
 _RATE = r"(sampl(e|ing)|scan|acquisition|frame)(rate|freq(uency)?)|fs|srate|fps"
 _HERTZ = re.compile(r"([kMG]?)(?:Hz|hz|HZ|Sa?/s|sps|SPS|fps|samples/s(?:ec)?)")
@@ -39,30 +42,25 @@ class Sampling:
         return _folded(self.name) in ("dt", "deltat", "timestep", "stepsize")
 
 
-def settings_in(
-    rows: list[list[str]], start: int, remarks: list[list[str]], valued: list[int]
-) -> list[Sampling]:
-    """The steps stated above row `start`, beside the samples after it, or in comments."""
-    return stated_steps(list(_pairs(rows, start, remarks, valued)))
-
-
-def stated_steps(pairs: list[tuple[str, str]]) -> list[Sampling]:
+def stated_steps(settings: Iterable[tuple[str, str]]) -> list[Sampling]:
     """The steps among the names and values of settings."""
-    found = []
+    found, pairs = [], list(settings)
     for name, text in pairs:
         key = _folded(name)
         starts = next((s for step, s in _STEPS.items() if re.fullmatch(step, key)), None)
         if starts and (step := _quantity(name, text, rate=False)) and step > 0:
-            firsts = (_quantity(n, t, False) for n, t in pairs if re.fullmatch(starts, _folded(n)))
-            found.append(Sampling(name.strip(), step, next(filter(None, firsts), 0.0)))
+            firsts = [_quantity(n, t, False) for n, t in pairs if re.fullmatch(starts, _folded(n))]
+            if firsts or not re.fullmatch(_VAGUE, key):
+                found.append(Sampling(name.strip(), step, next(filter(None, firsts), 0.0)))
         elif re.fullmatch(_RATE, key) and (rate := _quantity(name, text, rate=True)) and rate > 0:
             found.append(Sampling(name.strip(), 1 / rate))
     return found
 
 
-def _pairs(
+def settings_in(
     rows: list[list[str]], start: int, remarks: list[list[str]], valued: list[int]
 ) -> Iterator[tuple[str, str]]:
+    """Names and values above row `start`, beside the samples after it, or in comments."""
     for cells in remarks + rows[:start]:
         yield from _STATED.findall("\t".join(cells)[:500])
     for i, cells in enumerate(rows):

@@ -28,6 +28,7 @@ from sanode.tables.stamps import stamp_parts
 from sanode.tables.stated_step import Sampling
 
 _SAMPLE_CHARACTERS = 20_000
+_BOOLEANS = {"true": 1.0, "false": 0.0}
 _NEARLY_A_NUMBER = re.compile(
     r"\s*([<>~≈≤≥]=? ?[-+]?\.?\d|[-+(]?\d*[.,]\d+(?![.\d]|.*[a-z]{3})|\d+ ?(±|\+/-))"
 )
@@ -120,9 +121,12 @@ class Table:
         return {j: values for j in among if (values := self[j].values) is not None}
 
     def values(self, index: int) -> Array:
-        """The numbers of a column that must have some."""
+        """The numbers of a column that was asked for. True and false are 1 and 0."""
         if (values := self[index].values) is not None:
             return values
+        cells = [cell.strip().lower() for cell in self[index].cells()]
+        if all(cell in _BOOLEANS or is_missing(cell) for cell in set(cells)):
+            return np.array([_BOOLEANS.get(cell, np.nan) for cell in cells])
         fault = f"{quoted(self[index].cells()[0])} is not a number. Choose another column."
         raise InputError(f"In {self.label(index)}, {self[index].fault or fault}")
 
@@ -247,8 +251,7 @@ def _as_numbers(
     return replace(column, values=values, note=note)
 
 
-def array_column(name: str, array: np.ndarray) -> Column:
-    """A column from a one-dimensional array of numbers, dates, durations or text."""
+def _array_column(name: str, array: np.ndarray, rows: Rows, decimal: str | None) -> Column:
     kind = array.dtype.kind
     if kind in "fiub":
         huge = kind in "iu" and array.size and np.abs(array.astype(np.float64)).max() > 2**53
@@ -261,6 +264,14 @@ def array_column(name: str, array: np.ndarray) -> Column:
     if kind in "OUS":
         cells = np.char.decode(array, "latin-1") if kind == "S" else array
         text = "\n".join(str(cell).replace("\n", " ") for cell in cells)
-        return Column(name, text=text)
+        return text_columns([name], [text], rows, decimal)[0]
     what = "complex" if kind == "c" else f"of type {array.dtype}"
     return Column(name, fault=f"the values are {what}. Give columns of real numbers.")
+
+
+def array_table(arrays: list[tuple[str, np.ndarray]], decimal: str | None) -> Table:
+    """A table of one-dimensional arrays of numbers, dates, durations or text, with their names."""
+    if not arrays or not len(arrays[0][1]):
+        raise InputError("The table has no samples. Give one sample per row.")
+    rows = Rows(np.arange(len(arrays[0][1])))
+    return Table([_array_column(name, array, rows, decimal) for name, array in arrays], rows)

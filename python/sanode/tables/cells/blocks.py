@@ -13,6 +13,7 @@ from sanode.data.phrases import counted, option
 from sanode.errors import InputError
 from sanode.tables.cells.body import Body, rows_of
 from sanode.tables.cells.header import Spelling, find_header, matched_names, names_in
+from sanode.tables.cells.results import sample_batches
 from sanode.tables.cells.row_shape import (
     NoSamplesError,
     body_start,
@@ -22,7 +23,7 @@ from sanode.tables.cells.row_shape import (
 )
 from sanode.tables.cells.transposition import TURNED, may_be_turned, turned_rows
 from sanode.tables.names import time_rank, unguarded
-from sanode.tables.stated_step import MOST_SETTINGS, settings_in
+from sanode.tables.stated_step import MOST_SETTINGS, settings_in, stated_steps
 from sanode.tables.table import Request, Row, Table, filled_width, is_value, text_columns
 
 Item = TypeVar("Item")
@@ -48,7 +49,9 @@ def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> l
     head = head_of(rows, lambda row: len(row[1]), HEAD_CELLS)
     if not head:
         raise NoSamplesError("There are no rows of data. Check that this is the right file.")
-    notes: list[str] = []
+    notes, results = list[str](), list[int]()
+    rows = chain.from_iterable(sample_batches(head, rows, results))
+    head = list(islice(rows, len(head)))
     # To turn a table takes all of its rows at once.
     upright = sum(len(c) for _, c in head) > HEAD_CELLS and not may_be_turned(head, request.layout)
     if not upright:
@@ -85,18 +88,22 @@ def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> l
 
     body = Body(max(widest, filled_width(names)), shape, spelling)
     body.gather(chain(head[start:], rows), [cells for _, cells in above[-4:]])
+    if results:
+        notes.append(
+            f"Skipped padding or tables of results ({Rows(np.array(results), spelling.word)})."
+        )
     names = (names + [""] * body.width)[: body.width]
     numbers = Rows(np.concatenate(body.numbers), spelling.word)
     texts = ["\n".join(body.pieces.pop(0)) for _ in names]
     columns = text_columns(names, texts, numbers, request.decimal, spelling.separator)
     remarks = [[text] for number, text in spelling.comments.items() if number < first[0]]
     around = [cells for _, cells in head[: start + MOST_SETTINGS]]
-    settings = settings_in(around, start, remarks, shape.valued)
+    settings = stated_steps(settings_in(around, start, remarks, shape.valued))
     if settings:
         # A later block may state another step.
         later = [cells for _, cells in body.texts[:HEAD_ROWS]]
         remarks = [[text] for text in islice(spelling.comments.values(), HEAD_ROWS)]
-        stated = settings_in(later, len(later), remarks, shape.valued)
+        stated = stated_steps(settings_in(later, len(later), remarks, shape.valued))
         settings += [replace(setting, start=0.0) for setting in stated]
     table = Table(columns, numbers, notes + body.notes(), settings)
     tables = build_tables(iter(earlier), request, spelling) if earlier else []
@@ -166,20 +173,11 @@ def _by_header(table: Table, texts: list[Row], width: int, spelling: Spelling) -
         return [table]
     if len(headers) > _MOST_NAMED_BLOCKS:
         raise InputError(f"The names change over {_MOST_NAMED_BLOCKS} times. Split the file.")
-    cells_of = [column.cells() for column in table.columns]
-    return [
-        replace(
-            table,
-            rows=table.rows[a:b],
-            columns=[
-                replace(
-                    column,
-                    name=name,
-                    text="\n".join(cells[a:b]),
-                    values=None if column.values is None else column.values[a:b],
-                )
-                for column, name, cells in zip(table.columns, headers[a], cells_of, strict=True)
-            ],
-        )
-        for a, b in pairwise([*headers, len(numbers)])
-    ]
+    contents, tables = [(column.cells(), column.values) for column in table.columns], []
+    for a, b in pairwise([*headers, len(numbers)]):
+        columns = [
+            replace(c, name=name, text="\n".join(cells[a:b]), values=x if x is None else x[a:b])
+            for c, name, (cells, x) in zip(table.columns, headers[a], contents, strict=True)
+        ]
+        tables.append(replace(table, rows=table.rows[a:b], columns=columns))
+    return tables

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, zip_longest
 
 from sanode.tables.cells.vectors import component_names
 from sanode.tables.names import is_unit, names_no_quantity, split_run_tag, time_rank, unguarded
@@ -40,6 +40,8 @@ def find_header(
             names = cells
         if names and _fits(names, width):
             fitting.append((number, names))
+        elif _named(cells)[1:] and len(cells) == width and not any(map(is_value, cells)):
+            continue  # Rows of units and the like leave cells empty.
         elif fitting or (_named(cells)[1:] and not all(map(is_unit, _named(cells)))):
             break
 
@@ -55,7 +57,7 @@ def find_header(
     if not any(merit(row)[1] for row in nearest):
         nearest.reverse()
     if header := max(nearest, key=merit, default=None):
-        number, names = header
+        number, names = _distinct_row(header, [row for row in nearest if all(merit(row)[:3])])
         # R leaves its column of row names out of the header.
         if len(names) == width - 1 and first[1][0].strip() == "1":
             names = ["", *names]
@@ -72,6 +74,18 @@ def find_header(
         if distance < 2 or _names_time(names):
             found.append((number, [unguarded(name) for name in names]))
     return max(found, key=merit, default=None)
+
+
+def _distinct_row(header: Row, others: list[Row]) -> Row:
+    """A row that tells all columns apart, if `header` repeats its names but not its time."""
+    named = _named(names := header[1])
+    times = [j for j, name in enumerate(names[:100]) if time_rank(name) < 2]
+    for number, cells in others if len(set(named)) < len(named) and len(times) < 2 else ():
+        # A title that has a word over the column of time is no row of names.
+        titled = any(_named(cells[j : j + 1]) and time_rank(cells[j]) > 1 for j in times)
+        if len(set(_named(cells))) == len(_named(cells)) >= len(named) - len(times) and not titled:
+            return number, [a.strip() or b for a, b in zip_longest(cells, names, fillvalue="")]
+    return header
 
 
 def _titled(names: list[str], above: Sequence[str] = ()) -> list[str]:
@@ -147,9 +161,15 @@ def _readings(line: str, separator: str, sample: str) -> Iterator[list[str]]:
 
 def _spaced_readings(line: str, sample: str) -> Iterator[list[str]]:
     text = line.strip()
+    aligned = list(_aligned(line.expandtabs(), sample.expandtabs())) if "  " in sample else []
     for names in dict.fromkeys([re.sub(r"^\w+ ?[:=] |^FIELDS ", "", text), text]):
-        for gap in ("\t+", r"\s{2,}|\t", "[,;|]", r"\s+(?=\d+:)"):
-            yield _split_outside_brackets(names, gap)
+        yield from (_split_outside_brackets(names, gap) for gap in ("\t+", r"\s{2,}|\t"))
+        # Commas stand within the names if positions or wide gaps separate some of them.
+        if "," in names:
+            yield from (cells for cells in aligned if not any(c.strip()[-1:] == "," for c in cells))
+        if not re.search(r"[^\s,;|]\s{2,}[^\s,;|(\[]", names):
+            yield _split_outside_brackets(names, "[,;|]")
+        yield _split_outside_brackets(names, r"\s+(?=\d+:)")
         words = _split_outside_brackets(names, r"\s+")
         if all(word.startswith(("(", "[")) for word in words):
             yield words
@@ -158,8 +178,7 @@ def _spaced_readings(line: str, sample: str) -> Iterator[list[str]]:
         if "(" in sample:
             yield words
             yield re.sub(r"[()]", " ", names).split()
-    if "  " in sample:
-        yield from _aligned(line.expandtabs(), sample.expandtabs())
+    yield from aligned
 
 
 def _split_outside_brackets(text: str, gap: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Tables from arrays, NumPy's files and DataFrames. Nothing is ever unpickled."""
+"""Tables from arrays and from NumPy's files. Nothing is ever unpickled."""
 
 import io
 import math
@@ -6,19 +6,20 @@ import re
 import zipfile
 from collections import Counter
 from dataclasses import replace
-from typing import Any
+from posixpath import dirname
 
 import numpy as np
 from numpy.lib import format as npy
 
-from sanode.data.cleaning import Rows
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError, suggestion
 from sanode.tables.cells.transposition import TURNED, lies_on_its_side
-from sanode.tables.formats.compression import check_count
+from sanode.tables.formats.guards import blaming_the_file, check_count
 from sanode.tables.names import are_serial, names_no_quantity, split_run_tag, time_rank
 from sanode.tables.stated_step import stated_steps
-from sanode.tables.table import Column, Request, Table, array_column, check_width, text_columns
+from sanode.tables.table import Request, Table, array_table, check_width
+
+Arrays = dict[str, np.ndarray]
 
 # In bytes: room for the names of some 40,000 fields. NumPy's default has room for 500.
 _LONGEST_HEADER = 2**20
@@ -50,56 +51,70 @@ def read_npz(archive: zipfile.ZipFile, request: Request) -> list[Table]:
     return read_arrays(arrays, request)
 
 
-def read_arrays(arrays: dict[str, np.ndarray], request: Request) -> list[Table]:
+def read_arrays(arrays: Arrays, request: Request) -> list[Table]:
     """Tables from arrays by their paths: one for each folder that has a time of its own."""
     # An attribute, whose name starts with @, counts only as a setting.
-    singles = {path: array for path, array in arrays.items() if array.size == 1}
-    settings = stated_steps(
-        [(re.split("[/@]", path)[-1], str(array.item())) for path, array in singles.items()]
-    )
+    singles = [(re.split("[/@]", p)[-1], str(a.item())) for p, a in arrays.items() if a.size == 1]
+    settings, notes = stated_steps(singles), list[str]()
     arrays = _chosen({path: a for path, a in arrays.items() if "@" not in path}, request.sheet)
     for path in [path for path, array in arrays.items() if array.dtype.names]:
         fields = arrays.pop(path)
         arrays |= {f"{path}/{name}": fields[name] for name in fields.dtype.names or ()}
-    places = {path: path.rpartition("/") for path in arrays}
-    clocks = {f + s for p, (f, s, name) in places.items() if arrays[p].size > 1 > time_rank(name)}
-    folders: dict[str, dict[str, np.ndarray]] = {}
-    for path in sorted(arrays, key=_counted) if len(clocks) > 1 else arrays:
-        folder = max((folder for folder in clocks if path.startswith(folder)), key=len, default="")
-        folders.setdefault(folder if len(clocks) > 1 else "", {})[path] = arrays[path]
-    unused = [*folders.pop("", ())] if len(clocks) > 1 and "" not in clocks else []
+        if fields.dtype.names == ("real", "imag"):
+            notes.append(f"The complex array {quoted(path)} was split into 'real' and 'imag'.")
+    folders = _by_folder(arrays, notes)
     # Groups such as flow/value and level/value say what was measured only by their own names.
-    states = [
-        path for members in folders.values() for path in members if time_rank(places[path][2])
-    ]
-    vague = 1 < len(folders) == len(states) and all(names_no_quantity(places[p][2]) for p in states)
+    states = [_last(p) for members in folders.values() for p in members if time_rank(_last(p))]
+    vague = 1 < len(folders) == len(states) and all(map(names_no_quantity, states))
     vague = vague and not are_serial(list(folders))
     if vague and request.layout is None:
         raise InputError(
             f"The groups {listed(map(quoted, folders), 3)} may be runs, or states of one run. "
             f"Give {option('layout')} as 'runs' or 'channels'."
         )
-    notes: list[str] = []
     runs = [run for members in folders.values() for run in _by_run(members, request.layout, notes)]
-    named = [members if vague else _by_last_names(members) for members in runs]
-    tables = [_join(_padded(members, request.layout), request) for members in named or [{}]]
+    # A lone array is a whole table, unless a stated step shows that it is one signal.
+    named = [members if vague else _by_last_names(members, bool(settings)) for members in runs]
+    tables = [_join(_padded(members, request.layout), request) for members in named]
     tables[0].notes += notes
-    if unused:
-        tables[0].notes.append(f"Set aside arrays with no time: {listed(map(quoted, unused))}.")
     return [replace(table, settings=settings) for table in tables]
 
 
-def read_columns(columns: list[tuple[str, np.ndarray]], decimal: str | None) -> Table:
-    count = len(columns[0][1]) if columns else 0
-    return _table([array_column(name, values) for name, values in columns], count, decimal, [])
+def _last(path: str) -> str:
+    return path.rpartition("/")[2]
 
 
-def _counted(path: str) -> list[str]:
-    """An order of folders in which run2 comes before run10."""
-    return [part.zfill(20) for part in re.split(r"(\d+)", path.rpartition("/")[0])]
+def _by_folder(arrays: Arrays, notes: list[str]) -> dict[str, Arrays]:
+    """The arrays under each folder that has a time and states of its own, or else all together."""
+    clocks = {
+        p.removesuffix(_last(p)) for p, a in arrays.items() if a.size > 1 > time_rank(_last(p))
+    }
+    folders: dict[str, Arrays] = {}
+    # In this order run2 comes before run10.
+    for path in sorted(arrays, key=lambda p: [n.zfill(20) for n in re.split(r"(\d+)", dirname(p))]):
+        folder = max((folder for folder in clocks if path.startswith(folder)), key=len, default="")
+        folders.setdefault(folder, {})[path] = arrays[path]
+    untimed = {} if "" in clocks else folders.pop("", {})
+    seen: set[int] = set()
+    for folder, members in list(folders.items()):
+        # A folder may only hold a shared time, or links to the arrays of another.
+        states = {id(a) for path, a in members.items() if a.size > 1 and time_rank(_last(path))}
+        if states <= seen:
+            del folders[folder]
+        seen |= states
+    if len(clocks) < 2 or not folders:
+        folders = {"": arrays}
+    elif untimed:
+        notes.append(f"Ignored arrays with no time: {listed(map(quoted, untimed))}.")
+    return {folder: _without_links(members) for folder, members in folders.items()}
 
 
-def _chosen(arrays: dict[str, np.ndarray], sheet: str | int | None) -> dict[str, np.ndarray]:
+def _without_links(arrays: Arrays) -> Arrays:
+    firsts: dict[int, str] = {}
+    return {path: a for path, a in arrays.items() if firsts.setdefault(id(a), path) == path}
+
+
+def _chosen(arrays: Arrays, sheet: str | int | None) -> Arrays:
     if sheet is None:
         return arrays
     folder = f"{str(sheet).strip('/')}/"
@@ -111,9 +126,7 @@ def _chosen(arrays: dict[str, np.ndarray], sheet: str | int | None) -> dict[str,
     )
 
 
-def _by_run(
-    arrays: dict[str, np.ndarray], layout: str | None, notes: list[str]
-) -> list[dict[str, np.ndarray]]:
+def _by_run(arrays: Arrays, layout: str | None, notes: list[str]) -> list[Arrays]:
     """The arrays of each run that their names number. Those without a number belong to all."""
     tags = {path: split_run_tag(path) for path in arrays}
     ends = {
@@ -156,16 +169,15 @@ def _runs_first(name: str, array: np.ndarray, count: int, layout: str | None) ->
     return array
 
 
-def _by_last_names(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _by_last_names(arrays: Arrays, signal: bool) -> Arrays:
     """The arrays without their folders' names, unless those tell them apart."""
-    if len(arrays) == 1:
+    if len(arrays) == 1 and not (signal and all(a.ndim == 1 for a in arrays.values())):
         return dict.fromkeys([""], *arrays.values())
-    uses = Counter(path.rpartition("/")[2] for path in arrays)
-    lasts = {path: path.rpartition("/")[2] for path in arrays}
-    return {path if uses[last] > 1 else last: arrays[path] for path, last in lasts.items()}
+    uses = Counter(map(_last, arrays))
+    return {path if uses[_last(path)] > 1 else _last(path): a for path, a in arrays.items()}
 
 
-def _padded(arrays: dict[str, np.ndarray], layout: str | None) -> dict[str, np.ndarray]:
+def _padded(arrays: Arrays, layout: str | None) -> Arrays:
     """Arrays of several lengths, each length with its own time, as groups side by side."""
     numeric = {name: a for name, a in arrays.items() if a.ndim and a.dtype.kind in "fiu"}
     groups: dict[int, list[str]] = {}
@@ -187,43 +199,18 @@ def _padded(arrays: dict[str, np.ndarray], layout: str | None) -> dict[str, np.n
     return padded | {name: array for name, array in arrays.items() if name not in padded}
 
 
-def read_frame(frame: Any, decimal: str | None) -> Table:
-    """A table from a DataFrame. An index that means something comes last, to keep positions."""
-    check_width(len(frame.columns))
-    if hasattr(frame, "iloc"):
-        series = [(label, frame.iloc[:, j]) for j, label in enumerate(frame.columns)]
-        index = frame.index
-        for level, label in enumerate(index.names):
-            values = index.get_level_values(level)
-            if label is not None or values.dtype.kind in "fMm":
-                series.append(("time" if label is None else label, values))
-    else:
-        series = [(label, frame[label]) for label in frame.columns]
-    columns = []
-    for label, values in series:
-        # A column with a time zone gives UTC when it is asked for its base type.
-        dated = getattr(values.dtype, "kind", "") == "M"
-        array = np.asarray(values, dtype=values.dtype.base if dated else None)
-        columns.append(("" if isinstance(label, int) else str(label), array))
-    return read_columns(columns, decimal)
-
-
 def load_npy(raw: bytes) -> np.ndarray:
     stream = io.BytesIO(raw)
-    try:
+    with blaming_the_file():
         version = npy.read_magic(stream)
         read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
         shape, by_columns, dtype = read_header(stream, max_header_size=_LONGEST_HEADER)
-        # NumPy would set aside whatever memory the header asks for.
+        # NumPy would allocate whatever memory the header asks for.
         whole = math.prod(shape) * max(dtype.itemsize, 1) <= len(raw) - stream.tell()
         if whole and not dtype.hasobject:
-            if version in ((1, 0), (2, 0)):  # In place. Later headers are in another encoding.
-                return np.ndarray(
-                    shape, dtype, raw, stream.tell(), order="F" if by_columns else "C"
-                )
-            return np.load(io.BytesIO(raw), allow_pickle=False, max_header_size=_LONGEST_HEADER)
-    except Exception as error:  # NumPy's header parser lets many kinds through.
-        raise InputError(f"The array is damaged ({quoted(error)}). Save it again.") from None
+            if version not in ((1, 0), (2, 0)):  # Later headers are in another encoding.
+                return np.load(io.BytesIO(raw), allow_pickle=False, max_header_size=_LONGEST_HEADER)
+            return np.ndarray(shape, dtype, raw, stream.tell(), order="F" if by_columns else "C")
     if dtype.hasobject:
         raise InputError(
             "The array holds Python objects, and loading those could run code. "
@@ -232,7 +219,7 @@ def load_npy(raw: bytes) -> np.ndarray:
     raise InputError(f"The array of shape {shape} is cut short. Copy the file again.")
 
 
-def _join(arrays: dict[str, np.ndarray], request: Request) -> Table:
+def _join(arrays: Arrays, request: Request) -> Table:
     """Arrays side by side. Runs along a first axis are stacked, with a column 'run' at the end."""
     shaped = {name: array for name, array in arrays.items() if array.ndim and array.size}
     numeric = {name: array for name, array in shaped.items() if array.dtype.kind not in "US"}
@@ -276,7 +263,7 @@ def _join(arrays: dict[str, np.ndarray], request: Request) -> Table:
             shaped[name] = values if runs > 1 else values[0]
             unused = [other for other in unused if other != name]
 
-    columns: list[Column] = []
+    columns: list[tuple[str, np.ndarray]] = []
     texts = [a for a in shaped.values() if a.dtype.kind in "US" and a.ndim == 1 and len(a) != count]
     for name, array in shaped.items():
         if runs == 1 and array.ndim == 2 and len(array) != count == array.shape[1]:
@@ -300,20 +287,10 @@ def _join(arrays: dict[str, np.ndarray], request: Request) -> Table:
         lists = {tuple(words.astype(str).tolist()) for words in texts if len(words) == width > 1}
         if len(lists) == 1 and sum(other.ndim > 1 for other in numeric.values()) == 1:
             names = [word.strip(" \0") for word in lists.pop()]
-        columns += map(array_column, names, block.T)
+        columns += zip(names, block.T, strict=True)
     if runs > 1:
-        columns.append(array_column("run", np.repeat(np.arange(runs), count)))
+        columns.append(("run", np.repeat(np.arange(runs), count)))
     if unused:
-        notes.append(f"Set aside arrays of another length: {listed(map(quoted, unused))}.")
-    table = _table(columns, runs * count, request.decimal, notes)
-    return replace(table, is_arranged=bool(cubes) and request.layout in _AXES)
-
-
-def _table(columns: list[Column], count: int, decimal: str | None, notes: list[str]) -> Table:
-    if not count or not columns:
-        raise InputError("The table holds no samples. Give one sample a row.")
-    rows = Rows(np.arange(count))
-    for j, column in enumerate(columns):
-        if column.values is None and not (column.holds_stamps or column.fault):
-            (columns[j],) = text_columns([column.name], [column.text], rows, decimal)
-    return Table(columns, rows, notes)
+        notes.append(f"Ignored arrays of another length: {listed(map(quoted, unused))}.")
+    table = array_table(columns, request.decimal)
+    return replace(table, notes=notes, is_arranged=bool(cubes) and request.layout in _AXES)

@@ -19,6 +19,7 @@ from sanode.tables.table import Request, Row, Table, filled_width, is_value
 _SEPARATORS = {"\t": 0.3, ";": 0.3, "|": 0.3, ",": 0.15, " ": 0.0}
 _LATE_COMMENT = re.compile(r"(?<=[\d.])\s+#\s.*")
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|]) *"([^"]|"")*$')
+_NO_TABLE = re.compile(r'(?P<XML><.*(?:</[\w:.-]+|/)>)|(?P<JSON>[\[{].*"\s*:.*[}\]])', re.DOTALL)
 _LONGEST_LINE = 64 * MAX_COLUMNS
 _BLOCK = 2**20
 
@@ -29,6 +30,8 @@ def read_delimited(text: str, request: Request) -> list[Table]:
     top = [(number, line) for number, line in first if line.strip()]
     if not top:
         raise InputError("The file is empty. Check that it is the right one.")
+    if found := _NO_TABLE.fullmatch(f"{top[0][1][:200]} {text[-200:]}".strip()):
+        raise InputError(f"The file is {found.lastgroup}, not a table. Export the data as CSV.")
     declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', top[0][1], re.IGNORECASE)
     plain = [line for _, line in top[bool(declared) :] if not COMMENT.match(line)]
     last = [line[:4000] for line in plain if re.search(r"\d", line)][-20:]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sanode.tables.formats.compression import BLOCK, blaming_the_file, check_unpacked
+from sanode.tables.formats.guards import BLOCK, blaming_the_file, check_unpacked
 
 _HEADER_BYTES, _COMPRESSED = 128, 15
 

@@ -4,36 +4,37 @@ import io
 import warnings
 from collections.abc import Iterator
 from datetime import timedelta
+from decimal import Decimal
+from functools import lru_cache
 from typing import Any
+
+import openpyxl
+from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+from openpyxl.utils.datetime import from_excel
 
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError, suggestion
 from sanode.tables.cells.blocks import build_tables
 from sanode.tables.cells.header import Spelling
 from sanode.tables.cells.row_shape import NoSamplesError
+from sanode.tables.formats.guards import blaming_the_file
 from sanode.tables.table import Request, Row, Table, filled_width
 
 _MOST_ROWS = 2**20
 # Empty cells cost nothing in the file, so its size does not bound them.
 _MOST_CELLS = 50_000_000
+_is_time = lru_cache(256)(is_date_format)
 
 
 def read_workbook(raw: bytes, request: Request) -> list[Table]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(
-                io.BytesIO(raw), read_only=True, data_only=True, keep_links=False
-            )
-            return _only_sheet(_chosen(book.worksheets, request.sheet), request)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no exception of its own for a damaged file.
-        raise InputError(
-            f"The workbook is damaged ({quoted(error)}). Save it again, or as CSV."
-        ) from None
+    with blaming_the_file(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")
+        book = openpyxl.load_workbook(
+            io.BytesIO(raw), read_only=True, data_only=True, keep_links=False
+        )
+        # openpyxl would round times to milliseconds, and has no public way to leave them alone.
+        book._date_formats = set()
+        return _only_sheet(_chosen(book.worksheets, request.sheet), request)
 
 
 def _chosen(sheets: list[Any], wanted: str | int | None) -> list[Any]:
@@ -63,36 +64,52 @@ def _only_sheet(sheets: list[Any], request: Request) -> list[Table]:
     full = long + damaged or [*tables] or [*faults][:1]
     if len(full) > 1:
         raise InputError(
-            f"The sheets {listed(map(quoted, full))} all hold numbers. "
+            f"The sheets {listed(map(quoted, full))} all contain numbers. "
             f"Choose one with {option('sheet')}."
         )
     if full[0] in faults:
         raise InputError(f"Sheet {quoted(full[0])}: {faults[full[0]]}")
     if len(sheets) > 1:
-        tables[full[0]][0].notes.append(f"Read the sheet {quoted(full[0])}, and no other.")
+        tables[full[0]][0].notes.append(f"Only the sheet {quoted(full[0])} was read.")
     return tables[full[0]]
 
 
 def _rows(sheet: Any, decimal: str | None) -> Iterator[Row]:
     # Some programs declare a wrong size, and rows beyond it would be lost.
     sheet.reset_dimensions()
-    seen = 0
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        seen += len(values)
-        if number > _MOST_ROWS or seen > _MOST_CELLS:
+    seen, clocks = 0, set[int]()
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        if number > _MOST_ROWS or (seen := seen + len(row)) > _MOST_CELLS:
             raise InputError(f"It spans more than {_MOST_CELLS} cells. Save the data as CSV.")
-        cells = [_spelled(value, decimal) for value in values]
+        cells = [_spelled(_value(cell, clocks), decimal) for cell in row]
         if filled_width(cells) and not cells[0].startswith("# "):
             yield number, cells
 
 
+def _value(cell: Any, clocks: set[int]) -> object:
+    """A cell's value, with times as text. `clocks` has the columns that have held a clock time."""
+    days = cell.value
+    if type(days) not in (int, float) or not _is_time(style := cell.number_format):
+        return days.total_seconds() if isinstance(days, timedelta) else days
+    # The fewest decimals of a second that give the stored digits, of which 15 are reliable.
+    error = 86_400 * max(10.0 ** int(Decimal(repr(days)).as_tuple().exponent), 2e-15 * abs(days))
+    near = [round(86_400 * days, digits) for digits in (3, 4, 5, 6)]
+    seconds = next((s for s in near if abs(s - 86_400 * days) <= error), near[-1])
+    if days < 0 or days > 2e6 or (is_timedelta_format(style) and cell.column not in clocks):
+        return float(seconds)
+    (days, seconds), date = divmod(seconds, 86_400), ""
+    # A clock that runs past 24 hours is stored as a date in 1900.
+    if days > 366 or (days and cell.column not in clocks and "y" in style.lower()):
+        days, date = 0, f"{from_excel(days, cell.parent.parent.epoch):%Y-%m-%d} "
+    else:
+        clocks.add(cell.column)
+    hours, rest = str(timedelta(seconds=seconds)).split(":", 1)
+    return f"{date}{24 * int(days) + int(hours):02}:{rest}"
+
+
 def _spelled(value: object, decimal: str | None) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, timedelta):
-        value = value.total_seconds()
     if isinstance(value, float):
         # With an exponent, the mark cannot be taken for a thousands mark.
         text = repr(value)
         return (text if "e" in text else f"{text}e0").replace(".", decimal or ".")
-    return str(value).replace("\n", " ")
+    return "" if value is None else str(value).replace("\n", " ")

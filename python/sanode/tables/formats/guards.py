@@ -1,7 +1,8 @@
-"""Compressed files, and the limits on what a file may hold or unpack to."""
+"""Guards against files that are too large or damaged, or whose library is missing."""
 
 import bz2
 import gzip
+import importlib
 import io
 import lzma
 from collections.abc import Callable, Iterator
@@ -59,3 +60,13 @@ def blaming_the_file() -> Iterator[None]:
     except Exception as error:  # The libraries have no one exception for a damaged file.
         message = f"The file is damaged or cut short ({quoted(error)}). Copy or save it again."
         raise InputError(message) from None
+
+
+def library(module: str, form: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{form} files need {module.partition('.')[0]}, which is not installed. "
+            f"Run: pip install 'sanode[{extra}]'"
+        ) from None
