@@ -77,6 +77,7 @@ def test_every_form_gives_the_clean_result(content):
     [
         (BODY, ("x1", "x2")),
         (f"0,1,2\n0.0{BODY[1:]}", ("x1", "x2")),
+        (f"<t>,<x>,<y>\n{BODY}", ("<x>", "<y>")),
         (f"t,x,x\n{BODY}", ("x", "x_2")),
         (f"time (s) x (m) v (m/s)\n{SPACED}", ("x (m)", "v (m/s)")),
         (f't,"a,\nb",y\n{BODY}', ("a, b", "y")),
@@ -120,6 +121,8 @@ def test_usual_spellings_of_numbers(cells, values):
         (["20240131", "20240201"], [0, 86400]),
         (["23:59:58", "23:59:59,5", "00:00:01"], [86398, 86399.5, 86401]),
         (["00:59.5", "01:00.0"], [59.5, 60]),
+        (["00:05.0", "00:10.0"], [5, 10]),
+        (["23:00:00", "1.01:00:00"], [82800, 90000]),
         (["1700000000000000001", "1700000000000001002"], [0, 1001]),
     ],
 )
@@ -228,6 +231,8 @@ def test_a_workbook_is_read_from_its_one_sheet_of_numbers():
         (PLAIN, {"columns": [0, 1]}, "looks like time"),
         (PLAIN, {"time": 0, "dt": 1}, "not both"),
         (PLAIN, {"encoding": "rot13"}, "no text encoding"),
+        ('<?xml version="1.0"?>\n<a>\n<t>0 1</t>\n<t>1 2</t>\n</a>\n', {}, "XML, not a table"),
+        ('{"t": 0, "x": 1}\n{"t": 1, "x": 3}\n', {}, "JSON, not a table"),
         (bytes(range(256)), {}, "not text"),
         (saved(np.save, np.array([{}, {}])), {}, "Python objects"),
         (saved(np.save, np.ones((50, 2)))[:-9], {}, "cut short"),

@@ -7,6 +7,7 @@ from functools import cached_property
 from sanode.text import printable
 
 NOT_TIME = 9
+RUN_ROLES = ("subject", "run")
 _TIME_WORDS = (
     r"time|times|timestamp|datetime|elapsed|zeit|zeitstempel|temps|tiempo|tempo|tijd|tid|czas|čas"
     r"|время|时间|時間|時刻|시간"
@@ -16,7 +17,7 @@ _CALENDAR_WORDS = (
     r"|millis|micros|jahr|tag|ms|us|ns|mjd|jd|(yy)?yymm(dd)?(hh(mm(ss)?)?)?|hhmm(ss)?"
 )
 _RUN_WORDS = r"run|traj(?:ectory)?|trial|experiment|rep(?:licate)?|episode|reali[sz]ation"
-_RUN = re.compile(rf"({_RUN_WORDS}|series)[ _.]?(id|no|nr|number|index|name|#)?", re.IGNORECASE)
+_RUN = re.compile(rf"id|({_RUN_WORDS}|series)[ _.]?(id|no|nr|number|index|name|#)?", re.IGNORECASE)
 _INDEX = re.compile(r"unnamed: ?\d+|index|idx|row|rownames?|#|id|n[or]\.?|", re.IGNORECASE)
 _STEP = re.compile(
     r"(time ?)?(step|frame|iter(ation)?|sample|tick|rec(ord)?|scan|seq(uence)?|point|packet)s?"
@@ -26,9 +27,9 @@ _STEP = re.compile(
 _ROLES = {
     "subject": r"subject|patient|participant|animal|mouse|rat|individual|flask|well|dish|tank|batch"
     r"|cond(ition)?|treatment|group|strain|case|scenario|site|station|city|country|region|sweep|shot"
-    r"|test|specimen|run|trial|replicate|experiment",
+    r"|test|specimen|run|trial|replicate|experiment|u?subj(id)?",
     "variable": r"variable|var|observable|quantity|parameter|param|analyte|metric|measure|species"
-    r"|channel|signal|compartment|component|field|key|tag|cmt|dvid|messgrösse|kanal",
+    r"|channel|signal|compartment|component|field|key|tag|cmt|dvid|ytype|messgrösse|kanal",
     "kind": r"name|type|kind|sensor|state|gene|compound|metabolite|item|population"
     r"|substance|molecule|protein|chemical|taxon|organism|entity|indicator|feature|topic",
     "remark": r"comment|remark|note|label|sample|status|code|file|event|marker|description|serial",
@@ -88,6 +89,11 @@ class NameIndex:
         return found
 
 
+def bare_words(name: str) -> list[str]:
+    """The words of a name, up to its unit in brackets."""
+    return words_of(re.sub(r"[(\[].*", "", name))
+
+
 def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
@@ -114,10 +120,6 @@ def time_rank(name: str) -> int:
     return NOT_TIME
 
 
-def is_run_name(name: str) -> bool:
-    return _RUN.fullmatch(name) is not None
-
-
 def is_unnamed(name: str) -> bool:
     """Whether a name is empty, or is what pandas writes for an empty one."""
     return re.fullmatch(r"(Unnamed: ?\d+)?", name) is not None
@@ -133,9 +135,9 @@ def is_step_name(name: str) -> bool:
 
 def label_role(name: str) -> str:
     """'run', one of the `_ROLES`, or ''."""
-    if is_run_name(name):
+    if _RUN.fullmatch(name):
         return "run"
-    words = words_of(re.sub(r"[(\[].*", "", name))
+    words = bare_words(name)
     if len(words) > 1 and words[-1] in ("id", "name", "no", "nr", "number", "code", "label"):
         words.pop()
     last = words[-1] if words else ""
@@ -144,22 +146,11 @@ def label_role(name: str) -> str:
     return next((role for role, known in _ROLES.items() if re.fullmatch(known, last)), "")
 
 
-def suggests_a_role(name: str) -> bool:
-    """Whether a column of this name may be something other than a state."""
-    counts = bool(name) and (is_index_name(name) or is_step_name(name))
-    return counts or time_rank(name) < NOT_TIME or bool(label_role(name))
-
-
 def names_no_quantity(name: str) -> bool:
     """Whether a name, such as 'Value', 'Y' or 'mV', leaves it to a title what was measured."""
     if "value" in words_of(name) or label_role(name) == "value" or re.fullmatch(r"\W*Y", name):
         return True
     return len(name) > 1 and is_unit(name)
-
-
-def is_summary_name(name: str) -> bool:
-    words = " ".join(words_of(re.sub(r"[(\[].*", "", name)))
-    return re.fullmatch(r"(grand |sub)?totals?|sum|summe|gesamt|mean|average", words) is not None
 
 
 def are_serial(labels: list[str]) -> bool:

@@ -163,7 +163,7 @@ def _blaming(title: str) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"{prefix}{error}") from None
     except MemoryError:
-        raise InputError(f"{prefix}The table does not fit in memory. Thin it out.") from None
+        raise InputError(f"{prefix}The table does not fit in memory. Save fewer rows.") from None
 
 
 def _combine(layouts: list[Layout], titles: list[str], keep_constants: bool) -> Trajectories:
@@ -197,7 +197,7 @@ def _combine(layouts: list[Layout], titles: list[str], keep_constants: bool) -> 
                 run = _cleaned(members, origin, layout.time_name, names, inputs)
             notes += [prefix + change for change in run.notes]
             if len(run.t) < 2:
-                notes.append(f"{prefix}Fewer than 2 complete samples are too few for a run.")
+                notes.append(f"{prefix}Dropped the run, which has fewer than 2 complete samples.")
             else:
                 runs.append(run)
                 kept.append(members)
@@ -258,7 +258,7 @@ def _without_constants(names: list[str], parts: list[Part], notes: list[str]) ->
         values = np.concatenate([part.states[name] for part in parts if name in part.states])
         values = values[~np.isnan(values)]
         if len(values) > 1 and np.isfinite(values[0]) and np.all(values == values[0]):
-            notes.append(f"Set aside column {quoted(name)}, which is constant at {values[0]:.12g}.")
+            notes.append(f"Ignored column {quoted(name)}, which is constant at {values[0]:.12g}.")
         else:
             varying.append(name)
     if not varying:
@@ -279,7 +279,7 @@ def _origin(parts: list[Part], notes: list[str]) -> Origin | None:
         notes.append(
             f"Time is in seconds since {origin}."
             if origin.dated
-            else f"Time counts from {origin}, since a float cannot hold all its digits."
+            else f"Time counts from {origin}, since double precision cannot hold all its digits."
         )
     elif stamps:
         notes.append("Time is in seconds since 0:00.")

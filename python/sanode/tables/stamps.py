@@ -24,7 +24,7 @@ _DATE = (
 )
 _STAMP = re.compile(
     rf"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:(?P<date>{_DATE})(?:$|T|_|,? +))?"
-    r"(?:(?P<days>\d{1,6}) days?,? )?"
+    r"(?:(?P<days>\d{1,6})(?: days?,? |\.(?=\d\d:\d\d:)))?"
     r"(?:(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60))?"
     r"(?:[.,:](?P<fraction>\d{1,18}))?\s?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?P<zone>[a-z]{1,5})?(?:(?P<sign>[-+])(?P<east>\d\d?):?(?P<east_minute>\d\d)?)?)?",
@@ -69,7 +69,7 @@ def parse_stamps(cells: list[str], name: str, rows: Rows, day_first: bool | None
     seconds, fractions = np.zeros(len(cells), np.int64), np.full(len(cells), np.nan)
     date_ids = np.full(len(cells), -1)
     dates: dict[str, int] = {}
-    zones, two_fields = set(), []
+    zones, two_fields, fractional = set(), [], False
 
     def unreadable(i: int) -> InputError:
         return InputError(
@@ -97,6 +97,7 @@ def parse_stamps(cells: list[str], name: str, rows: Rows, day_first: bool | None
                 zones.add(zone.upper())
             if not (second or day or half or days):
                 two_fields.append(i)
+                fractional |= bool(fraction)
         seconds[i], fractions[i] = total, float(f".{fraction}") if fraction else 0.0
 
     if len(zones - {"Z", "UTC", "GMT"}) + bool(zones & {"Z", "UTC", "GMT"}) > 1:
@@ -106,7 +107,7 @@ def parse_stamps(cells: list[str], name: str, rows: Rows, day_first: bool | None
         )
     known = ~np.isnan(fractions)
     if not dates:
-        return _clock_times(seconds, fractions, two_fields, name)
+        return _clock_times(seconds, fractions, two_fields, fractional, name)
     days_since = _day_numbers(list(dates), name, day_first)
     for bad in np.flatnonzero(known & ((date_ids < 0) | np.isnan(days_since[date_ids])))[:1]:
         raise unreadable(bad)
@@ -114,7 +115,9 @@ def parse_stamps(cells: list[str], name: str, rows: Rows, day_first: bool | None
     return Stamps(seconds, fractions, "date")
 
 
-def _clock_times(seconds: np.ndarray, fractions: Array, two_fields: list[int], name: str) -> Stamps:
+def _clock_times(
+    seconds: np.ndarray, fractions: Array, two_fields: list[int], fractional: bool, name: str
+) -> Stamps:
     notes = []
     known = ~np.isnan(fractions)
     turn = _DAY
@@ -126,7 +129,7 @@ def _clock_times(seconds: np.ndarray, fractions: Array, two_fields: list[int], n
         short = seconds[two_fields]
         wraps = short.max() < 60 * 3600 and np.diff(short).min(initial=0) < -50 * 3600
         stated = re.search(r"(?<![:a-z])m(m|in)?:s(s|ec)?\b", name, re.IGNORECASE)
-        if stated or wraps or fractions[two_fields].any() or (minutes and len(two_fields) > 1):
+        if stated or wraps or fractional or (minutes and len(two_fields) > 1):
             seconds[two_fields] //= 60
             turn = 3600
         elif short.min() >= _DAY:
@@ -147,7 +150,7 @@ def _clock_times(seconds: np.ndarray, fractions: Array, two_fields: list[int], n
         rounds = np.where(turn - np.abs(steps) <= min(3 * usual, turn / 2), -np.sign(steps), 0)
         if rounds.any():
             seconds[known] = clock + turn * np.r_[0, np.cumsum(rounds)]
-            notes.append(f"The clock in {quoted(name)} goes round, and was counted on.")
+            notes.append(f"The clock in {quoted(name)} wraps around, and was unwrapped.")
     return Stamps(seconds, fractions, "clock", tuple(notes))
 
 

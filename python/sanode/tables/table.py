@@ -139,6 +139,9 @@ class Table:
         is_index = isinstance(wanted, int | np.integer) and not isinstance(wanted, bool)
         return int(str(wanted)) if is_index and wanted in range(len(self.columns)) else None
 
+    def found(self, items: list[object] | None) -> set[int]:
+        return {j for j in map(self.find, items or []) if j is not None}
+
     def label(self, index: int) -> str:
         """What messages call a column."""
         name = self[index].name

@@ -58,3 +58,30 @@ def test_vectors_in_brackets(check, header, row, names):
 def test_a_later_header_may_order_its_columns_otherwise(check):
     check("t,x / 0,1 / 1,3 / 2,2 / x,t / 2,0 / 5,2", "x", TWO_RUNS)
     check("t,x / 0,1 / 1,3 / 2,2 / T,X / 0,2 / 2,5", "x", TWO_RUNS)
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        ",a,b / ,Analog,Analog / hh:mm,[Wh],[Wh]",
+        ",a,b / time,level,level",
+        'logger,7 / TIMESTAMP,a,b / TS,"Deg C", / ,Avg,Avg',
+        "TIMESTAMP,a,b / TS,, / ,Avg,Smp",
+        "pos,a,b / -,Mean,Mean",
+    ],
+)
+def test_of_several_header_rows_the_one_with_distinct_names_is_taken(check, top):
+    check(f"{top} / 0:00:00,9,2 / 0:00:01,7,4 / 0:00:02,8,3", "a|b", ONE_RUN)
+
+
+def test_a_title_does_not_replace_a_header_that_repeats_a_name(check):
+    check("Exported,by,logger / t,x,x / 0,9,2 / 1,7,4 / 2,8,3", "x|x_2", ONE_RUN)
+
+
+@pytest.mark.parametrize("first", [12, 21])
+def test_aligned_names_that_nearly_touch_are_not_split_at_their_commas(check, first):
+    header = f"{'% Time (s)':{first}}Speed (m/s), Point 1 Level (m), Point 2"
+    text = " / ".join([header, *(f"{t:<{first}}{a:<21}{b}" for t, a, b in ONE_RUN[0])])
+    check(text, "Speed (m/s), Point 1|Level (m), Point 2", ONE_RUN)
+    data = check(f"{header} / 0 9 2 / 1 7 4 / 2 8 3", "x1|x2", ONE_RUN)
+    assert "could not be matched" in data.notes[0]

@@ -216,3 +216,51 @@ def test_a_parameter_may_be_one_number_for_each_run():
     for data in (read(files, inputs="k"), parse(npz(t=T, x=[2 * X, 5 * X], k=[2, 5]), inputs="k")):
         assert np.array_equal(data.x, [2 * X, 5 * X])
         assert [u.tolist() for u in data.inputs] == [[[2]] * 12, [[5]] * 12]
+
+
+@pytest.mark.parametrize(
+    ("kind", "fill"), [("f4", 9.969209968386869e36), ("f8", 9.969209968386869e36), ("i2", -32767)]
+)
+def test_netcdf_has_a_default_for_masked_values(kind, fill):
+    arrays = {"t": T[:4], "x": np.array([2, 6, fill, 4], kind)}
+    assert parse(hdf5(arrays, _NCProperties="version=2")).x[0].tolist() == [[2], [6], [4]]
+    assert len(parse(hdf5(arrays)).t[0]) == 3 + (kind == "i2")
+
+
+@pytest.mark.parametrize("soft", [True, False])
+@pytest.mark.parametrize("home", ["t", "axes/t", "a/t"])
+def test_runs_may_share_a_linked_time(soft, home):
+    with h5py.File(file := io.BytesIO(), "w") as root:
+        root[home], root["a/x"], root["b/x"] = T, X, -X
+        links = {"a/t": home, "b/t": home, "view/t": home, "view/x": "b/x", "b/up": "", "c": "b"}
+        for path in sorted(links.keys() - {home}):
+            root[path] = h5py.SoftLink(f"/{links[path]}") if soft else root[f"/{links[path]}"]
+    data = parse(file.getvalue())
+    assert np.array_equal(data.x, [X, -X]) and np.array_equal(data.t, [T, T])
+
+
+def test_a_start_and_a_delta_give_the_times_but_a_delta_alone_does_not():
+    data = parse(hdf5({"force": X[:, 0]}, start=2.0, delta=0.25))
+    assert data.names == ("force",) and np.array_equal(data.t[0], 2 + T)
+    with pytest.raises(InputError, match="--dt"):
+        parse(hdf5({"force": X[:, 1]}, delta=0.25))
+
+
+@pytest.mark.parametrize("form", ["structures", "cell of structures"])
+def test_matlab_73_structures_are_runs(form):
+    with h5py.File(file := io.BytesIO(matlab_73({})), "r+") as root:
+        for k, count in enumerate((12, 5)):
+            for name, array in (("t", T[:count]), ("x", X[:count])):
+                root[f"#refs#/{k}/{name}"] = np.atleast_2d(array).T
+                root[f"#refs#/{k}/{name}"].attrs["MATLAB_class"] = np.bytes_("double")
+        fields = ["/t", "/x"] if form == "structures" else [""]
+        for field in fields:
+            members = [[root[f"#refs#/{k}{field}"].ref] for k in range(2)]
+            root.create_dataset(f"trial{field}", data=members, dtype=h5py.ref_dtype)
+        root["trial"].attrs["MATLAB_class"] = np.bytes_("struct" if fields[0] else "cell")
+    assert [x.tolist() for x in parse(file.getvalue()).x] == [X.tolist(), X[:5].tolist()]
+
+
+def test_a_complex_matlab_73_array_is_split_with_a_note():
+    data = parse(matlab_73({"t": T, "z": X.view([("real", "f8"), ("imag", "f8")])[:, 0]}))
+    assert np.array_equal(data.x[0], X) and "complex array 'z'" in data.notes[0]

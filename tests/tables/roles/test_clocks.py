@@ -51,3 +51,45 @@ def test_every_row_under_a_clock_of_whole_seconds_is_kept(parse, name, stamp):
 def test_a_given_step_replaces_a_coarse_clock(parse):
     data = parse(" / ".join(["time,x", *(f"{i // 4},{i * i % 7}" for i in range(24))]), dt=0.25)
     assert (data.names, data.t[0].tolist()) == (("x",), [i / 4 for i in range(24)])
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "T1|T2|Q1|Q2",
+        "Buy T1|Buy T2|Sell T1|Sell T2",
+        "t1|a|t2|b",
+        "t|t_in|t_out|b",
+        "burner time A|gas A|burner time B|gas B",
+    ],
+)
+@pytest.mark.parametrize("dates_first", [True, False])
+def test_dates_beat_any_pattern_in_the_names(check, names, dates_first):
+    x = [[1.5, 2, 3, 4], [1.6, 2.9, 3.1, 4.5], [2.8, 3, 3.5, 4.6], [2.9, 3.4, 4.9, 6]]
+    rows = [["time", *names.split("|")], *([f"2023-07-0{i + 1}", *x[i]] for i in range(4))]
+    text = " / ".join(",".join(map(str, r if dates_first else [*r[1:], r[0]])) for r in rows)
+    check(text, names, [[[86400 * i, *x[i]] for i in range(4)]])
+
+
+def test_elapsed_time_that_agrees_with_the_dates_is_preferred(check):
+    rows = (f"2023-07-01 10:00:{int(t):02},{t},{i % 2}" for i, t in enumerate([0.2, 9.3, 50.1]))
+    text = " / ".join(["timestamp,test time (s),x", *rows])
+    check(text, "x", [[[0.2, 0], [9.3, 1], [50.1, 0]]])
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Step,Total Time,Step Time,V", "Step Time,Total Time,V,Step", "Total Time,V,Lap Time"],
+)
+def test_the_time_within_a_stage_is_neither_time_nor_a_state(check, header):
+    def row(i):
+        cells = {"Step": 1 + i // 5, "Total Time": i / 2, "V": i % 3}
+        return ",".join(str(cells.get(name, i % 5 / 2)) for name in header.split(","))
+
+    check(" / ".join([header, *map(row, range(12))]), "V", [[[i / 2, i % 3] for i in range(12)]])
+
+
+@pytest.mark.parametrize("times", [(0, 60, 120, 180), (0, 5, 15, 60)])
+def test_an_unnamed_first_column_is_time_unless_it_numbers_the_rows(check, times):
+    rows = [[t, a, b] for t, a, b in zip(times, (9, 5, 3, 2.5), (1, 3, 2, 4), strict=True)]
+    check(" / ".join([",a,b", *(",".join(map(str, row)) for row in rows)]), "a|b", [rows])

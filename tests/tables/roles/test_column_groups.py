@@ -87,3 +87,10 @@ def test_a_second_measure_of_one_time_makes_no_groups(check, header):
 def test_clocks_in_doubt_that_keep_pace_are_one_time_with_a_note(check):
     data = check("sim time,a,wall time,b / 0,9,0,2 / 1,7,3,4 / 2,8,6,3", "a|b", ONE_RUN)
     assert "--layout" in data.notes[0]
+
+
+@pytest.mark.parametrize("tags", [("wt", "ko", "wt s"), ("low", "high", "10 s pulse")])
+def test_a_groups_name_may_share_a_word_with_the_unit(check, tags):
+    header = ",".join(f"t (s) {tag},y {tag}" for tag in tags)
+    runs = [[[0, 1], [1, 3]], [[0, 2], [1, 5]], [[0, 4], [1, 6]]]
+    check(f"{header} / 0,1,0,2,0,4 / 1,3,1,5,1,6", "y", runs)

@@ -49,3 +49,15 @@ def test_labels_of_subjects_are_still_runs(check):
     check(f"t,mouse,value / {LONG}", "value", runs)
     check(f"t,variable,value / {LONG}", "value", runs, run="variable")
     check(f"t,g,value / {LONG}".replace("prey", "A").replace("predator", "B"), "value", runs)
+
+
+def test_id_names_the_runs_of_a_long_table(check):
+    rows = [f"{i},{int(r[0]) + 5 * i}{r[1:]}" for i in (4, 9) for r in LONG.split(" / ")]
+    runs = [[[t + 5 * i, *x] for t, *x in ONE_RUN[0]] for i in (4, 9)]
+    check(" / ".join(["ID,time,variable,value", *rows]), "prey|predator", runs)
+
+
+@pytest.mark.parametrize("word", ["unavailable", "Unknown", "no data"])
+def test_a_sensor_may_say_in_words_that_it_has_no_value(check, word):
+    text = f"t,entity_id,state / {LONG.replace('prey,7', f'prey,{word}')}"
+    check(text, "prey|predator", [[[0, 9, 2], [1, None, 4], [2, 8, 3]]])

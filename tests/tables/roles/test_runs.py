@@ -37,3 +37,11 @@ def test_settings_may_stand_above_each_block(parse, check):
 def test_blocks_without_time_are_runs_on_request(check):
     runs = [TWO_RUNS[0], [[0, 2], [1, 5]]]
     check("x / 1 / 3 / 2 / x / 2 / 5", "x", runs, dt=1, layout="runs")
+
+
+@pytest.mark.parametrize("gap", [0, 30])
+def test_unnamed_zeros_and_ones_are_runs_if_time_jumps_and_else_get_a_note(parse, gap):
+    data = parse(" / ".join(f"{i // 6},{i / 2 + gap * (i // 6)},{i * i % 7}" for i in range(12)))
+    assert (len(data), data.dim, "--run" in " ".join(data.notes)) == (
+        (2, 1, False) if gap else (1, 2, True)
+    )

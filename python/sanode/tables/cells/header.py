@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise, zip_longest
+from itertools import groupby, pairwise
 
 from sanode.tables.cells.vectors import component_names
 from sanode.tables.names import is_unit, names_no_quantity, split_run_tag, time_rank, unguarded
@@ -40,17 +40,17 @@ def find_header(
             names = cells
         if names and _fits(names, width):
             fitting.append((number, names))
-        elif _named(cells)[1:] and len(cells) == width and not any(map(is_value, cells)):
+        elif len(cells) == width and not any(map(is_value, cells)):
             continue  # Rows of units and the like leave cells empty.
         elif fitting or (_named(cells)[1:] and not all(map(is_unit, _named(cells)))):
             break
 
-    def merit(row: Row) -> tuple[bool, bool, bool, bool]:
+    def merit(row: Row) -> tuple[bool, ...]:
         named = _named(row[1])
         units = 2 * sum(map(is_unit, named)) > len(named)
         settings = any(map(is_bare_number, row[1][width:]))
         stated = len(named) > 1 and all(map(is_value, named[1:]))
-        return not settings, not units, not stated, _names_time(named)
+        return not settings, not units, not stated, _names_time(named), all(row[1][1:width])
 
     # Of equals take the nearest, unless all look like units: those stand below the names.
     nearest = fitting[:_LINES_TRIED]
@@ -84,7 +84,7 @@ def _distinct_row(header: Row, others: list[Row]) -> Row:
         # A title that has a word over the column of time is no row of names.
         titled = any(_named(cells[j : j + 1]) and time_rank(cells[j]) > 1 for j in times)
         if len(set(_named(cells))) == len(_named(cells)) >= len(named) - len(times) and not titled:
-            return number, [a.strip() or b for a, b in zip_longest(cells, names, fillvalue="")]
+            return number, [names[j] if j in times else cell for j, cell in enumerate(cells)]
     return header
 
 

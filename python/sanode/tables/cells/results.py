@@ -13,36 +13,35 @@ _ZEROS = ("0:00:00", "00:00:00")
 
 def sample_batches(head: list[Row], rows: Iterator[Row], skipped: list[int]) -> Iterator[list[Row]]:
     """All rows but padding and final tables without time, whose numbers go to `skipped`."""
-    held, batch, lead = list[Row](), head, _up_to_time(head)
+    held, batch, (lead, width) = list[Row](), head, _up_to_time(head)
     while batch:
         yield held[: -len(head)]
         # A run that was stopped early is padded with rows that have only a time of zero.
         if lead and not is_number(lead[-1]):
-            k = len(lead)
-            pads = {n for n, c in batch if len(c) >= k and c[k - 1] in _ZEROS and not any(c[k:])}
+            pads = {number for number, cells in batch if "".join(cells[:30]).strip() in _ZEROS}
             batch = [row for row in batch if row[0] not in pads]
             skipped += sorted(pads)
         held, batch = held[-len(head) :] + batch, list(islice(rows, len(head)))
-    end = _end_of_samples(held, lead) if lead else len(held)
+    end = _end_of_samples(held, lead, width) if lead else len(held)
     skipped += [number for number, _ in held[end:]]
     yield held[:end]
 
 
-def _up_to_time(head: list[Row]) -> list[str]:
-    """A sample's cells up to its time, if a header names exactly one column of time."""
+def _up_to_time(head: list[Row]) -> tuple[list[str], int]:
+    """A sample's cells up to its time, and the header's width, if that names exactly one time."""
     for i, (_, names) in enumerate(head[: min(_ROWS_SEARCHED, len(head) - 3)]):
         times = [
             j for j, n in enumerate(names[:_CELLS_SEARCHED]) if n[:1] > "9" and time_rank(n) < 2
         ]
         below = [cells[: times[0] + 1] for _, cells in head[i + 2 : i + 4]] if times else []
         if below and all(cells[times[0] :] and is_value(cells[-1]) for cells in below):
-            return below[0] if len(times) == 1 else []
-    return []
+            return below[0] if len(times) == 1 else [], len(names)
+    return [], 0
 
 
-def _end_of_samples(rows: list[Row], lead: list[str]) -> int:
+def _end_of_samples(rows: list[Row], lead: list[str], width: int) -> int:
     """The first line of text after which no row starts as `lead` does, and none names a time."""
-    end, width, numbered = len(rows), max(len(cells) for _, cells in rows), 0
+    end, numbered = len(rows), 0
     for i, (_, cells) in reversed(list(enumerate(rows))):
         if _kinds(cells[: len(lead)]) == _kinds(lead) and 2 * len(cells) > width:
             # Results have at most a row for each column. More would be another record.

@@ -8,7 +8,7 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
-from sanode.tables.names import SECONDS, label_role, time_rank
+from sanode.tables.names import RUN_ROLES, SECONDS, is_index_name, label_role, time_rank
 from sanode.tables.numerals import is_missing, number_in
 from sanode.tables.stamps import stamp_parts
 from sanode.tables.steps import is_even, is_ordered
@@ -71,7 +71,8 @@ def turned_rows(rows: list[Row], layout: str | None) -> list[Row] | None:
         # Of several columns of labels, such as a code and a unit, one tells the rows apart.
         place = max(range(lead), key=lambda j: len(set(columns[j])))
         names, heading = columns[place], "".join(headings[place : place + 1]).strip()
-        if layout is None and label_role(heading) in ("run", "subject") and len(block) > 2:
+        runs = label_role(heading) in RUN_ROLES and not is_index_name(heading)
+        if layout is None and runs and len(block) > 2:
             raise InputError(
                 f"Time runs along the rows, and each {quoted(heading)} may be a run or a variable. "
                 f"Give {option('layout')} as 'runs', or as 'transposed' for variables."

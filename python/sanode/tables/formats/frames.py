@@ -51,7 +51,7 @@ def read_arrow(table: Any, request: Request) -> Table:
             elif len({np.shape(vector) for vector in values}) > 1:
                 raise InputError(f"The lists in {quoted(name)} differ in length. Pad them.")
             else:
-                columns += [(f"{name}_{k}", part) for k, part in enumerate(np.stack(values).T)]
+                columns += [(f"{name}_{k}", part) for k, part in enumerate(np.stack([*values]).T)]
     return _table(columns, index, request)
 
 

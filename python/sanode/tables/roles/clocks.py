@@ -1,6 +1,7 @@
 """Which column is time, and what times it holds."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,50 +13,72 @@ from sanode.tables.roles.columns import is_counter
 from sanode.tables.roles.runs import Runs
 from sanode.tables.stamps import Stamps, parse_stamps
 from sanode.tables.stated_step import Sampling
-from sanode.tables.steps import are_whole, is_even, is_ordered, known_steps, one_way
+from sanode.tables.steps import are_whole, is_even, is_ordered, keeps_pace, known_steps, one_way
 from sanode.tables.table import Column, Table
 
 Clock = Array | Stamps
+
+# The time within one of these gives way to that of the whole record.
+_STAGES = {"step", "cycle", "lap", "phase", "segment", "stage"}
 
 
 def named_time(table: Table, free: list[int]) -> int | None:
     """The column that its name, or its dates, mark as time."""
     ranked: list[tuple[float, int]] = []
     unordered = []
+    dates = next((j for j in free if has_own_dates(table[j])), None)
     for j in free:
-        column = table[j]
-        rank = column.rank
-        if column.holds_stamps:
+        column, rank = table[j], table[j].rank
+        if column.holds_stamps or (rank == 0 and column.fault):
             # Elapsed time is usually finer than the wall clock beside it.
-            ranked.append((1.5, j))
+            ranked.append((1.5 * column.holds_stamps, j))
         elif rank < NOT_TIME and column.values is not None:
-            steps = known_steps(column.values)
             if column.counts_steps and are_whole(column.values):
                 continue
+            steps = known_steps(column.values)
             # What falls by fits and starts is a state, such as the length of the day.
             sags = rank == 2 and steps.sum() < 0 and np.mean(steps == 0) > 0.1
-            if one_way(steps) >= (0.7 if rank < 2 else 0.9) and not sags:
-                ranked.append((rank, j))
-            elif rank == 0 and steps.any():
-                unordered.append(j)
-        elif rank == 0 and column.fault:
-            ranked.append((rank, j))
+            if sags or one_way(steps) < (0.7 if rank < 2 else 0.9):
+                unordered += [j] if rank == 0 and steps.any() else []
+            elif dates is None or rank == 2 or _rivals_dates(table, j, dates):
+                ranked.append((rank + 0.1 * bool(_STAGES & {*words_of(column.name)}), j))
     if not ranked:
         # Short runs and shuffled rows hide the order of time. But t may be a temperature too.
         rivals = (j for j in free if _is_steady(table, j) and not _is_index(table, j))
         return unordered[0] if unordered and next(rivals, None) is None else None
     best, index = min(ranked)
-    values = table[index].values
-    if table[index].name.startswith("T") and best == 2 and values is not None:
-        steps = known_steps(values)
+    if (values := table[index].values) is None:
+        return index
+    steps = known_steps(values)
+    if table[index].name.startswith("T") and best == 2:
         # A falling or uneven T is a temperature, unless nothing else is monotone.
         return index if is_even(steps) and steps[0] > 0 else None
-    if values is not None and ranked[1:] and not unit_of(table[index].name):
-        # A time that only counts gives way to a steady one that has a unit.
-        physical = [j for _, j in sorted(ranked) if unit_of(table[j].name) in SECONDS]
-        if physical and is_counter(table, index, known_steps(values)):
-            return physical[0] if _is_steady(table, physical[0]) else index
-    return index
+    # A time that only counts gives way to a steady one that has a unit.
+    physical = next((j for _, j in sorted(ranked) if unit_of(table[j].name) in SECONDS), index)
+    counts = (
+        physical != index and not unit_of(table[index].name) and is_counter(table, index, steps)
+    )
+    return physical if counts and _is_steady(table, physical) else index
+
+
+def has_own_dates(column: Column) -> bool:
+    """Whether a column has dates or clock times, and most rows have their own."""
+    cells = column.text[:2000].split("\n") if column.holds_stamps else []
+    return 2 * len(set(cells)) > len(cells) > 0
+
+
+def _rivals_dates(table: Table, index: int, dates: int) -> bool:
+    """Whether numbers are time although dates stand beside them. A name like t_in is not enough."""
+    name, values = table[index].name, table.values(index)
+    if table[index].rank == 0 and not re.match(r"t\b", name):
+        return True
+    if name.startswith("t_") and not _hints_at_time(name):
+        return False
+    with suppress(InputError):
+        cells = table[dates].text[:20_000].split("\n")[:200]
+        t = approximate(parse_stamps(cells, "", table.rows, None))
+        return is_even(known_steps(values)) or keeps_pace(values[: len(t)], t, 0.02)
+    return True
 
 
 def _is_steady(table: Table, index: int) -> bool:
@@ -92,7 +115,8 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
         timed = [k for k in counters if k != j and _hints_at_time(table[k].name)]
         if spare:
             return timed[0] if timed and (wanted or len(steps) > 2) else j
-    indices = [j for j in counters if _is_index(table, j)]
+    # Unnamed numbers that never rise by just 1 are no row numbers.
+    indices = [j for j in counters if _is_index(table, j) and (table[j].name or min(steps[j]) < 2)]
     choices = even or [j for j in monotone if j not in indices]
     if len(choices) > 1 and not counters and choices[0] == min(steps):
         # Among rising columns that look alike, custom puts time first.
@@ -122,9 +146,8 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
         nearly = j == min(steps) and one_way(step) > 0.8 and is_even(step) and j not in indices
         if spare and (nearly or table[j].rank == 0):
             return j
-    for j in free:
-        if table[j].fault and not table.settings:
-            raise InputError(f"In {table.label(j)}, {table[j].fault}")
+    for j in (j for j in free if table[j].fault and not table.settings):
+        raise InputError(f"In {table.label(j)}, {table[j].fault}")
     raise InputError(
         f"No column of time was found. Give the sampling step with {option('dt')}, "
         f"or name the time column with {option('time')}. If time runs along a row, give "
@@ -137,13 +160,6 @@ def _hints_at_time(name: str) -> bool:
     # A capital T is often a temperature.
     lettered = ending in ("t", "tau") and "T" not in name
     return unit_of(name) in SECONDS or lettered or ending.endswith(("time", "zeit"))
-
-
-def keeps_pace(steps: Array, counts: Array) -> bool:
-    if not 1 < len(steps) == len(counts):
-        return False
-    rates = steps / counts
-    return bool(rates[0] > 0 and np.ptp(rates) < (1e-3 if len(rates) > 3 else 1e-6) * rates[0])
 
 
 def _is_step_before_time(table: Table, first: int, second: int) -> bool:
@@ -212,7 +228,7 @@ def counted_time(table: Table, runs: Runs, dt: float, notes: list[str]) -> Array
     skips = np.flatnonzero(np.diff(numbers) > 1)
     if 0 < len(skips) < len(numbers) - 1:
         notes.append(
-            f"Rows without data, as after {table.rows.at(skips[0])}, take no time. "
+            f"Rows without data, as after {table.rows.at(skips[0])}, do not advance time. "
             f"Write NaN for a sample that is missing, or give {option('layout')} as 'runs' if a "
             "run begins there."
         )
@@ -230,7 +246,7 @@ def times_in(table: Table, index: int, day_first: bool | None, notes: list[str])
     if known.size < 2 or np.isinf(values).any():
         return values
     if _are_day_numbers(column):
-        notes.append(f"The {table.label(index)} holds a spreadsheet's dates, so time is in days.")
+        notes.append(f"The {table.label(index)} contains spreadsheet dates, so time is in days.")
     # Nanoseconds since 1970 have more digits than a float. Keep them where the steps need them.
     steps = np.abs(np.diff(known))
     step = np.median(steps[steps > 0]) if steps.any() else 1

@@ -11,8 +11,10 @@ import numpy as np
 from sanode.data.phrases import listed, option
 from sanode.errors import InputError
 from sanode.tables.names import (
+    RUN_ROLES,
     SECONDS,
     are_serial,
+    bare_words,
     is_index_name,
     is_step_name,
     label_role,
@@ -22,8 +24,8 @@ from sanode.tables.names import (
     unit_of,
     words_of,
 )
+from sanode.tables.roles.clocks import has_own_dates, named_time
 from sanode.tables.roles.columns import is_counter
-from sanode.tables.roles.runs import runs_by
 from sanode.tables.roles.states import is_second_clock
 from sanode.tables.steps import is_even, known_steps, one_way
 from sanode.tables.table import Request, Table
@@ -42,6 +44,8 @@ class Group:
     run: str = ""
     scale: float = 1.0
     """What brings the clock to the unit of the table's first."""
+    keys: tuple[int, ...] | None = None
+    """The columns of labels, where a convention fixes them."""
 
 
 def side_by_side(table: Table, request: Request, notes: list[str]) -> list[Group]:
@@ -49,7 +53,7 @@ def side_by_side(table: Table, request: Request, notes: list[str]) -> list[Group
     whole = [Group(list(range(len(table.columns))))]
     if request.layout in ("wide", "long"):
         return whole
-    inputs = {j for item in request.inputs if (j := table.find(item)) is not None}
+    inputs = table.found(request.inputs)
     clocks = [] if request.dt is not None else _like_clocks(table, request, inputs)
     clocks = [j for j in clocks if j not in inputs]
     groups = _by_clock(table, clocks, inputs) if len(clocks) > 1 else None
@@ -65,24 +69,16 @@ def side_by_side(table: Table, request: Request, notes: list[str]) -> list[Group
         )
         if not _measure_one_time(table, clocks):
             raise InputError(f"{doubt}, and else as 'wide'.")
-        notes.append(f"{doubt}. They keep pace, so each row was read as one sample.")
+        notes.append(f"{doubt}. They advance together, so each row was read as one sample.")
     return groups if verdict == "groups" else whole
 
 
 def _measure_one_time(table: Table, clocks: list[int]) -> bool:
-    """Whether all clocks but the first would be set aside, as other measures of the same time."""
-    first, *others = (table[j] for j in clocks)
-    whole = runs_by(table, ())
-    return (
-        (t := first.values) is not None
-        and all(
-            c.values is not None
-            and np.array_equal(np.isnan(c.values), np.isnan(t))
-            and is_second_clock(c.name, c.values, t, whole)
-            for c in others
-        )
-        and bool(first.name)
-    )
+    """Whether all clocks but the first are other measures of the same time."""
+    if (t := table[clocks[0]].values) is None or not table[clocks[0]].name:
+        return False
+    full = all(np.array_equal(np.isnan(c), np.isnan(t)) for c in table.numbers(clocks).values())
+    return full and all(is_second_clock(table[j], t, slice(None)) for j in clocks[1:])
 
 
 def _judged(
@@ -102,6 +98,8 @@ def _judged(
     times = table.numbers(clocks).values()
     if odd and len({int(np.isfinite(t).sum()) for t in times}) < 2:
         return "doubt" if all(tags) else "one"
+    if any(re.search(r"\bT_?\d", table[j].name) for j in clocks):
+        return "doubt"  # T1 and T2 are as likely temperatures or tariffs.
     # 'Flow value' and 'Level value' are two states, but 'Control value' and 'Drug value' one.
     quantities = [g.quantities[j] for g in groups for j in g.members if _is_numeric(table, j)]
     vague = len(set(quantities)) == 1 and names_no_quantity(quantities[0])
@@ -131,14 +129,15 @@ def _stem(name: str) -> str:
     """The word that makes a name a clock's, or else the whole name."""
     if is_step_name(name):
         return name
-    words = _words(re.sub(r"[(\[].*", "", name)) if time_rank(name) == 2 else []
+    words = _words(" ".join(bare_words(name))) if time_rank(name) == 2 else []
     return next((word for word in _words(name) if time_rank(word) == 0), [*words, name][0])
 
 
 def _tags(table: Table, clocks: list[int]) -> list[set[str]]:
     """The words that tell each clock from the others."""
     names = [table[j].name for j in clocks]
-    tags = [set(_words(name)) - {_stem(name), *_words(unit_of(name))} for name in names]
+    # The unit is taken out once, since a tag may have the same word.
+    tags = [set(Counter(_words(n)) - Counter([_stem(n), *_words(unit_of(n))])) for n in names]
     return [tag - set.intersection(*tags) for tag in tags]
 
 
@@ -193,15 +192,20 @@ def _like_clocks(table: Table, request: Request, inputs: set[int]) -> list[int]:
     uses = Counter(stem for stem, column in zip(stems, columns, strict=True) if column.name)
     filled = [j for j, column in enumerate(columns) if column.holds_stamps or _is_numeric(table, j)]
     timed = [j for j in filled if time_rank(stems[j]) == 0 and not columns[j].counts_steps]
-    for first in sorted(timed, key=lambda j: columns[j].holds_stamps)[:1] + filled[:1]:
+    forced = request.layout in ("runs", "channels")
+    # Only the likes of a column that is plainly time can be clocks too.
+    best = named_time(table, [j for j in filled if j not in inputs])
+    plain = (
+        [best] if best is not None and (table[best].rank == 0 or has_own_dates(table[best])) else []
+    )
+    for first in plain or sorted(timed, key=lambda j: columns[j].holds_stamps)[:1] + filled[:1]:
         if uses[stems[first]] > 1 and _rises(table, first):
             return [j for j in filled if stems[j] == stems[first] and _is_like(table, j, first)]
-    forced = request.layout in ("runs", "channels")
     # Else clocks show by starting groups of one width.
     filled = [j for j in filled if columns[j].values is not None]
     for width in (w for w in range(2, len(filled) // 2 + 1) if len(filled) % w == 0):
         clocks = filled[::width]
-        if not forced and not _are_named_alike(table, clocks):
+        if not forced and not (set(plain) <= set(clocks) and _are_named_alike(table, clocks)):
             continue
         members = (filled[k + 1 : k + width] for k in range(0, len(filled), width))
         # No clock is an input, and no run is without a state.
@@ -258,7 +262,8 @@ def _by_clock(table: Table, clocks: list[int], inputs: set[int]) -> list[Group] 
     named = {j: named_owners(table[j].name) for j in numeric}
     if all(len(found) == 1 for found in named.values()):
         owners |= {j: found[0] for j, found in named.items()}
-    if len({owners[j] for j in numeric}) < len(clocks):
+    # Each clock needs a quantity of its own, and a label of all rows is none.
+    if len({owners[j] for j in numeric if j > lead or not _labels_rows(table, j)}) < len(clocks):
         return None
     scales = [_scale(table, j, clocks[0]) for j in clocks]
     if not any(tags) and (None in scales or _are_one_clock(table, clocks, scales[1] or 1)):
@@ -267,6 +272,8 @@ def _by_clock(table: Table, clocks: list[int], inputs: set[int]) -> list[Group] 
     labels = [j for j in before_all if j not in numeric or j in inputs or _labels_rows(table, j)]
     if labels != before_all and _stem(table[clocks[0]].name) == "t":
         return None
+    # A single column of runs is for all groups, wherever it stands.
+    labels += only if len(only := [j for j in others if table[j].role in RUN_ROLES]) == 1 else []
     groups = []
     for k, clock in enumerate(clocks):
         members = [j for j in others if owners[j] == k or j in labels]
@@ -277,7 +284,7 @@ def _by_clock(table: Table, clocks: list[int], inputs: set[int]) -> list[Group] 
 
 def _labels_rows(table: Table, index: int) -> bool:
     name = table[index].name
-    return is_index_name(name) or is_step_name(name) or label_role(name) in ("run", "subject")
+    return is_index_name(name) or is_step_name(name) or label_role(name) in RUN_ROLES
 
 
 def _are_one_clock(table: Table, clocks: list[int], scale: float) -> bool:
@@ -295,7 +302,7 @@ def _by_run_tag(table: Table, request: Request) -> list[Group] | None:
     tagged = {j: parts for j, parts in split.items() if parts[1] and time_rank(parts[0]) > 1}
     runs = list(dict.fromkeys(run for _, run in tagged.values()))
     repeats = len({name for name, _ in tagged.values()}) < len(tagged)
-    chosen = [item for item in request.columns or [] if table.find(item) is not None]
+    chosen = table.found(request.columns)
     if len(runs) < 2 or not repeats or chosen or request.layout == "channels":
         return None
     return [

@@ -5,9 +5,9 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError, suggestion
-from sanode.tables.names import is_index_name, suggests_a_role
+from sanode.tables.names import NOT_TIME, is_index_name
 from sanode.tables.steps import are_whole, one_way
-from sanode.tables.table import Table
+from sanode.tables.table import Column, Table
 
 # In a table wider than this, only so many columns at either end may get a role by their values.
 _WIDE, _ENDS = 1000, 8
@@ -33,11 +33,13 @@ def no_such_column(names: list[str], wanted: object, argument: str) -> InputErro
 def surely_states(table: Table, free: list[int]) -> set[int]:
     """The bulk of a very wide table: full columns of numbers, whose names suggest nothing else."""
     middle = table.numbers(free[_ENDS:-_ENDS] if len(free) > _WIDE else ())
-    return {
-        j
-        for j, values in middle.items()
-        if not suggests_a_role(table[j].name) and np.isfinite(values).all()
-    }
+    full = [j for j, values in middle.items() if np.isfinite(values).all()]
+    return {j for j in full if not (table[j].name and _suggests_a_role(table[j]))}
+
+
+def _suggests_a_role(column: Column) -> bool:
+    counts = column.counts_steps or is_index_name(column.name)
+    return counts or column.rank < NOT_TIME or bool(column.role)
 
 
 def is_counter(table: Table, index: int, steps: Array) -> bool:

@@ -1,12 +1,16 @@
 """Notes on columns whose values suggest another role than the one they were given."""
 
+import re
+
 import numpy as np
 
 from sanode.checks import Array
 from sanode.data.phrases import option, quoted
-from sanode.tables.names import is_index_name, is_summary_name, label_role
+from sanode.tables.names import bare_words, is_index_name, label_role
 from sanode.tables.roles.series import Part
 from sanode.tables.steps import are_whole, level_of
+
+_SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|mean|average")
 
 
 def parameter_notes(runs: list[list[Part]], inputs: list[str]) -> list[str]:
@@ -50,5 +54,6 @@ def summary_notes(x: Array, names: list[str]) -> list[str]:
         f"The state {quoted(name)} may only sum up the others. If so, leave it out with "
         f"{option('columns')}."
         for name, is_sum in zip(names, sums, strict=True)
-        if (is_summary_name(name) and len(names) > 1) or (is_sum and min(x.shape) > 2)
+        if (_SUMMARY.fullmatch(" ".join(bare_words(name))) and len(names) > 1)
+        or (is_sum and min(x.shape) > 2)
     ]

@@ -8,6 +8,7 @@ from sanode.errors import InputError
 from sanode.tables.names import distinct, split_run_tag
 from sanode.tables.roles.column_groups import side_by_side
 from sanode.tables.roles.columns import no_such_column
+from sanode.tables.roles.dosing import as_dosing
 from sanode.tables.roles.series import Part, Series, SeriesReader
 from sanode.tables.table import Request, Table
 from sanode.tables.times.joining import with_field_names
@@ -30,7 +31,8 @@ def lay_out(tables: list[Table], request: Request) -> Layout:
     for table in tables:
         if request.dt is None and request.time is None and not request.time_format:
             table = with_field_names(table)
-        groups = side_by_side(table, request, notes)
+        table, events = as_dosing(table, request, notes)
+        groups = [events] if events else side_by_side(table, request, notes)
         if len(groups) == 1:
             table = _with_distinct_names(table, notes)
         found += filter(None, (SeriesReader(table, g, request, notes).read() for g in groups))
@@ -79,7 +81,7 @@ def _arranged(
     if layout == "runs":
         if any(series.quantities.keys() == series.inputs.keys() for series in found):
             raise InputError(
-                "An input has a clock of its own, and so belongs to no run. Put it beside the "
+                "An input has its own time column, and so belongs to no run. Put it beside the "
                 f"states of each run, or leave out {option('layout')}."
             )
         if len({len(names) for names in quantities}) > 1:
@@ -97,6 +99,11 @@ def _arranged(
     }
     states = [name for names in quantities for name in names if name not in driving]
     repeats = layout != "channels" and len(set(states)) < len(states)
+    if repeats and min(Counter(states).values()) == 1:
+        raise InputError(
+            f"The groups share only some of {listed(map(quoted, dict.fromkeys(states)))}. "
+            f"Give {option('layout')} as 'runs' or 'channels', or choose with {option('columns')}."
+        )
     if not repeats:
         names = iter(distinct([n for s in found for n in s.quantities if n not in s.inputs]))
         quantities = [[n if n in s.inputs else next(names) for n in s.quantities] for s in found]
@@ -120,7 +127,7 @@ def _arranged(
         ]
     if repeats:
         notes.append(
-            f"The same quantities stand in {len(found)} groups, which were read as runs. "
+            f"The same quantities occur in {len(found)} groups, which were read as runs. "
             f"If they are states of one run, give {option('layout')} as 'channels'."
         )
     elif len(found) > 1:

@@ -9,15 +9,14 @@ from sanode.checks import Array
 from sanode.data.phrases import option
 from sanode.data.repeated_stamps import Ticks
 from sanode.errors import InputError
-from sanode.tables.names import NOT_TIME, is_run_name, is_unnamed
+from sanode.tables.names import NOT_TIME, RUN_ROLES, is_unnamed
 from sanode.tables.roles.columns import is_counter
 from sanode.tables.steps import are_whole, is_ordered, known_steps, one_way
 from sanode.tables.table import Table
 
 _MOST_LABEL_COLUMNS_TRIED = 4
 _ROWS_EXAMINED = 2000
-_NAMES_RUNS = ("subject", "run")
-_FROM_VARIABLES_TO_RUNS = ("variable", "kind", "value", "", "remark", *_NAMES_RUNS)
+_FROM_VARIABLES_TO_RUNS = ("variable", "kind", "value", "", "remark", *RUN_ROLES)
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,9 @@ def _labels(table: Table, index: int) -> np.ndarray:
     else:
         keys, blank = column.values, np.isnan(column.values)
     if blank[0]:
-        raise InputError(f"The run {table.label(index)} is empty at {table.rows.at(0)}. Fill it.")
+        raise InputError(
+            f"The run {table.label(index)} is empty at {table.rows.at(0)}. Fill it in."
+        )
     return keys[np.maximum.accumulate(np.where(blank, 0, np.arange(len(keys))))]
 
 
@@ -101,7 +102,7 @@ def _is_parameter(values: Array, t: Array, series: Runs) -> bool:
 
 def _may_be_labels(table: Table, index: int) -> bool:
     column = table[index]
-    if is_run_name(column.name) and not table[index].is_blank:
+    if column.role == "run" and not table[index].is_blank:
         return True
     if column.values is not None:
         return not np.isnan(column.values[0])
@@ -114,6 +115,7 @@ def _named_keys(
     """The columns that their names mark as labels of runs, and of a long table's variables."""
     count = len(table.rows.numbers)
     runs = [j for j, role in roles.items() if role == "run" and 2 * _size(table, j) <= count]
+    runs.sort(key=lambda j: (_size(table, j) == 1, table[j].name.lower() == "id"))
     keys = runs[:1] if given is None else [given]
     variables = [j for j, role in roles.items() if role == "variable"]
     numeric = list(table.numbers(range(len(table.columns))))
@@ -130,7 +132,7 @@ def _named_keys(
         else:
             found = has_values or len(numeric) == 2
         if (found or long) and 1 < _size(table, j) < count:
-            others = [k for k, role in roles.items() if role in _NAMES_RUNS and k not in keys]
+            others = [k for k, role in roles.items() if role in RUN_ROLES and k not in keys]
             return (*keys, j, *(k for k in others if 1 < _size(table, k) <= count / 2))
     return tuple(keys)
 
@@ -144,7 +146,7 @@ def _sorted_out(
     plain = {j for j in sizes if roles[j] == "parameter" or _look_like_labels(table, j)}
     # A state may take few values too, so other numbers must be fewer than labels need be.
     few = [j for j, size in sizes.items() if 2 <= size <= count / (2 if j in plain else 3)]
-    few.sort(key=lambda j: (roles[j] not in (*_NAMES_RUNS, "variable"), sizes[j]))
+    few.sort(key=lambda j: (roles[j] not in (*RUN_ROLES, "variable"), sizes[j]))
     parameters = tuple(j for j in few if roles[j] == "parameter")
     few = few[:_MOST_LABEL_COLUMNS_TRIED]
     pairs = combinations([j for j in few if j in plain], 2)
@@ -155,7 +157,7 @@ def _sorted_out(
         ):
             continue
         named = len(clocks) == 1 and all(
-            table[j].values is None or roles[j] in _NAMES_RUNS for j in added
+            table[j].values is None or roles[j] in RUN_ROLES for j in added
         )
         for j, t in clocks.items():
             if j in added or not _puts_in_order(finer, series, t, named):
@@ -191,10 +193,10 @@ def _are_codes(table: Table, index: int, t: Array) -> bool:
 
 def _look_like_labels(table: Table, index: int) -> bool:
     column = table[index]
-    return column.values is None or bool(column.role in _NAMES_RUNS) or _is_staircase(column.values)
+    return column.values is None or bool(column.role in RUN_ROLES) or is_staircase(column.values)
 
 
-def _is_staircase(values: Array) -> bool:
+def is_staircase(values: Array) -> bool:
     """Whether numbers go 1, 1, 2, 2, 3, 3, as those of trials do."""
     if values[0] not in (0, 1) or not np.isin(steps := np.diff(values), (0, 1)).all():
         return False
@@ -239,10 +241,14 @@ def _unforced_key(table: Table, labels: list[int], free: list[int], long: bool) 
             if long or _take_turns(_first_cells(table, j), list(numeric.values())):
                 return j
         elif is_unnamed(table[j].name) and len(numeric) > 2 - has_header:
-            # With no header at all, a 0 that becomes a 1 is likelier a switch.
-            placed = has_header or (j <= min(numeric) + 1 and numeric[j][-1] > 1)
-            if placed and _is_staircase(numeric[j]):
-                return j
+            placed = has_header or j <= min(numeric) + 1
+            if placed and is_staircase(numeric[j]):
+                # With no header, a 0 that becomes a 1 may be a switch, unless time jumps there.
+                clocks = [known_steps(t) for k, t in numeric.items() if k != j and k < j + 2]
+                at = int(np.argmax(numeric[j])) - 1
+                jumps = any(is_ordered(s) and any(s[at:][:1] > 2 * np.median(s)) for s in clocks)
+                if has_header or numeric[j][-1] > 1 or jumps:
+                    return j
     return None
 
 
@@ -324,4 +330,4 @@ def variable_column(
 
 
 def value_columns(table: Table, columns: list[int]) -> list[int]:
-    return [j for j in columns if table[j].role == "value"]
+    return [j for j in columns if table[j].role == "value" or table[j].name == "state"]

@@ -24,6 +24,8 @@ from sanode.tables.roles.columns import find_column, is_counter, no_such_column,
 from sanode.tables.roles.runs import (
     Runs,
     find_series,
+    is_staircase,
+    runs_by,
     split_at_breaks,
     split_at_restarts,
     value_columns,
@@ -31,7 +33,7 @@ from sanode.tables.roles.runs import (
 )
 from sanode.tables.roles.states import default_states, state_values
 from sanode.tables.stamps import Stamps
-from sanode.tables.steps import is_even, is_ordered, known_steps, level_of, one_way
+from sanode.tables.steps import is_even, is_ordered, keeps_pace, known_steps, level_of, one_way
 from sanode.tables.table import Request, Table
 from sanode.tables.times import joining, packed
 
@@ -83,7 +85,7 @@ class SeriesReader:
             if j in given:
                 by = " and ".join(map(option, dict.fromkeys([given[j], role])))
                 raise InputError(
-                    f"The {table.label(j)} is asked for twice, by {by}. Give it one role."
+                    f"The {table.label(j)} is selected twice, by {by}. Give it one role."
                 )
             given |= {} if j is None else {j: role}
         for j in self.inputs.values():
@@ -124,13 +126,18 @@ class SeriesReader:
         if not states:
             chosen = default_states(table, self.free, runs, approximate(clock), asides)
             states = sorted([*chosen, *self.bulk])
+            for j in states[:1] if states[1:] and len(runs.rows) == 1 else ():
+                if not table[j].name and is_staircase(table.values(j)):
+                    asides.append(
+                        f"If {table.label(j)} numbers runs, name it with {option('run')}."
+                    )
         inputs = list(self.inputs.values())
         variable = variable_column(table, runs, [self.run, *inputs], states, self.request.layout)
         place = -1 if variable is None else runs.columns.index(variable)
         labels = [tuple(w for k, w in enumerate(label) if k != place) for label in runs.labels]
         if keys := [j for j in runs.columns if j not in (variable, self.run)]:
             told = counted(len(set(labels)), "run")
-            self.notes.append(f"The {' with '.join(map(table.label, keys))} tells {told} apart.")
+            self.notes.append(f"The {' with '.join(map(table.label, keys))} identifies {told}.")
             if variable is None and any(self._may_name_variables(j, states) for j in keys):
                 self.notes[-1] += f" If it names variables, give {option('layout')} as 'long'."
         if variable is not None and states:
@@ -177,7 +184,10 @@ class SeriesReader:
         elif self.request.dt is not None:
             possible = {j: t for j, t in possible.items() if self._restarts(j, t)}
         long, inputs = self.request.layout == "long", list(self.inputs.values())
-        runs = find_series(table, self.free, possible, self.run, long, inputs)
+        if self.group.keys is None:
+            runs = find_series(table, self.free, possible, self.run, long, inputs)
+        else:
+            runs = runs_by(table, self.group.keys)
         self.free = [j for j in self.free if j not in runs.columns]
 
         times = [t for j, t in possible.items() if j == self.time]
@@ -196,7 +206,7 @@ class SeriesReader:
         if not restarts or (clock is None and np.any(blocks.steps(times[0]) < 0)):
             return runs
         self.notes.append(
-            f"Time starts again at {counted(restarts, 'place')}, so a new run begins there."
+            f"Time restarts at {counted(restarts, 'place')}, so a new run begins there."
         )
         return blocks
 
@@ -216,21 +226,20 @@ class SeriesReader:
             return stated[1]
         self.time = clocks.monotone_time(table, self.free, runs, bool(self.wanted))
         if time_rank(name := table[self.time].name) == NOT_TIME:
-            notes.append(f"Took {table.label(self.time)} for time, since it is monotone.")
+            notes.append(f"Used {table.label(self.time)} as time, since it is monotonic.")
         if is_step_name(name):
             notes.append(f"Time is a count of steps. For its true unit, give {option('dt')}.")
             self._note_steady_states(self.time, runs)
         return self._clock_in(self.time)
 
     def _note_steady_states(self, counter: int | None, runs: Runs) -> None:
-        table = self.table
+        table, rows = self.table, max(runs.rows, key=len)
         if counter is None or self.wanted:
             return
-        counts = runs.steps(table.values(counter))
         for j, values in table.numbers(self.free).items():
-            if j != counter and clocks.keeps_pace(runs.steps(values), counts):
+            if j != counter and keeps_pace(values[rows], table.values(counter)[rows], 1e-4):
                 self.notes.append(
-                    f"The {table.label(j)} keeps pace with {table.label(counter)}. If it is time, "
+                    f"The {table.label(j)} is linear in {table.label(counter)}. If it is time, "
                     f"name it with {option('time')}."
                 )
 
@@ -306,9 +315,9 @@ class SeriesReader:
         ]
         unused = [quoted(table[j].name or j) for j in self.free if j not in sources]
         self.notes.append(
-            f"The table is long: {table.label(key)} names the variables, and their values are in "
+            f"The table is in long format, with variable names in {table.label(key)} and values in "
             f"{listed(map(table.label, sources))}."
-            + (f" Set aside {listed(unused)}." if unused else "")
+            + (f" Ignored {listed(unused)}." if unused else "")
             + f" If the labels are runs, name their column with {option('run')}."
         )
         names = {name: name for part in parts for name in part.states}

@@ -4,13 +4,13 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.data.phrases import counted, option
-from sanode.tables.names import NOT_TIME, is_index_name, is_step_name, time_rank
+from sanode.tables.names import NOT_TIME, is_index_name, is_step_name
 from sanode.tables.numerals import is_missing
 from sanode.tables.roles.columns import is_counter
 from sanode.tables.roles.runs import Runs
 from sanode.tables.stated_step import MOST_SETTINGS
-from sanode.tables.steps import are_whole, known_steps
-from sanode.tables.table import Table
+from sanode.tables.steps import are_whole, keeps_pace, known_steps
+from sanode.tables.table import Column, Table
 
 _PLACEHOLDERS = (-999, -999.9, -999.25, -999.99, -9999, -9999.9, -99999, 9.9e37, -9.9e37, 9.91e37)
 _LEAST_PLACEHOLDER = min(map(abs, _PLACEHOLDERS))
@@ -28,15 +28,15 @@ def default_states(
     for j in free:
         column, reason = table[j], reasons.get(j, "")
         if (column.values is not None or column.fault) and _holds_settings(table, j):
-            reason = "holds settings"
+            reason = "contains settings"
         elif column.values is None:
             reason = _why_no_numbers(table, j, int(fullest.sum()))
         elif not (count := int(known[j].sum())):
             reason = "is empty"
         elif not _is_sampled(known[j], fullest):
-            reason = f"has only {counted(count, 'value')}; ask for it with {option('columns')}"
+            reason = f"has only {counted(count, 'value')}; select it with {option('columns')}"
         if reason:
-            notes.append(f"Set aside {table.label(j)}, which {reason}.")
+            notes.append(f"Ignored {table.label(j)}, which {reason}.")
         else:
             chosen.append(j)
     return chosen
@@ -58,7 +58,7 @@ def _why_no_numbers(table: Table, index: int, fullest: int) -> str:
     """'' for numbers with a fault, which are to be reported."""
     column = table[index]
     if not column.fault:
-        return "holds times" if column.holds_stamps else "is text"
+        return "contains times" if column.holds_stamps else "is text"
     filled = sum(not is_missing(cell) for cell in column.cells())
     return "is mostly empty, and not all numbers" if column.text and 2 * filled < fullest else ""
 
@@ -77,9 +77,9 @@ def _holds_settings(table: Table, index: int) -> bool:
 
 def _counts_or_times(table: Table, index: int, runs: Runs, t: Array) -> str:
     if _numbers_the_rows(table, index, runs):
-        return "numbers the rows"
-    name, values = table[index].name, table.values(index)
-    return "is another measure of time" if is_second_clock(name, values, t, runs) else ""
+        return "is a counter"
+    rows = max(runs.rows, key=len)
+    return "is another measure of time" if is_second_clock(table[index], t, rows) else ""
 
 
 def _numbers_the_rows(table: Table, index: int, runs: Runs) -> bool:
@@ -95,24 +95,17 @@ def _numbers_the_rows(table: Table, index: int, runs: Runs) -> bool:
         # A counter may start anywhere, skip a number, or go round.
         if len(steps) >= 9 and np.mean(steps == 1) > (0.45 if is_step_name(name) else 0.9):
             return True
-    return False
+    # The number of a stage holds for many rows. A step from 0 is rather a signal.
+    rests = np.mean(np.diff(values) == 0) > 0.5 if len(values) > 1 else False
+    return bool(is_step_name(name) and np.nanmin(values) >= 1 and rests)
 
 
-def is_second_clock(name: str, values: Array, t: Array, runs: Runs) -> bool:
-    if not name:
-        return np.array_equal(values, t, equal_nan=True)
-    rank = time_rank(name)
-    if not is_step_name(name) and (rank == NOT_TIME or (name.startswith("T") and rank == 2)):
-        return False
-    rows = max(runs.rows, key=len)
-    rows = rows[np.isfinite(values[rows]) & np.isfinite(t[rows])]
-    if len(rows) < 3 or np.ptp(values[rows]) == 0 or np.ptp(t[rows]) == 0:
-        return False
-    both = np.array([(part - part[0]) / np.ptp(part) for part in (values[rows], t[rows])])
-    # A coarse clock lags by up to one of its ticks.
-    ticks = np.diff(both[0])
-    lag = ticks.max() if rank == 0 and ticks.min() == 0 else 0
-    return bool(np.abs(both[0] - both[1]).max() < 0.02 + lag)
+def is_second_clock(column: Column, t: Array, rows: np.ndarray | slice) -> bool:
+    if (values := column.values) is None or not column.name:
+        return values is not None and np.array_equal(values, t, equal_nan=True)
+    temperature = column.name.startswith("T") and column.rank == 2
+    named = column.counts_steps or (column.rank < NOT_TIME and not temperature)
+    return named and keeps_pace(values[rows], t[rows], 0.02, coarse=column.rank == 0)
 
 
 def state_values(table: Table, index: int, notes: list[str]) -> Array:

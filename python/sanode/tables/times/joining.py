@@ -9,7 +9,7 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.phrases import listed, quoted
 from sanode.errors import InputError
-from sanode.tables.names import NOT_TIME, SECONDS, unit_of, words_of
+from sanode.tables.names import NOT_TIME, SECONDS, bare_words, unit_of, words_of
 from sanode.tables.numerals import is_missing
 from sanode.tables.stamps import month_number, parse_stamps, stamp_parts
 from sanode.tables.steps import are_whole, known_steps, one_way
@@ -78,13 +78,9 @@ def with_field_names(table: Table) -> Table:
     return table
 
 
-def _folded(name: str) -> str:
-    return "".join(words_of(re.sub(r"[(\[].*", "", name)))
-
-
 def _fields_in(column: Column, letters: str) -> dict[str, Array]:
     """The fields of a time that a column holds, if the first is one of `letters`."""
-    name, values = _folded(column.name), column.values
+    name, values = "".join(bare_words(column.name)), column.values
     letter = next((x for x in letters if name in _FIELDS[x].split()), "")
     if values is None:
         months = [month_number(cell) for cell in column.cells()] if letter == "m" else [None]
