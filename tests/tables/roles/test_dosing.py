@@ -72,3 +72,7 @@ def test_a_dose_in_every_row_is_a_parameter_and_zeros_stay(check):
 def test_doses_that_are_only_implied_are_refused(parse, item):
     with pytest.raises(InputError, match=item):
         parse(f"ID,TIME,AMT,DV,{item} / 1,0,9,0,1 / 1,1,0,5,0 / 1,2,0,3,0", inputs="AMT")
+
+
+def test_a_dose_that_is_held_is_an_ordinary_signal(check):
+    check("t,dose,y / 0,0,1 / 1,5,0 / 2,5,3", "dose|y", [[[0, 0, 1], [1, 5, 0], [2, 5, 3]]])

@@ -45,3 +45,8 @@ def test_unnamed_zeros_and_ones_are_runs_if_time_jumps_and_else_get_a_note(parse
     assert (len(data), data.dim, "--run" in " ".join(data.notes)) == (
         (2, 1, False) if gap else (1, 2, True)
     )
+
+
+def test_a_current_called_id_names_no_runs(parse):
+    data = parse(" / ".join(["t,Id,Iq", *(f"{i / 2},{i % 3},{i * i % 7}" for i in range(12))]))
+    assert (len(data), data.names) == (1, ("Id", "Iq"))

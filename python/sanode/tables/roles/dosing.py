@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sanode.data.phrases import counted, listed, option, quoted
+from sanode.data.phrases import counted, listed, option
 from sanode.errors import InputError
 from sanode.tables.names import RUN_ROLES, bare_words
 from sanode.tables.roles.clocks import named_time
@@ -18,70 +18,62 @@ _ITEMS = ("evid", "mdv", "amt", "dose", "rate", "addl", "ii", "ss", *_VARIABLES)
 
 
 def as_dosing(table: Table, request: Request, notes: list[str]) -> tuple[Table, Group | None]:
-    """The table with NaN where nothing was observed and 0 where nothing was given, if it is one."""
-    names = {"_".join(bare_words(c.name)): j for j, c in enumerate(table.columns[:200])}
-    items = {name: names[name] for name in _ITEMS if name in names}
-    dose, flagged = items.get("amt", items.get("dose")), items.keys() & {"evid", "mdv"}
-    if dose is None and not flagged:
+    """A dosing table with NaN where nothing was observed, and its group. Others have no group."""
+    at = {"_".join(bare_words(column.name)): j for j, column in enumerate(table.columns[:200])}
+    dose, flagged = at.get("amt", at.get("dose", -1)), "evid" in at or "mdv" in at
+    if not (flagged or (dose >= 0 and table[dose].values is not None)):
         return table, None
-    every = range(len(table.columns))
+    every, zero = range(len(table.columns)), np.zeros(len(table.rows.numbers))
+    items = {at[name]: name for name in _ITEMS if name in at}
+    data = {name: np.nan_to_num(x) for j, x in table.numbers(items).items() for name in [items[j]]}
     inputs, wanted = table.found(request.inputs), table.found(request.columns)
     time = named_time(table, [*every]) if request.time is None else table.find(request.time)
-    ids = [j for j in every if table[j].role in RUN_ROLES and not table[j].is_blank]
-    ids.sort(key=lambda j: table[j].name.lower() != "id")
-    keys = ids[:1] if request.run is None else [find_column(table, request.run, "run")]
-    others = [*table.numbers(j for j in every if j not in {time, *keys, *inputs, *items.values()})]
-    observed = [names[n] for n in ("dv", "y") if n in names][:1] or value_columns(table, others)
-
-    def item(name: str) -> np.ndarray:
-        return np.nan_to_num(table.values(items[name]) if name in items else 0 * table.rows.numbers)
-
-    numeric = dose is not None and table[dose].values is not None
-    amounts = item("amt" if "amt" in items else "dose") if numeric else item("")
+    ids = [at["id"]] if "id" in at else [j for j in every if table[j].role in RUN_ROLES][:1]
+    keys = ids if request.run is None else [find_column(table, request.run, "run")]
+    others = [j for j in every if j not in {time, *keys, *inputs, *items}]
+    observed = [at[name] for name in ("dv", "y") if name in at][:1] or value_columns(table, others)
+    amounts = data.get(items.get(dose, ""), zero)
     given = amounts != 0
-    # A dose that every row of its subject repeats is a parameter, and no event.
-    events = given.any() and any(np.ptp(1 * given[r]) for r in runs_by(table, (*keys,)).rows)
+    # A dose that every row of its subject repeats is a parameter. One that is held is a signal.
+    held = not (flagged or "dv" in at or "amt" in at) and np.any(given[1:] & given[:-1])
+    events = not held and any(np.ptp(1 * given[rows]) for rows in runs_by(table, (*keys,)).rows)
     if time is None or not (flagged or (events and observed)):
         return table, None
-    for name in {"addl", "ss", "rate"} & items.keys() if dose in inputs else ():
-        if items[name] not in inputs and item(name).any():
+    for name in ("addl", "ss", "rate") if dose in inputs else ():
+        if data.get(name, zero).any() and at[name] not in inputs:
             raise InputError(
-                f"The doses that {table.label(items[name])} implies are not expanded. Give each "
+                f"The doses that {table.label(at[name])} implies are not expanded. Give each "
                 f"dose a row, or name that column with {option('inputs')} too."
             )
 
-    columns, observed = list(table.columns), observed or others
-    blank = (item("evid") != 0) | (item("mdv") != 0)
-    for j in {*observed, *wanted.intersection(others)}:
-        absent = blank if flagged else given & (table.values(j) <= 0)
-        columns[j] = replace(table[j], values=np.where(absent, np.nan, table.values(j)))
-        if count := int(np.sum(absent & ~np.isnan(table.values(j)))):
-            why = "that are no observations" if flagged else "that have a dose"
-            notes.append(f"Read {table.label(j)} as missing in {counted(count, 'row')} {why}.")
-    if (resets := np.isin(item("evid"), (3, 4)))[1:].any():
-        keys.append(len(columns))
-        columns.append(Column("reset", np.cumsum(resets, dtype=float)))
-    clocks = [
-        j for j in every if table[j].holds_stamps or table[j].rank <= min(table[time].rank, 2)
-    ]
-    if dose is not None and events:
-        # An observation at the time of a dose must not dilute it when their rows are merged.
-        for rows in runs_by(replace(table, columns=columns), (*keys, time, *clocks)).rows:
+    table = replace(table, columns=list(table.columns))
+    states, seen = [at["dv"]] if "dv" in at else others, zero > 0
+    for j in {*(observed or table.numbers(others)), *wanted.intersection(others)} - inputs:
+        x, flags = table.values(j), (data.get("evid", zero) != 0) | (data.get("mdv", zero) != 0)
+        absent = (flags if flagged else given & (x == 0)) & ~np.isnan(x)
+        table.columns[j] = replace(table[j], values=np.where(absent, np.nan, x))
+        seen |= ~absent & ~np.isnan(x)
+        if absent.any():
+            count = counted(int(absent.sum()), "row")
+            notes.append(f"Read {table.label(j)} as missing in {count} of doses or other events.")
+    if (resets := np.isin(data.get("evid", zero), (3, 4)))[1:].any():
+        keys.append(len(table.columns))
+        table.columns.append(Column("reset", np.cumsum(resets, dtype=float)))
+    clocks = [j for j in every if j == time or table[j].holds_stamps]
+    if events:
+        # Rows of one time are merged later, and an observation must not dilute a dose.
+        for rows in runs_by(table, (*keys, *clocks)).rows:
             amounts[rows] = [amounts[rows].sum(), *[np.nan] * (len(rows) - 1)]
-        columns[dose] = replace(table[dose], values=amounts)
-    seen = ~np.isnan([*replace(table, columns=columns).numbers(observed).values()]).all(axis=0)
-    for j in (items[name] for name in _VARIABLES if name in items and seen.any()):
+        table.columns[dose] = replace(table[dose], values=amounts)
+    for j in (at[name] for name in _VARIABLES if name in at and request.layout != "wide"):
         labels = np.array(table[j].cells()) if table[j].values is None else table.values(j)
-        if len(set(labels[seen])) > 1 and request.layout != "wide":
+        if len(set(labels[seen])) > 1:
             # A dose has a compartment too, but is no observation of it.
             labels = np.where(seen, labels, labels[seen][0])
-            columns[j] = array_table([(table[j].name, labels)], None)[0]
+            table.columns[j] = array_table([(table[j].name, labels)], None)[0]
             keys.append(j)
             break
-    used = {time, *clocks, *keys, *observed, *inputs, *wanted}
-    if unused := [quoted(table[j].name or j) for j in every if j not in used]:
-        notes.append(
-            f"This is a dosing table, so {listed(unused)} are not states. Name doses and "
-            f"covariates with {option('inputs')}."
-        )
-    return replace(table, columns=columns), Group(sorted(used), time, keys=(*keys,))
+    used = {*clocks, *keys, *states, *inputs, *wanted}
+    if unused := listed(table.label(j) for j in every if j not in used):
+        notes.append(f"Ignored {unused} of the dosing table. See {option('inputs')} for doses.")
+    return table, Group(sorted(used), time, keys=(*keys,))

@@ -115,7 +115,14 @@ def _named_keys(
     """The columns that their names mark as labels of runs, and of a long table's variables."""
     count = len(table.rows.numbers)
     runs = [j for j, role in roles.items() if role == "run" and 2 * _size(table, j) <= count]
-    runs.sort(key=lambda j: (_size(table, j) == 1, table[j].name.lower() == "id"))
+    # Id may be a current too, so it must be whole and keep each value in one block of rows.
+    ids = {j: x for j, x in table.numbers(runs).items() if table[j].name.lower() == "id"}
+    loose = [
+        j
+        for j, x in ids.items()
+        if not are_whole(x) or np.sum(known_steps(x) != 0) >= _size(table, j)
+    ]
+    runs = sorted({*runs} - {*loose}, key=lambda j: (_size(table, j) == 1, j in ids, j))
     keys = runs[:1] if given is None else [given]
     variables = [j for j, role in roles.items() if role == "variable"]
     numeric = list(table.numbers(range(len(table.columns))))
