@@ -4,7 +4,7 @@ python benchmarks/scoreboard.py FOLDER [PATTERN ...] [--quick] [--seeds 0-2] [--
 
 FOLDER keeps the results, so the same command resumes. A change to sanode or to the cases
 starts afresh.
-The exit status is 1 if a fit crashed or hung, or reported success for a model worse than the mean.
+The exit status is 1 if a fit gave no model, or reported success for one worse than the mean.
 """
 
 import argparse
@@ -95,7 +95,9 @@ def measured(case: Case, seed: int, options: dict[str, Any]) -> Row:
     except NotAvailable as reason:
         return replace(row, verdict="not available", note=str(reason))
     except Exception as error:
-        return replace(row, note=f"{type(error).__name__}: {error}\n{traceback.format_exc()}")
+        verdict = "refusal" if isinstance(error, sanode.InputError) else "crash"
+        note = f"{type(error).__name__}: {error}\n{traceback.format_exc()}"
+        return replace(row, verdict=verdict, note=note)
     row = replace(row, **_described(model))
     return replace(
         row,
@@ -152,7 +154,7 @@ def _perform(name: str, seed: int, setup: dict[str, Any], log: str) -> dict[str,
     if (row := _died(case, seed, Path(log))) is None:
         with _watched(Path(log), setup["kill_after"]):
             row = measured(case, seed, setup["options"])
-        _announce(row, Path(log).parent)
+    _announce(row, Path(log).parent)
     if row.verdict == "not available":
         raise NotAvailable(row.note)  # A failed job is not kept, so a later run looks again.
     return asdict(row)

@@ -20,7 +20,10 @@ class Row:
     group: str
     seed: int
     verdict: str
-    """The fit's own "success", "warning" or "failure"; "crash", "hang", "not available", "peer"."""
+    """The fit's own "success", "warning" or "failure".
+
+    Or else "refusal", "crash", "hang", "not available" or "peer".
+    """
     measure: str = ""
     higher_is_better: bool = False
     threshold: float | None = None
@@ -40,7 +43,7 @@ class Row:
 
     @property
     def broke(self) -> bool:
-        return self.verdict in ("crash", "hang")
+        return self.verdict in ("refusal", "crash", "hang")
 
     @property
     def misleads(self) -> bool:
@@ -211,7 +214,7 @@ def summary(rows: Sequence[Row]) -> list[str]:
     return [
         f"Fits: {len(own)}, with a median of {_number(wall) or 0} s, or {_number(cpu) or 0} s of "
         f"CPU time. Not available: {missing}.",
-        f"Crashed or hung: {len(broke)}{named(broke)}.",
+        f"Refused, crashed or hung: {len(broke)}{named(broke)}.",
         f"Worse than the mean, yet reported as a success: {len(misleading)}, of which {silent} "
         f"gave no warning at all{named(misleading)}.",
         f"Good, yet reported as a failure: {len(rejected)} of {len(good)}, or "

@@ -95,7 +95,7 @@ def test_the_summary_counts_wrong_verdicts_and_means_the_ratios():
     ]
     assert standings.summary(rows) == [
         "Fits: 6, with a median of 2 s, or 1 s of CPU time. Not available: 1.",
-        "Crashed or hung: 1: hung (seed 0).",
+        "Refused, crashed or hung: 1: hung (seed 0).",
         "Worse than the mean, yet reported as a success: 2, of which 1 gave no warning at all: "
         "silent (seed 0), warned (seed 0).",
         "Good, yet reported as a failure: 1 of 2, or 50 %: rejected (seed 0).",
