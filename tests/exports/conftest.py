@@ -36,7 +36,6 @@ def network(width, activation, encoding, seed, period=None, inputs=0):
 def changed(model, **members):
     model = copy.copy(model)
     members.setdefault("observer", model.observer)  # made now, from the fields that were fitted
-    vars(model).pop("_compact_readout", None)
     vars(model).update(members)
     return model
 
@@ -64,7 +63,7 @@ def models(fitted):
             for width, kind in ((5, activation), (3, readout))
         )
         inputs = replace(fitted._inputs, timing=Timing(between, dead_times))
-        return changed(fitted, fields=(field,), readout=read.arrays(), _inputs=inputs)
+        return changed(fitted, fields=(field,), readout=read, _inputs=inputs)
 
     # Unrelated fields of unlike widths, so that a wrong window or clock cannot pass.
     fields = tuple(network(3 + k, "tanh", "linear", k) for k in range(3))
@@ -111,7 +110,6 @@ class Case:
         x, u = torch.tensor(x), torch.tensor(u) if len(u) else None
         with torch.no_grad():
             readout = getattr(model, "readout", None)
-            readout = readout and SANODE._from_arrays(readout)
             y = (x + readout(0.0, x, u) if readout else x)[: len(model.names)]
             return field(clock, x, u).numpy(), field.jacobian(clock, x, u).numpy(), y.numpy()
 

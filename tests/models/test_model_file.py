@@ -76,8 +76,18 @@ def test_saving_loses_nothing(name, tmp_path):
         assert saved["report"].pop("held_out") is None and saved.pop("observer")
     elif score := saved["report"]["held_out"]:
         assert score.pop("baselines") == score.pop("whole_run_nrmse") == {}
+    if name.endswith("v2"):
+        added = [saved["observer"].pop(key) for key in ("stepper", "gain", "interval")]
+        assert added == ["rk4", None, 0]
+    arrays, old_arrays = load_file(copy), load_file(original)
+    if before.pop("readout", None):
+        assert saved["fields"][0].pop("output")
+        new, old = sanode.load(copy).readout, {k: old_arrays.pop(f"readout.{k}") for k in "WACB"}
+        old, x = sanode.SANODE.from_weights(**old, inputs=1), np.linspace(-1, 1, 9)[:, None]
+        np.testing.assert_allclose(*(g(0, x, x**2).detach() for g in (new, old)), atol=1e-12)
+        arrays = {key: value for key, value in arrays.items() if ".output." not in key}
     assert saved == before
-    np.testing.assert_equal(load_file(copy), load_file(original))
+    np.testing.assert_equal(arrays, old_arrays)
     assert list(tmp_path.iterdir()) == [copy]
 
 

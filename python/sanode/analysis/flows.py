@@ -14,6 +14,7 @@ from sanode.dynamics.orbits.polygons import VERTICES, ClosedCurve
 from sanode.dynamics.simulation import simulate
 from sanode.dynamics.subject import resolve
 from sanode.errors import InputError, NumericalError
+from sanode.fields.field import Field
 from sanode.limits import MAX_DIMENSION
 from sanode.models.cycle import CycleModel, cycle_pieces
 from sanode.models.piecewise import follow
@@ -78,7 +79,7 @@ class Dynamics:
         """(len(starts), len(t), d), from `starts` at `t[0]`. NaN where a trajectory diverges."""
         if self.network is None:
             return self._flow_of_equations(starts, t)
-        field, t = self.network.arrays(), t - self.epoch
+        field, t = Field.of(self.network.arrays()), t - self.epoch
         pieces = [(field, 0.0, np.inf)]
         if self.resets and self.clock_period:
             pieces = cycle_pieces(field, 0.0, self.clock_period, t[0], t[-1], each_period=True)

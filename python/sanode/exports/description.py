@@ -7,12 +7,13 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.errors import InputError
+from sanode.fields.maps import Map
 from sanode.models.composite import CompositeModel
 from sanode.models.cycle import CycleModel
 from sanode.models.field import FieldModel
 from sanode.models.model import Model
+from sanode.models.views import arrays_of
 from sanode.network.arrays import FieldArrays
-from sanode.network.compact import CompactField
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Layer:
                 "The model has weights that are not finite. Undo the change to them, or fit again."
             )
         # A unit that several components share is then worked out once.
-        units = CompactField.of(network).layer.T
+        units = Map.of_network(network).layer.T
         # C has no empty arrays.
         return cls(network.activation, units if len(units) else np.zeros((1, units.shape[1])))
 
@@ -106,12 +107,12 @@ def describe(model: Model) -> Description:
     if isinstance(model, FieldModel):
         fitted = model.fitted
         start_time, start_state, start_inputs = fitted.t[0], fitted.states[0], fitted.u[0]
-        readout = None if model.readout is None else Layer.of(model.readout)
+        readout = None if model.readout is None else Layer.of(arrays_of(model.readout))
     span, stop_time = None, record.t[-1]
     if isinstance(model, CompositeModel) and not isinstance(model, FieldModel):
         span, stop_time = model._span, model.end
     return Description(
-        fields=tuple(Layer.of(model._field(k)) for k in range(len(model.starts))),
+        fields=tuple(Layer.of(field.arrays()) for field in model.fields),
         origins=model.starts,
         clock=clock,
         period=period,

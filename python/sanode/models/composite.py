@@ -10,8 +10,10 @@ from sanode import checks
 from sanode.checks import Array
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
+from sanode.fields.field import Field
+from sanode.forecasting.observer import Leg
 from sanode.models.model import Model
-from sanode.models.piecewise import Piece, follow, follow_with_resets
+from sanode.models.piecewise import follow, follow_with_resets
 from sanode.models.record import Record
 from sanode.models.reports import CompositeReport
 from sanode.network.arrays import FieldArrays
@@ -41,7 +43,7 @@ class CompositeModel(Model):
 
     def __init__(
         self,
-        fields: Sequence[FieldArrays],
+        fields: Sequence[Field | FieldArrays],
         starts: Sequence[float] | Array,
         names: Sequence[str],
         time_name: str,
@@ -52,7 +54,7 @@ class CompositeModel(Model):
         super().__init__(fields, starts, names, time_name, record)
         self.end, self.report = end, report
 
-    def _pieces(self, start: float, end: float) -> list[Piece]:
+    def _pieces(self, start: float, end: float) -> list[Leg]:
         ends = [*self.starts[1:], self.end + self._slack]
         return [
             (self._field(k), origin, stop)

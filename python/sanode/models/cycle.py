@@ -12,9 +12,10 @@ from sanode.checks import Array
 from sanode.data.delay import Delay, embed
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
+from sanode.fields.field import Field
+from sanode.forecasting.observer import Leg, Observer
 from sanode.models.model import Model
-from sanode.models.observer import Observer
-from sanode.models.piecewise import Piece, follow, follow_with_resets
+from sanode.models.piecewise import follow, follow_with_resets
 from sanode.models.record import Record
 from sanode.models.reports import CycleReport
 from sanode.network.arrays import FieldArrays
@@ -25,9 +26,15 @@ _PHASES = 2000
 
 
 def cycle_pieces(
-    field: FieldArrays, origin: float, period: float, start: float, end: float, each_period: bool
-) -> list[Piece]:
+    field: Field | FieldArrays,
+    origin: float,
+    period: float,
+    start: float,
+    end: float,
+    each_period: bool,
+) -> list[Leg]:
     """The field from `start` to `end`. The linear encoding's clock is reset every period."""
+    field = Field.of(field)
     if field.encoding == "autonomous":
         origin = start  # It has no clock, and counting from afar would cost the times their digits.
     if field.encoding != "linear" and not each_period:
@@ -37,7 +44,7 @@ def cycle_pieces(
 
 
 def replay_cycle(
-    field: FieldArrays, origin: float, period: float, t: Array, x: Array, reset: bool
+    field: Field | FieldArrays, origin: float, period: float, t: Array, x: Array, reset: bool
 ) -> Array:
     pieces = cycle_pieces(field, origin, period, t[0], t[-1], each_period=reset)
     return follow_with_resets(pieces, t, x) if reset else follow(pieces, x[0], t)
@@ -56,7 +63,7 @@ class CycleModel(Model):
 
     def __init__(
         self,
-        fields: Sequence[FieldArrays],
+        fields: Sequence[Field | FieldArrays],
         starts: Sequence[float] | Array,
         names: Sequence[str],
         time_name: str,
@@ -75,7 +82,7 @@ class CycleModel(Model):
     def rho(self) -> float | None:
         return self.report.rho
 
-    def _pieces(self, start: float, end: float) -> list[Piece]:
+    def _pieces(self, start: float, end: float) -> list[Leg]:
         return cycle_pieces(self._field(0), self.starts[0], self.period, start, end, False)
 
     def _replay_run(self, t: Array, x: Array, reset: bool, drive: Drive | None) -> Array:

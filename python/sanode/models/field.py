@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,18 +12,20 @@ from sanode import checks
 from sanode.checks import Array
 from sanode.data.phrases import listed, quoted
 from sanode.errors import InputError, suggestion
+from sanode.fields.field import Field
+from sanode.fields.flow import flow
+from sanode.forecasting.observer import Course, Leg, Observer
+from sanode.models import views
 from sanode.models.composite import CompositeModel
 from sanode.models.coverage import Coverage
 from sanode.models.inputs import Inputs
-from sanode.models.observer import Course, Observer
-from sanode.models.piecewise import Piece
 from sanode.models.record import Record
 from sanode.models.reports import FieldReport
 from sanode.network.arrays import FieldArrays
-from sanode.network.compact import CompactField
 from sanode.network.drive import Drive
-from sanode.network.flow import flow
-from sanode.network.readout import read
+
+if TYPE_CHECKING:
+    from sanode.network.module import SANODE
 
 # In the time that the state takes to move by its spread.
 _LONGEST_SPAN = 1e8
@@ -46,8 +48,8 @@ class Fitted:
 class FieldModel(CompositeModel):
     """One field that runs from any start for any time. `end` is where its training data ended.
 
-    The first components of its state are the columns, and `hidden` more follow. With a `readout`
-    g, the columns are instead the first components of x + g(x, u).
+    The first components of its state are the columns, and `hidden` more follow. With an output
+    map, the columns are instead a function of the state and the inputs.
     """
 
     strategy = "field"
@@ -55,7 +57,7 @@ class FieldModel(CompositeModel):
 
     def __init__(
         self,
-        fields: Sequence[FieldArrays],
+        fields: Sequence[Field | FieldArrays],
         starts: Sequence[float] | Array,
         names: Sequence[str],
         time_name: str,
@@ -63,14 +65,40 @@ class FieldModel(CompositeModel):
         end: float,
         report: FieldReport,
         fitted: Fitted,
-        readout: FieldArrays | None,
         inputs: Inputs,
         observer: Observer,
         coverage: Coverage,
+        covariance: Array | None = None,
     ) -> None:
-        super().__init__(fields, starts, names, time_name, record, end, report)
-        self.fitted, self.readout, self._inputs = fitted, readout, inputs
+        field = _sized(Field.of(fields[0]), observer)
+        super().__init__([field], starts, names, time_name, record, end, report)
+        self.fitted, self._inputs, self._covariance = fitted, inputs, covariance
         self.observer, self.coverage = observer, coverage
+
+    @cached_property
+    def readout(self) -> "SANODE | None":
+        """None, or the g for which the columns are the first components of x + g(x, u).
+
+        It is to the output map what `fields[0]` is to the field.
+        """
+        if self._readout_view is None:
+            return None
+        # Imported late: torch takes seconds to load.
+        from sanode.network.module import SANODE
+
+        return SANODE._from_arrays(self._readout_view)
+
+    @cached_property
+    def _readout_view(self) -> FieldArrays | None:
+        field = self._trained[0]
+        if field.output is None:
+            return None
+        return views.readout_of(field.output, field.dim, self._states_and_inputs())
+
+    @property
+    def covariance(self) -> Array | None:
+        """That of the field's weights, if the fit gave one and they have not been changed."""
+        return self._covariance if self._field(0) is self._trained[0] else None
 
     @property
     def hidden(self) -> int:
@@ -94,8 +122,10 @@ class FieldModel(CompositeModel):
         where = ", ".join(f"{name} = {value:.12g}" for name, value in values.items())
         note = f"It is held at {where}. The errors are those of the fit to all the data."
         assert self.coverage is not None
+        whole = self._field(0)
+        field = whole.holding(held)
         model = FieldModel(
-            [self._field(0).holding(held)],
+            [field],
             self.starts,
             self.names,
             self.time_name,
@@ -103,10 +133,10 @@ class FieldModel(CompositeModel):
             self.end,
             replace(self.report, notes=(note, *self.report.notes)),
             replace(self.fitted, u=self.fitted.u[:, np.isnan(held)]),
-            self.readout and self.readout.holding(held),
             self._inputs.only(np.isnan(held)),
             self.observer,
             self.coverage.holding(held),
+            self.covariance if np.array_equal(field.theta, whole.theta) else None,
         )
         model._baselines = self._baselines and self._baselines.holding(held)
         return model
@@ -115,29 +145,50 @@ class FieldModel(CompositeModel):
     def _span(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
-    @cached_property
-    def _compact_readout(self) -> CompactField | None:
-        return CompactField.of(self.readout) if self.readout else None
+    def _field(self, k: int) -> Field:
+        field, trained = super()._field(k), self._trained[0]
+        if field is not trained:
+            field = _sized(replace(field, output=trained.output), self.observer)
+        if "readout" not in vars(self):
+            return field
+        if self.readout is None:
+            return field if field.output is None else replace(field, output=None)
+        readout = views.arrays_of(self.readout)
+        if views.same(readout, vars(self).get("_readout_view")):
+            return field
+        return replace(field, output=views.output_of(readout, len(self.names)))
 
-    def _pieces(self, start: float, end: float) -> list[Piece]:
-        return [(self.arrays, start, math.inf)]
+    def _states_and_inputs(self) -> Array:
+        assert self.coverage is not None
+        fitted, others = self.fitted, self.coverage.points
+        kept = np.isnan(self.coverage.held)
+        return np.vstack([np.hstack([fitted.states, fitted.u]), others[:, kept]])
+
+    def _arguments(self, k: int) -> Array:
+        states, inputs = np.hsplit(self._states_and_inputs(), [self.dim])
+        clock = self._trained[0].time_features(np.resize(self.fitted.t, len(states)))
+        return np.hstack([states, clock, inputs])
+
+    def _pieces(self, start: float, end: float) -> list[Leg]:
+        # A field that depends on time reads the data's own. Any other counts from nearby.
+        field = self._field(0)
+        return [(field, start if field.encoding == "autonomous" else 0.0, math.inf)]
 
     @property
     def arrays(self) -> FieldArrays:
-        return replace(self._field(0), spreads=self.observer.spreads)
+        return replace(self.fields[0].arrays(), spreads=self.observer.spreads)
 
     def _follow(self, x0: Array, t: Array, drive: Drive | None) -> Array:
         if drive is None:
             return super()._follow(x0, t, drive)
-        return flow(self.arrays, x0, t, drive=drive)
+        return flow(self._field(0), x0, t, drive=drive)
 
     def _shown(self, states: Array, t: Array, drive: Drive | None) -> Array:
         inputs = np.empty((len(t), 0)) if drive is None else drive.at(t)
-        return read(self._compact_readout, states, inputs)[:, : len(self.names)]
+        return self._field(0).shown(states, inputs, len(self.names))
 
     def _course(self, start: float, end: float, drive: Drive | None) -> Course:
-        legs = [(CompactField.of(self.arrays), None, start, math.inf)]
-        return Course(legs, self.fitted.states, self._compact_readout, drive)
+        return Course(self._pieces(start, end), self.fitted.states, drive)
 
     def _replay_run(self, t: Array, x: Array, reset: bool, drive: Drive | None) -> Array:
         self._check_span(t)
@@ -160,13 +211,11 @@ class FieldModel(CompositeModel):
         """It has no clock, so its coverage speaks for any start."""
 
     def _settings(self) -> dict[str, Any]:
-        readout = self.readout and self.readout.activation
-        return {"end": self.end, "inputs": self._inputs, "readout": readout}
+        return {"end": self.end, "inputs": self._inputs}
 
     def _arrays(self) -> dict[str, Array]:
-        weights = self.readout.weights() if self.readout else {}
-        arrays = {f"readout.{name}": value for name, value in weights.items()}
-        return arrays | {f"fitted.{name}": value for name, value in vars(self.fitted).items()}
+        arrays = {f"fitted.{name}": value for name, value in vars(self.fitted).items()}
+        return arrays if self.covariance is None else arrays | {"covariance": self.covariance}
 
     def _recorded_state(self, when: float, drive: Drive | None = None) -> Array:
         fitted = self.fitted
@@ -192,7 +241,7 @@ class FieldModel(CompositeModel):
         if self.hidden and given.shape[-1] == self.dim:
             return checks.start_states(given, self.dim)
         given = checks.start_states(given, columns)
-        if not (self.hidden or self.readout):
+        if not (self.hidden or self._field(0).output):
             return given
         completed = [self._completed(x, when, drive) for x in given.reshape(-1, columns)]
         if self.hidden and not all(known for _, known in completed):
@@ -216,3 +265,10 @@ class FieldModel(CompositeModel):
         usual = alike[np.argmin(np.linalg.norm((alike - alike.mean(axis=0)) / spreads, axis=1))]
         course = replace(self._course(when, when, drive), known=usual[None])
         return self.observer.first_state(course, np.array([when]), x[None]), False
+
+
+def _sized(field: Field, observer: Observer) -> Field:
+    """A network's neurons may be too broad to show the size of the state."""
+    if not isinstance(field.body, FieldArrays):
+        return field
+    return replace(field, body=replace(field.body, spreads=observer.spreads))

@@ -1,15 +1,20 @@
 """Opening a saved model."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from sanode import checks
 from sanode.checks import Array
 from sanode.data.conversion import Origin
 from sanode.data.delay import Delay
 from sanode.encoding import from_plain
+from sanode.fields.steppers import STEPPERS
 from sanode.files import PathLike
 from sanode.forecasting.baselines import Baselines
+from sanode.forecasting.observer import Observer
 from sanode.models.composite import CompositeModel
 from sanode.models.container import damaged, read_container
 from sanode.models.coverage import Coverage
@@ -17,11 +22,12 @@ from sanode.models.cycle import CycleModel
 from sanode.models.field import FieldModel, Fitted
 from sanode.models.inputs import NO_INPUTS, Inputs
 from sanode.models.model import Model
-from sanode.models.observer import Observer
 from sanode.models.record import Record
 from sanode.models.reduced import ReducedModel
 from sanode.models.reduction import Reduction
 from sanode.models.reports import CompositeReport, CycleReport, FieldReport
+from sanode.models.stored_fields import stored_field
+from sanode.models.views import output_of
 from sanode.network.arrays import FieldArrays
 
 
@@ -42,7 +48,7 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
     inputs = from_plain(Inputs, description["inputs"]) if strategy == "field" else NO_INPUTS
     count = len(inputs.names)
     fields = [
-        FieldArrays.from_weights(**kind, **group(f"fields.{k}", "WACB"), inputs=count)
+        stored_field(kind, arrays, f"fields.{k}", count)
         for k, kind in enumerate(description["fields"])
     ]
     origin = from_plain(Origin | None, description.get("origin"))
@@ -68,16 +74,23 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
             from_plain(CycleReport, description["report"]),
         )
     else:
-        readout = None
-        if activation := description["readout"]:
+        if activation := description.get("readout"):
             weights = group("readout", "WACB")
-            readout = FieldArrays.from_weights(**weights, activation=activation, inputs=count)
+            readout = FieldArrays.from_weights(
+                **weights, activation=activation, encoding="autonomous", inputs=count
+            )
+            if readout.dim != fields[0].dim or readout.dim < len(names):
+                raise ValueError("its read-out and its field disagree in shape")
+            fields[0] = replace(fields[0], output=output_of(readout, len(names)))
         if observer is None or coverage is None:
             raise ValueError("a part is missing")
         fitted = Fitted(**group("fitted", ("t", "x", "u", "states", "other")))
         own = (float(description["end"]), from_plain(FieldReport, description["report"]))
-        model = FieldModel(*common, *own, fitted, readout, inputs, observer, coverage)
+        covariance = arrays.get("covariance")
+        model = FieldModel(*common, *own, fitted, inputs, observer, coverage, covariance)
     model.coverage = coverage
+    if observer is not None and not _can_run(observer):
+        raise ValueError("its filter has a setting that is out of range")
     if "baselines.weights" in arrays:
         model._baselines = Baselines(**group("baselines", Baselines.SAVED))
     if observer is not None:
@@ -99,11 +112,16 @@ def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
     record, dim, columns = model.record, model.dim, len(model.names)
     recorded = columns if isinstance(model, FieldModel) else dim
     yield 0 < columns <= dim and len(model.starts) == len(model._trained)
-    yield all(field.dim == dim for field in model._trained)
+    for field in model._trained:
+        yield field.dim == dim
+        yield field.output is None or (
+            isinstance(model, FieldModel) and field.output.size == columns
+        )
     yield record.x.shape == (len(record.t), recorded)
     yield record.lower.shape == record.upper.shape == (recorded,)
     if observer is not None:
         yield observer.noise.shape == (columns,) and observer.spreads.shape == (dim,)
+        yield observer.gain is None or observer.gain.shape == (dim * columns,)
     if model.coverage is not None:
         yield model.coverage.has_shape(dim, columns, len(model.input_names))
     if model._baselines is not None:
@@ -117,5 +135,15 @@ def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
         shapes = [array.shape for array in (fitted.x, fitted.u, fitted.states)]
         yield shapes == [(*fitted.other.shape, size) for size in (columns, count, dim)]
         yield len(inputs.timing.dead_times) == len(inputs.lower) == len(inputs.upper) == count
-        networks = [*model._trained, *filter(None, [model.readout])]
-        yield all(field.dim == dim and field.encoding == "autonomous" for field in networks)
+        weights = model._trained[0].theta.size
+        yield model.covariance is None or model.covariance.shape == (weights, weights)
+
+
+def _can_run(observer: Observer) -> bool:
+    positive = [observer.unit, observer.step, *observer.spreads]
+    others = [observer.memory, observer.lead_in, observer.interval, *observer.noise]
+    gain_fits = observer.gain is None or (
+        observer.interval > 0 and np.isfinite(observer.gain).all()
+    )
+    in_range = all(x > 0 for x in positive) and all(x >= 0 for x in others)
+    return observer.stepper in STEPPERS and in_range and bool(gain_fits)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,24 +15,27 @@ from sanode.data.noise import estimate_noise
 from sanode.data.trajectories import Trajectories
 from sanode.encoding import to_plain
 from sanode.errors import InputError, NumericalError
+from sanode.fields.field import Field
+from sanode.fields.maps import Map
 from sanode.files import PathLike
 from sanode.forecasting.baselines import Baselines, Series
 from sanode.forecasting.examination import Forecaster, Stretch
 from sanode.forecasting.free_runs import Parts
+from sanode.forecasting.observer import Course, Leg, Observer
 from sanode.forecasting.score import Score, scored
 from sanode.limits import MAX_OUTPUT_ROWS
+from sanode.models import views
 from sanode.models.container import write_container
 from sanode.models.coverage import Coverage
 from sanode.models.extrapolation import check_coverage
 from sanode.models.inputs import NO_INPUTS
-from sanode.models.observer import Course, Observer
-from sanode.models.piecewise import Piece, follow
+from sanode.models.piecewise import follow
 from sanode.models.query import Query, checked_runs
 from sanode.models.record import Record
 from sanode.models.reports import Report
+from sanode.models.stored_fields import field_contents
 from sanode.models.summary import summary_of
 from sanode.network.arrays import FieldArrays
-from sanode.network.compact import CompactField
 from sanode.network.drive import Drive
 from sanode.network.kernels.runge_kutta import Indices
 from sanode.text import Summarized
@@ -58,13 +62,15 @@ class Model(Summarized, ABC):
 
     def __init__(
         self,
-        fields: Sequence["FieldArrays | SANODE"],
+        fields: Sequence["Field | FieldArrays | SANODE"],
         starts: Sequence[float] | Array,
         names: Sequence[str],
         time_name: str,
         record: Record,
     ) -> None:
-        self._trained = tuple(f if isinstance(f, FieldArrays) else f.arrays() for f in fields)
+        self._trained = tuple(
+            f if isinstance(f, Field) else Field.of(views.arrays_of(f)) for f in fields
+        )
         self.starts = np.array(starts, dtype=np.float64)
         self.names = tuple(names)
         self.time_name = time_name
@@ -72,11 +78,26 @@ class Model(Summarized, ABC):
 
     @cached_property
     def fields(self) -> tuple["SANODE", ...]:
-        """The networks, as torch modules. A change to their weights changes the model."""
+        """The fields as torch modules, which imitate any terms where the data lie.
+
+        Once the weights of one are changed, it takes the place of the model's own field.
+        """
         # Imported late: torch takes seconds to load, and a prediction does not need it.
         from sanode.network.module import SANODE
 
-        return tuple(map(SANODE._from_arrays, self._trained))
+        return tuple(map(SANODE._from_arrays, self._views))
+
+    @cached_property
+    def _views(self) -> tuple[FieldArrays, ...]:
+        return tuple(map(self._view, range(len(self._trained))))
+
+    def _view(self, k: int) -> FieldArrays:
+        field = self._trained[k]
+        if not isinstance(field.body, Map):
+            return field.body
+        width = self.report.recipe.get("width") or 1
+        network = views.network_of(field.body, field.dim, self._arguments(k), width)
+        return replace(network, encoding=field.encoding, period=field.period)
 
     @property
     def dim(self) -> int:
@@ -153,18 +174,16 @@ class Model(Summarized, ABC):
             arrays |= self.coverage.arrays()
         if self._baselines is not None:
             arrays |= {f"baselines.{name}": value for name, value in vars(self._baselines).items()}
-        fields = list(map(self._field, range(len(self.starts))))
-        for k, field in enumerate(fields):
+        kinds = []
+        for k, field in enumerate(map(self._field, range(len(self.starts)))):
             if not np.isfinite(field.theta).all():
                 raise InputError(
                     f"Field {k} has weights that are not finite, so the file would not load. "
                     "Undo the change to them, or fit again."
                 )
-            arrays |= {f"fields.{k}.{name}": value for name, value in field.weights().items()}
-        kinds = [
-            {"activation": field.activation, "encoding": field.encoding, "period": field.period}
-            for field in fields
-        ]
+            kind, own = field_contents(field, f"fields.{k}")
+            kinds.append(kind)
+            arrays |= own
         description = {
             "strategy": self.strategy,
             "names": self.names,
@@ -181,7 +200,7 @@ class Model(Summarized, ABC):
         return summary_of(self)
 
     @abstractmethod
-    def _pieces(self, start: float, end: float) -> list[Piece]:
+    def _pieces(self, start: float, end: float) -> list[Leg]:
         """The fields that run from `start` to `end`, in order."""
 
     @abstractmethod
@@ -197,8 +216,22 @@ class Model(Summarized, ABC):
     def _arrays(self) -> dict[str, Array]:
         return {}
 
-    def _field(self, k: int) -> FieldArrays:
-        return self.fields[k].arrays() if "fields" in vars(self) else self._trained[k]
+    def _field(self, k: int) -> Field:
+        """As it was trained, unless `fields[k]` has been changed or replaced."""
+        if "fields" not in vars(self):
+            return self._trained[k]
+        network, viewed = self.fields[k].arrays(), vars(self).get("_views", ())
+        if k < len(viewed) and views.same(network, viewed[k]):
+            return self._trained[k]
+        return Field.of(network)
+
+    def _arguments(self, k: int) -> Array:
+        """Rows of field k's arguments that span those of its data."""
+        record, field = self.record, self._trained[k]
+        states = np.vstack([record.x, record.lower, record.upper])
+        last = self.starts[k + 1] if k + 1 < len(self.starts) else record.t[-1]
+        times = np.linspace(0, last - self.starts[k], len(states))
+        return np.hstack([states, field.time_features(times)])
 
     @property
     def _span(self) -> tuple[float, float]:
@@ -217,9 +250,7 @@ class Model(Summarized, ABC):
         return states[:, : len(self.names)]
 
     def _course(self, start: float, end: float, drive: Drive | None) -> Course:
-        compact = cache(CompactField.of)
-        legs = [(compact(f), f, origin, stop) for f, origin, stop in self._pieces(start, end)]
-        return Course(legs, self.record.x)
+        return Course(self._pieces(start, end), self.record.x)
 
     def _answer(self, query: Query) -> Array:
         starts, t, drive = np.atleast_2d(query.states), query.t, query.drive

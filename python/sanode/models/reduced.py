@@ -12,12 +12,13 @@ from sanode.checks import Array
 from sanode.data.conversion import by_name
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
+from sanode.fields.field import Field
 from sanode.forecasting.examination import Forecaster
+from sanode.forecasting.observer import Leg
 from sanode.forecasting.score import Score, scored
 from sanode.limits import MAX_OUTPUT_VALUES
 from sanode.models.field import FieldModel
 from sanode.models.model import Model, Parts
-from sanode.models.piecewise import Piece
 from sanode.models.query import check_columns, named_start
 from sanode.models.reduction import Reduction, row_blocks
 from sanode.network.drive import Drive
@@ -173,11 +174,14 @@ class ReducedModel(Model):
         arrays |= {f"reduction.{name}": getattr(self._reduction, name) for name in Reduction.SAVED}
         return description | {"report": self.report, "columns": self.names}, arrays
 
+    def _field(self, k: int) -> Field:
+        return self.latent._field(k)
+
     @property
     def _span(self) -> tuple[float, float]:
         return self.latent._span
 
-    def _pieces(self, start: float, end: float) -> list[Piece]:
+    def _pieces(self, start: float, end: float) -> list[Leg]:
         return self.latent._pieces(start, end)
 
     def _replay_run(self, t: Array, x: Array, reset: bool, drive: Drive | None) -> Array:

@@ -21,7 +21,7 @@ _TINY = {"tanh": 1e-6, "sigmoid": 3e-5}
 # their outer weights would cancel so heavily that no interval could follow them.
 _SLOPE, _BIASES = 0.07, np.linspace(-2.5, 2.5, 15)
 # The data lie within this |u|, where a power is good to 1e-8. At |u| = 20 it is still good to 1e-4.
-_DATA_WITHIN = 3.0
+DATA_WITHIN = 3.0
 _FLAT = 1.0
 _POWERS = [2, 3, 4]
 
@@ -38,11 +38,13 @@ def linear_units(activation: str) -> int:
 
 def expanded(field: CompactField, reach: Array, least_width: int = 1) -> FieldArrays:
     """The SA-NODE of `field`, with no clock. `reach` is the largest size of each argument."""
-    scale = np.maximum(reach / _DATA_WITHIN, 1.0)
+    scale = np.maximum(reach / DATA_WITHIN, 1.0)
     components = []
     for j in range(field.dim):
         units = [unit for unit in np.vstack([field.inner, field.outer[j]]).T if unit[-1]]
-        components.append(units + _polynomial_units(_polynomial(field, j, scale), scale, field))
+        components.append(
+            units + polynomial_units(_polynomial(field, j, scale), scale, field.activation)
+        )
     width = max(least_width, *map(len, components))
     theta = np.zeros((field.dim, field.origin.size + 2, width))
     for j, units in enumerate(components):
@@ -62,12 +64,12 @@ def _polynomial(field: CompactField, j: int, scale: Array) -> Polynomial:
     return {monomial: value for monomial, value in polynomial.items() if value}
 
 
-def _polynomial_units(polynomial: Polynomial, scale: Array, field: CompactField) -> Units:
+def polynomial_units(polynomial: Polynomial, scale: Array, activation: str) -> Units:
     if not polynomial:
         return []
     constant = polynomial.get((), 0.0)
     linear = np.array([polynomial.get((a,), 0.0) for a in range(scale.size)]) / scale
-    if field.activation == "relu":
+    if activation == "relu":
         return [np.r_[sign * linear, sign * constant, sign] for sign in (1, -1)]
 
     units, level = [], 0.0
@@ -76,9 +78,9 @@ def _polynomial_units(polynomial: Polynomial, scale: Array, field: CompactField)
         level += outer[-1]
         for bias, weight in zip(_BIASES, outer[:-1], strict=True):
             units.append(np.r_[_SLOPE * direction / scale, bias, weight])
-    tiny = _TINY[field.activation] / max(np.abs(np.append(linear * scale, constant)).max(), 1e-30)
+    tiny = _TINY[activation] / max(np.abs(np.append(linear * scale, constant)).max(), 1e-30)
     units.append(np.r_[tiny * linear, tiny * constant, 1 / tiny])
-    if field.activation == "sigmoid":
+    if activation == "sigmoid":
         level -= sum(unit[-1] for unit in units)  # tanh z = 2σ(2z) − 1
         return [2 * unit for unit in units] + [np.r_[0 * linear, 0.0, 2 * level]]
     return units + [np.r_[0 * linear, _FLAT, level / np.tanh(_FLAT)]] * (len(units) > 1)

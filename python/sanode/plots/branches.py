@@ -12,8 +12,8 @@ from sanode.dynamics.orbits import network_orbits
 from sanode.dynamics.orbits.network_orbits import Loop
 from sanode.errors import InputError
 from sanode.fitting.frame import Frame
+from sanode.forecasting.observer import far_apart
 from sanode.models.field import FieldModel
-from sanode.models.observer import far_apart
 from sanode.network.arrays import FieldArrays
 from sanode.plots.evidence import evidence_of, latent_of
 from sanode.plots.lettering import wrapped

@@ -6,20 +6,20 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.data.trajectories import Trajectories
+from sanode.fields.field import Field
+from sanode.fields.maps import Map
+from sanode.fields.terms import Terms
 from sanode.forecasting.baselines import moments
 from sanode.forecasting.free_runs import free_runs
+from sanode.forecasting.observer import Observer
 from sanode.models.coverage import USUAL_REACH, Coverage
 from sanode.models.field import FieldModel
-from sanode.models.observer import Observer
 from sanode.models.piecewise import distances
-from sanode.network.arrays import FieldArrays
 from sanode.strategies import holdout
 from sanode.strategies.survey import Surveyed
 
 # In diagonals of the box that holds the data.
 _UNUSABLE = 3.0
-# tanh(εx)/ε is x to within ε²x³/3.
-_EPSILON = 1e-5
 _DECAY_RATES, _MOST_ROWS = 5, 20_000
 
 
@@ -90,10 +90,9 @@ def _linear_model(
     """z' = matrix @ (z, v), for the states z and the inputs v in standard deviations."""
     dim, unit, fitted = data.dim, data.frame.unit, failed.fitted
     rate = max(float(np.abs(matrix).sum(axis=1).max()), 1 / unit)
-    inner = _EPSILON / rate * matrix / scale
-    outer, inner = scale[None, :dim] * rate / _EPSILON, inner[None]
-    weights = outer, inner[..., :dim], inner[..., dim:], -inner @ centre
-    field = FieldArrays.from_weights(*weights, "tanh", inputs=len(data.input_names))
+    matrix = matrix * scale[:dim, None] / scale
+    terms = Terms.affine(centre, matrix != 0)
+    field = Field(Map.zero(dim, centre, scale).with_terms(terms, matrix[matrix != 0]))
     step = float(np.median(np.diff(failed.record.t)))
     return FieldModel(
         [field],
@@ -104,7 +103,6 @@ def _linear_model(
         failed.end,
         failed.report,
         replace(fitted, states=fitted.x),
-        None,
         failed._inputs,
         Observer(data.noise, scale[:dim], unit, step / 4, 0.0, 0.5 / rate),
         Coverage.of(np.hstack([fitted.x, fitted.u]), USUAL_REACH * scale),

@@ -7,8 +7,10 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.data.phrases import counted
+from sanode.fields.field import Field
 from sanode.fitting.frame import Run
 from sanode.fitting.recipe import Recipe
+from sanode.forecasting import observer as filtering
 from sanode.models.coverage import USUAL_REACH, Coverage
 from sanode.models.field import FieldModel, Fitted
 from sanode.models.inputs import NO_INPUTS, Inputs
@@ -16,7 +18,7 @@ from sanode.models.observer import Observer
 from sanode.models.piecewise import distances
 from sanode.models.record import Record, thinned
 from sanode.models.reports import FieldReport, Window
-from sanode.network.expansion import expanded
+from sanode.models.views import plus_state
 from sanode.strategies.field.timeline import Timeline
 from sanode.strategies.field.training import Trained
 from sanode.strategies.mpc.allowance import Allowance
@@ -52,12 +54,12 @@ class Assembly:
         paths = np.split(frame.states_out(states), np.cumsum([len(t) for t, _ in runs])[:-1])
         arguments = np.hstack([states, trained.course.inputs(every)])
 
-        reach, width = np.quantile(np.abs(arguments), 0.999, axis=0), self.recipe.width or 1
-        field = timeline.network_out(expanded(trained.field, reach, width), rate=True)
-        readout = None
+        field = Field(timeline.map_out(trained.field, rate=True))
         if trained.readout is not None:
-            readout = timeline.network_out(expanded(trained.readout, reach), rate=False)
-        observer = Observer(
+            g = timeline.map_out(trained.readout, rate=False)
+            g = replace(g.with_layer(g.inner, g.outer[: data.dim]), size=data.dim)
+            field = replace(field, output=plus_state(g))
+        own = filtering.Observer(
             observer.noise * data.frame.scale,
             observer.spreads * frame.scale,
             *(
@@ -68,15 +70,17 @@ class Assembly:
         points = np.r_[frame.centre, timeline.input_centre] + scale * arguments
         # Data that a few terms explain are evidence of a smooth law.
         simple = 4 if trained.is_linear else 1 if trained.field.width else 1.5
-        spreads = simple * USUAL_REACH * np.r_[observer.spreads, timeline.input_scale]
+        spreads = simple * USUAL_REACH * np.r_[own.spreads, timeline.input_scale]
         if trained.blind is not None:
             spreads[trained.blind] *= _ANYWHERE
         coverage = Coverage.of(points, spreads)
         inputs, (record, fitted) = self._inputs(trained), self._remembered(paths)
         span = float(min(t[0] for t in data.t)), float(max(t[-1] for t in data.t))
-        report = self._report(trained, inputs, Window(*span, math.nan, field.width, math.inf))
+        report = self._report(
+            trained, inputs, Window(*span, math.nan, max(field.width, 1), math.inf)
+        )
         common = ([field], span[:1], data.names, data.time_name, record)
-        return FieldModel(*common, span[1], report, fitted, readout, inputs, observer, coverage)
+        return FieldModel(*common, span[1], report, fitted, inputs, own, coverage)
 
     def with_errors(self, model: FieldModel) -> FieldModel:
         """Each run is predicted as `replay` does it, and compared where it was measured."""

@@ -1,15 +1,18 @@
 """All runs end to end on one clock and in one frame, so that one drive serves them all."""
 
-from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 
 from sanode.checks import Array
 from sanode.data.trajectories import Trajectories
+from sanode.fields.maps import Map
+from sanode.fields.terms import Terms, shifted
 from sanode.fitting.frame import Frame, Run, centre_and_scale
-from sanode.network.arrays import FieldArrays
+from sanode.network.compact import CompactField
 from sanode.network.drive import Drive, Timing
 from sanode.strategies.survey import Surveyed
+from sanode.systems.tape import TapeBuilder
 
 # In the frame's unit of time. Before a run, its inputs stay at their first values for this long.
 LONGEST_DEAD_TIME = 20.0
@@ -58,10 +61,20 @@ class Timeline:
         frame = self.whole_frame(dim)
         return -np.r_[frame.centre / frame.scale, self.input_centre / self.input_scale]
 
-    def network_out(self, field: FieldArrays, rate: bool) -> FieldArrays:
+    def map_out(self, field: CompactField, rate: bool) -> Map:
         """In the user's units. Its values are rates of change of the state, or else changes."""
-        theta, inputs = field.theta.copy(), slice(field.dim, -2)
-        theta[:, inputs] /= self.input_scale[:, None]
-        theta[:, -2] -= self.input_centre @ theta[:, inputs]
-        frame = self.whole_frame(field.dim)
-        return (frame if rate else replace(frame, unit=1.0)).field_out(replace(field, theta=theta))
+        frame, builder = self.whole_frame(field.dim), TapeBuilder()
+        centre, scale = np.r_[frame.centre, self.input_centre], np.r_[frame.scale, self.input_scale]
+        origin = np.where(field.origin == self.zero(field.dim), 0, centre + scale * field.origin)
+        sizes, outputs = frame.scale / (frame.unit if rate else 1), []
+        for factors in field.terms[:, 1:].tolist():
+            nodes = [shifted(builder, a, origin[a]) for a in factors if a < len(scale)]
+            outputs.append(reduce(partial(builder.add, "mul"), nodes or [builder.literal("1")]))
+        table = np.column_stack([field.terms[:, 0], np.arange(len(outputs))]).astype(np.int64)
+        divisors = np.append(scale, 1)
+        coefficients = (
+            field.coefficients * sizes[table[:, 0]] / divisors[field.terms[:, 1:]].prod(1)
+        )
+        whole = Map.zero(field.dim, centre, scale, field.activation)
+        whole = whole.with_layer(field.inner / divisors[:, None], field.outer * sizes[:, None])
+        return whole.with_terms(Terms(builder.finish(outputs), table, len(scale)), coefficients)
