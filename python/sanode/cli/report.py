@@ -6,6 +6,9 @@ from sanode.cli.terminal import Result
 
 
 def report(model_file: options.ModelFile) -> Result:
-    """Print all that a model's fit measured and chose."""
+    """Print all that a model's fit measured and chose, and its equations if they are short."""
     model = sanode.load(model_file)
-    return Result(str(model.report), {"strategy": model.strategy, "report": model.report.to_dict()})
+    law = model.equations()
+    text = f"{model.report}\n{law}" if model._short_law() else str(model.report)
+    facts = {"strategy": model.strategy, "report": model.report.to_dict()}
+    return Result(text, facts | {"equations": dict(law), "outputs": law.outputs, "key": law.key})

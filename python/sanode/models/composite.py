@@ -12,6 +12,7 @@ from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
 from sanode.fields.field import Field
 from sanode.forecasting.observer import Leg
+from sanode.models.equations import Equations, Variable
 from sanode.models.model import Model
 from sanode.models.piecewise import follow, follow_with_resets
 from sanode.models.record import Record
@@ -53,6 +54,12 @@ class CompositeModel(Model):
     ) -> None:
         super().__init__(fields, starts, names, time_name, record)
         self.end, self.report = end, report
+
+    def _equations(self, k: int) -> Equations:
+        start, end = np.append(self.starts, self.end)[k : k + 2]
+        note = f"runs from {start:.12g} to {end:.12g}, in window {k} of {len(self.starts)}"
+        states = list(map(Variable, self.names))
+        return Equations(self._field(k), states, origin=start, notes=[("t", note)])
 
     def _pieces(self, start: float, end: float) -> list[Leg]:
         ends = [*self.starts[1:], self.end + self._slack]

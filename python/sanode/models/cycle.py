@@ -10,10 +10,12 @@ import numpy as np
 from sanode import checks
 from sanode.checks import Array
 from sanode.data.delay import Delay, embed
+from sanode.data.phrases import quoted
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
 from sanode.fields.field import Field
 from sanode.forecasting.observer import Leg, Observer
+from sanode.models.equations import Equations, Variable
 from sanode.models.model import Model
 from sanode.models.piecewise import follow, follow_with_resets
 from sanode.models.record import Record
@@ -81,6 +83,19 @@ class CycleModel(Model):
     @property
     def rho(self) -> float | None:
         return self.report.rho
+
+    def _equations(self, k: int) -> Equations:
+        field, states, notes = self._field(0), list(map(Variable, self.names)), []
+        if self.delay is not None:
+            lag, columns = self.delay.lag, len(self.names)
+            states += [
+                Variable(f"{name} lag {copy}", f"{quoted(name)}, {copy * lag:.6g} earlier")
+                for copy in range(1, self.dim // columns)
+                for name in self.names
+            ]
+        if field.encoding == "linear":
+            notes.append(("t", f"returns to {self.starts[0]:.12g} after each {self.period:.12g}"))
+        return Equations(field, states, origin=self.starts[0], notes=notes)
 
     def _pieces(self, start: float, end: float) -> list[Leg]:
         return cycle_pieces(self._field(0), self.starts[0], self.period, start, end, False)

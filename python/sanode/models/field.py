@@ -18,6 +18,7 @@ from sanode.forecasting.observer import Course, Leg, Observer
 from sanode.models import views
 from sanode.models.composite import CompositeModel
 from sanode.models.coverage import Coverage
+from sanode.models.equations import Equations, Variable, numbered
 from sanode.models.inputs import Inputs
 from sanode.models.record import Record
 from sanode.models.reports import FieldReport
@@ -157,6 +158,14 @@ class FieldModel(CompositeModel):
         if views.same(readout, vars(self).get("_readout_view")):
             return field
         return replace(field, output=views.output_of(readout, len(self.names)))
+
+    def _equations(self, k: int) -> Equations:
+        field, given = self._field(0), (*self.names, *self.input_names)
+        states = [*map(Variable, self.names), *numbered(self.hidden, "hzw", "hidden", given)]
+        if field.output is not None:
+            states = numbered(self.dim, "xzs", "the state", given)
+        inputs, lags = self.input_names, self._inputs.timing.dead_times
+        return Equations(field, states, inputs, self.names, lags, covariance=self.covariance)
 
     def _states_and_inputs(self) -> Array:
         assert self.coverage is not None

@@ -27,6 +27,7 @@ from sanode.limits import MAX_OUTPUT_ROWS
 from sanode.models import views
 from sanode.models.container import write_container
 from sanode.models.coverage import Coverage
+from sanode.models.equations import Equations
 from sanode.models.extrapolation import check_coverage
 from sanode.models.inputs import NO_INPUTS
 from sanode.models.piecewise import follow
@@ -162,6 +163,15 @@ class Model(Summarized, ABC):
         runs = zip(data.t, data.x, drives, strict=True)
         return [self._replay_run(t, x, reset, drive) for t, x, drive in runs]
 
+    def equations(self, window: int = 0) -> Equations:
+        """The field, as a mapping from each state to the exact text of its rate of change.
+
+        It prints rounded, and has `latex()`. A network reads `net(x, y)`. A model of windows has
+        a field for each `window`, and a reduced model has that of its leading components.
+        """
+        last = len(self.starts) - 1
+        return self._equations(checks.whole_number("window", window, least=0, most=last))
+
     def save(self, path: PathLike) -> None:
         """Write the model as one safetensors file, whole or not at all."""
         description, arrays = self._contents()
@@ -200,6 +210,9 @@ class Model(Summarized, ABC):
         return summary_of(self)
 
     @abstractmethod
+    def _equations(self, k: int) -> Equations: ...
+
+    @abstractmethod
     def _pieces(self, start: float, end: float) -> list[Leg]:
         """The fields that run from `start` to `end`, in order."""
 
@@ -212,6 +225,10 @@ class Model(Summarized, ABC):
     @abstractmethod
     def _settings(self) -> dict[str, Any]:
         """The numbers and text that the file holds for this kind of model."""
+
+    def _short_law(self) -> list[str]:
+        """Lines of rounded equations, if they are few and say something."""
+        return self.equations()._short_lines() if len(self.starts) == 1 else []
 
     def _arrays(self) -> dict[str, Array]:
         return {}

@@ -17,6 +17,7 @@ from sanode.forecasting.examination import Forecaster
 from sanode.forecasting.observer import Leg
 from sanode.forecasting.score import Score, scored
 from sanode.limits import MAX_OUTPUT_VALUES
+from sanode.models.equations import Equations
 from sanode.models.field import FieldModel
 from sanode.models.model import Model, Parts
 from sanode.models.query import check_columns, named_start
@@ -66,6 +67,9 @@ class ReducedModel(Model):
     @property
     def fields(self) -> tuple["SANODE", ...]:
         return self.latent.fields
+
+    def _equations(self, k: int) -> Equations:
+        return self.latent._equations(k)
 
     def project(self, x: Any) -> Array:
         """The leading components, (..., k), of states in the user's columns, (..., d)."""

@@ -30,6 +30,8 @@ def summary_of(model: Described, steps: Sequence[str] | None = None) -> str:
     if latent := getattr(model, "latent", None):
         rows.append(("reduced to", counted(len(latent.names), "principal component")))
     rows += _nature(report)
+    law: list[str] = getattr(model, "_short_law", list)()
+    rows += [("" if k else "equations", line) for k, line in enumerate(law)]
     if report.held_out is None:
         rows.append(("training error", _training_error(report)))
     rows += [("" if k else "next", step) for k, step in enumerate(steps)]
