@@ -132,6 +132,12 @@ def test_a_labelled_start_goes_by_name(name):
         model.predict(dict(row.iloc[1:]), t)
 
 
+def test_unnamed_columns_go_by_position_though_the_model_counts_from_one():
+    model = saved("cycle_v2")
+    model.names = ("x1", "x2")
+    assert model.score(Trajectories(T, circle(T))).errors.max() < 1e-2
+
+
 def test_labelled_inputs_go_by_name():
     model, u = saved("driven_v2"), 1.0 * (T > 1)
     (name,) = model.input_names

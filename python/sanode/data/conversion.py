@@ -105,6 +105,9 @@ def by_name(what: str, value: Any, names: Sequence[str]) -> Any:
 def check_order(what: str, given: Sequence[str], names: Sequence[str]) -> None:
     """Columns with other names go by position, so a known name elsewhere can only be a mistake."""
     known = set(names)
+    unnamed = any(list(given) == [f"{stem}{j}" for j in range(len(given))] for stem in "xu")
+    if unnamed and set(given) != known:
+        return
     if any(label in known and label != name for label, name in zip(given, names, strict=False)):
         raise InputError(
             f"In {what} the columns are {_all(given)}. "

@@ -8,9 +8,11 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.data.noise import estimate_noise
-from sanode.data.outliers import wild_cells
+from sanode.data.outliers.driven import driven_outliers
+from sanode.data.outliers.stretches import Mask, spans
 from sanode.data.period import Recurrence, estimate_period
 from sanode.data.phrases import counted, listed, quoted
+from sanode.data.progression import filled
 from sanode.data.trajectories import Trajectories
 from sanode.fitting.frame import Frame, centre_and_scale
 from sanode.forecasting.baselines import Baselines
@@ -23,14 +25,16 @@ _FAR_LONGER = 300.0
 
 
 class Surveyed(Trajectories):
-    """The data without their wild values. Those are missing in `measured`, like any other."""
+    """The data without their outliers: missing in `measured`, and interpolated in the inputs."""
 
     def __init__(self, data: Trajectories) -> None:
         vars(self).update(vars(data))
         self.noise: Array = estimate_noise(data)
-        self._wild: list[str] = []
-        runs = [self._tamed(run) for run in range(len(data))]
-        self.t, self.x, self.inputs, self.measured = map(tuple, zip(*runs, strict=True))
+        wild, false = driven_outliers(data.measured, data.signals, self.noise)
+        self._outliers = self._named(data.measured, wild, self.names)
+        self._false_inputs = self._named(data.signals, false, self.input_names)
+        runs = list(map(self._tamed, range(len(data)), wild, false))
+        self.t, self.x, self.inputs, self.measured, self.signals = zip(*runs, strict=True)
 
     @cached_property
     def recurrence(self) -> Recurrence | None:
@@ -52,10 +56,17 @@ class Surveyed(Trajectories):
     def cautions(self) -> list[str]:
         """Plain warnings about scant, wild or noisy data."""
         found = []
-        if self._wild:
+        count, which = self._outliers
+        if count:
             found.append(
-                f"Left out {counted(len(self._wild), 'outlier')}, far from the samples on either "
-                f"side: {listed(self._wild, 4)}. Rows count from 0."
+                f"Left out {counted(count, 'outlier')}, far from the samples on either side: "
+                f"{which}. Rows count from 0."
+            )
+        count, which = self._false_inputs
+        if count:
+            found.append(
+                f"Left out {counted(count, 'outlier')} of the inputs, to which no column responds, "
+                f"and interpolated there: {which}. Rows count from 0."
             )
         rows = sum(map(len, self.t))
         if rows < _SCANT_ROWS:
@@ -102,21 +113,32 @@ class Surveyed(Trajectories):
         """Of a model that was trained on the first `kept` rows of each run."""
         return model._score(source, held)
 
-    def _tamed(self, run: int) -> tuple[Array, Array, Array, tuple[Array, Array]]:
-        t, x = self.measured[run]
-        wild = wild_cells(t, x, self.noise)
-        if self.input_names and wild.any():
-            # A spike of an input may reach a column directly.
-            times, u = self.signals[run]
-            wild[np.isin(t, times[wild_cells(times, u, np.zeros(u.shape[1])).any(axis=1)])] = False
+    def _named(
+        self, runs: Sequence[tuple[Array, Array]], wild: list[Mask], names: Sequence[str]
+    ) -> tuple[int, str]:
+        """How many values these are, and where each stretch of them begins."""
+        found = []
+        for run, (t, x) in enumerate(runs):
+            of_run = f" of run {run}" * (len(runs) > 1)
+            for j in np.flatnonzero(wild[run].any(axis=0)).tolist():
+                found += [
+                    f"{quoted(names[j])} = {x[row, j]:.6g} in row {row}{of_run} "
+                    f"({self.time_name} = {t[row]:.12g})"
+                    + f" and the next {stop - row - 1}"
+                    * (stop > row + 1)
+                    for row, stop in spans(wild[run][:, j]).tolist()
+                ]
+        return int(sum(cells.sum() for cells in wild)), listed(found, 4)
+
+    def _tamed(
+        self, run: int, wild: Mask, false: Mask
+    ) -> tuple[Array, Array, Array, tuple[Array, Array], tuple[Array, Array]]:
+        (t, x), (times, u), inputs = self.measured[run], self.signals[run], self.inputs[run]
+        if false.any():
+            u = filled(times, np.where(false, np.nan, u))
+            inputs = u[times.searchsorted(self.t[run])]
         if not wild.any():
-            return self.t[run], self.x[run], self.inputs[run], (t, x)
-        of_run = f" of run {run}" * (len(self) > 1)
-        self._wild += [
-            f"{quoted(self.names[j])} = {x[row, j]:.6g} in row {row}{of_run} "
-            f"({self.time_name} = {t[row]:.12g})"
-            for row, j in np.argwhere(wild)
-        ]
+            return self.t[run], self.x[run], inputs, (t, x), (times, u)
         kept, left = ~np.isin(self.t[run], t[wild.any(axis=1)]), ~(wild | np.isnan(x)).all(axis=1)
         measured = t[left], np.where(wild, np.nan, x)[left]
-        return self.t[run][kept], self.x[run][kept], self.inputs[run][kept], measured
+        return self.t[run][kept], self.x[run][kept], inputs[kept], measured, (times, u)

@@ -1,4 +1,4 @@
-"""Single wild values, told from the samples alone."""
+"""Outliers in a column: dropouts, and values far from a smooth curve through their neighbours."""
 
 import numpy as np
 import scipy
@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from sanode.checks import Array
+from sanode.data.outliers.stretches import MOST_SHARE, dropouts
 
 _NEIGHBOURS = 4
 _FEWEST_SAMPLES = 4 * _NEIGHBOURS
@@ -16,12 +17,10 @@ _HARMLESS = 0.01
 _MOST_IN_A_ROW = 3
 # After so many kinks in turn that are the signal's own, the smaller ones are taken to be so too.
 _MOST_INNOCENT = 60
-# More than this share of the samples are no accidents, but spikes that are sampled too slowly.
-_MOST_SHARE = 0.05
 
 
 def wild_cells(t: Array, x: Array, noise: Array) -> NDArray[np.bool_]:
-    """Which values lie far from a curve that their neighbours on both sides follow smoothly.
+    """Which values are dropouts, or far from a curve that their neighbours follow smoothly.
 
     A step is none, since its two sides disagree. Nor is a sharp peak, whose flanks are rough.
     """
@@ -29,6 +28,8 @@ def wild_cells(t: Array, x: Array, noise: Array) -> NDArray[np.bool_]:
     for j, column in enumerate(x.T):
         rows = np.flatnonzero(~np.isnan(column))
         if len(rows) >= _FEWEST_SAMPLES:
+            wild[rows, j] = dropouts(column[rows], _least(column[rows], noise[j]))
+            rows = rows[~wild[rows, j]]
             wild[rows, j] = _wild_values(t[rows], column[rows], noise[j])
     return wild
 
@@ -38,16 +39,20 @@ def without_wild_values(t: Array, x: Array, noise: Array) -> Array:
     return np.where(wild_cells(t, x, noise), np.nan, x)
 
 
+def _least(x: Array, noise: float) -> float:
+    low, high = np.quantile(x, [MOST_SHARE / 2, 1 - MOST_SHARE / 2])
+    return float(max(_BEYOND_NOISE * noise, _HARMLESS * (high - low)))
+
+
 def _wild_values(t: Array, x: Array, noise: float) -> NDArray[np.bool_]:
-    low, high = np.quantile(x, [_MOST_SHARE / 2, 1 - _MOST_SHARE / 2])
-    least = max(_BEYOND_NOISE * noise, _HARMLESS * (high - low))
+    least = _least(x, noise)
     wild = np.zeros(len(x), dtype=bool)
     # Only a value that its neighbours' chord misses is worth a closer look.
     share = (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
     kinks = np.pad(np.abs(x[1:-1] - x[:-2] - share * (x[2:] - x[:-2])), 1, mode="edge")
     usual = scipy.ndimage.median_filter(kinks, 8 * _NEIGHBOURS + 1, mode="mirror")
     suspects = np.flatnonzero(kinks > np.maximum(least / 3, 3 * usual))
-    if len(suspects) > 4 * _MOST_SHARE * len(x) + 8:
+    if len(suspects) > 4 * MOST_SHARE * len(x) + 8:
         return wild
     # A second pass sees those that had another among their neighbours.
     for _ in range(2):
@@ -60,7 +65,7 @@ def _wild_values(t: Array, x: Array, noise: float) -> NDArray[np.bool_]:
                 break
         if not wild.any():
             break
-    return wild if wild.sum() <= max(_MOST_SHARE * len(x), 1) else np.zeros_like(wild)
+    return wild if wild.sum() <= max(MOST_SHARE * len(x), 1) else np.zeros_like(wild)
 
 
 def _wild_group(t: Array, x: Array, wild: NDArray[np.bool_], row: int, least: float) -> list[int]:
