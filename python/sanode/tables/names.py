@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from functools import cached_property
 
+from sanode.data.phrases import listed, option, quoted
+from sanode.errors import InputError, suggestion
 from sanode.text import printable
 
 NOT_TIME = 9
@@ -32,7 +34,8 @@ _ROLES = {
     r"|channel|signal|compartment|component|field|key|tag|cmt|dvid|ytype|messgrösse|kanal",
     "kind": r"name|type|kind|sensor|state|gene|compound|metabolite|item|population"
     r"|substance|molecule|protein|chemical|taxon|organism|entity|indicator|feature|topic",
-    "remark": r"comment|remark|note|label|sample|status|code|file|event|marker|description|serial",
+    "remark": r"id|comment|remark|note|label|sample|status|code|file|event|marker|serial"
+    r"|description",
     "value": r"value|val|measurement|reading|result|data|count|abundance|amount|level"
     r"|conc|concentration|dv|(mess)?wert|valeur|valore?",
 }
@@ -81,12 +84,18 @@ class NameIndex:
     def _places(self) -> list[dict[str, int]]:
         """For each ever looser spelling, the places of the names that it leaves unique."""
         bare = [name.split("(")[0].split("[")[0].strip() for name in self.names]
-        found = []
-        for spellings in (self.names, bare):
-            for keys in (spellings, [name.casefold() for name in spellings]):
-                uses = Counter(keys)
-                found.append({key: j for j, key in enumerate(keys) if uses[key] == 1})
-        return found
+        spellings = [self.names, [*map(str.casefold, self.names)], bare, [*map(str.casefold, bare)]]
+        counted = ((keys, Counter(keys)) for keys in spellings)
+        return [{key: j for j, key in enumerate(keys) if uses[key] == 1} for keys, uses in counted]
+
+    def error(self, wanted: object, argument: str) -> InputError:
+        if not isinstance(wanted, str) or wanted.isdecimal():
+            allowed = f"a name or an index from 0 to {len(self.names) - 1}"
+            return InputError(f"{option(argument)} takes {allowed}, not {wanted!r}.")
+        return InputError(
+            f"{option(argument)} names {quoted(wanted)}, but there is no such column."
+            f"{suggestion(wanted, self.names)} There are {listed(map(quoted, self.names), 12)}."
+        )
 
 
 def bare_words(name: str) -> list[str]:
@@ -120,11 +129,6 @@ def time_rank(name: str) -> int:
     return NOT_TIME
 
 
-def is_unnamed(name: str) -> bool:
-    """Whether a name is empty, or is what pandas writes for an empty one."""
-    return re.fullmatch(r"(Unnamed: ?\d+)?", name) is not None
-
-
 def is_index_name(name: str) -> bool:
     return _INDEX.fullmatch(name) is not None
 
@@ -141,16 +145,13 @@ def label_role(name: str) -> str:
     if len(words) > 1 and words[-1] in ("id", "name", "no", "nr", "number", "code", "label"):
         words.pop()
     last = words[-1] if words else ""
-    if last == "id":
-        return "remark"
     return next((role for role, known in _ROLES.items() if re.fullmatch(known, last)), "")
 
 
 def names_no_quantity(name: str) -> bool:
     """Whether a name, such as 'Value', 'Y' or 'mV', leaves it to a title what was measured."""
-    if "value" in words_of(name) or label_role(name) == "value" or re.fullmatch(r"\W*Y", name):
-        return True
-    return len(name) > 1 and is_unit(name)
+    vague = "value" in words_of(name) or label_role(name) == "value" or re.fullmatch(r"\W*Y", name)
+    return bool(vague) or (len(name) > 1 and is_unit(name))
 
 
 def are_serial(labels: list[str]) -> bool:

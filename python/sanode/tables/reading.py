@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,11 @@ from sanode.data.signals import InputTable
 from sanode.data.trajectories import Trajectories, state_names
 from sanode.errors import InputError
 from sanode.tables.names import SECONDS, unit_of
-from sanode.tables.roles.hints import parameter_notes, summary_notes
 from sanode.tables.roles.layout import Layout, lay_out
-from sanode.tables.roles.merging import merged
-from sanode.tables.roles.series import Part
+from sanode.tables.roles.parts import Part, merged, parameter_notes, summary_notes
 from sanode.tables.sources import load_tables
 from sanode.tables.stamps import Stamps
+from sanode.tables.steps import level_of
 from sanode.tables.table import Request
 from sanode.text import printable
 
@@ -50,18 +49,18 @@ def read(
 
     Args:
         path: A file, "-" for standard input, a DataFrame, or a list of these for several runs.
-        time: The column of time. By default it is found by its name or by being monotone.
+        time: The column of time. By default it is found by its name or by being monotonic.
         columns: The states. By default, every other column of numbers that is not constant.
-        run: The column that tells runs apart.
+        run: The column of run labels.
         dt: The step between rows, for a table without time.
         inputs: The columns that drive the system. A parameter is an input that is constant
             within each run.
-        decimal: "." or ",", where numbers such as 1,234 leave it open.
-        day_first: Whether 01/02/2024 is in February, where the dates leave it open.
-        encoding: The encoding of a text file, where the guess spoils its names.
+        decimal: "." or ",", where numbers such as 1,234 are ambiguous.
+        day_first: Whether 01/02/2024 is in February, where the dates are ambiguous.
+        encoding: The encoding of a text file, where it is detected wrongly.
         sheet: The sheet of a workbook, where several hold numbers, or one array or group.
-        layout: Where the table leaves it open: "wide" for one sample a row, "long" for one value
-            a row, "transposed" for one variable a row, and "runs" or "channels" for what stands
+        layout: Where the shape is ambiguous: "wide" for one sample per row, "long" for one value
+            per row, "transposed" for one variable per row, and "runs" or "channels" for groups
             side by side, or along the last axis of an array that has its samples first.
         time_format: How times are written, as in `strptime`, or "number" for plain numbers.
 
@@ -78,7 +77,7 @@ def read(
 
 def read_columns(path: Any, names: Sequence[str], **options: Any) -> Trajectories:
     """As `read`, for a model with these columns. Any of them may be constant."""
-    layouts, titles = _laid_out(path, _request(options))
+    layouts, titles = _laid_out(path, Request(**options))
     if options.get("columns") is None and all(set(names) <= set(own.names) for own in layouts):
         layouts = [replace(layout, names=list(names)) for layout in layouts]
     keep = options.get("columns") is not None or len(layouts[0].names) == len(names)
@@ -87,7 +86,7 @@ def read_columns(path: Any, names: Sequence[str], **options: Any) -> Trajectorie
 
 def read_inputs(path: Any, names: Sequence[str], **options: Any) -> InputTable:
     """These columns of one table, as inputs. The options are those of `read`."""
-    (layout,), (title,) = _laid_out(path, _request(options | {"columns": names}))
+    (layout,), (title,) = _laid_out(path, replace(Request(**options), columns=[*names]))
     with _blaming(title):
         if (runs := len({part.run for part in layout.parts})) > 1:
             raise InputError(f"It has {runs} runs of inputs. Give one.")
@@ -98,16 +97,10 @@ def read_inputs(path: Any, names: Sequence[str], **options: Any) -> InputTable:
     return InputTable(t, u, origin)
 
 
-def _request(options: dict[str, Any]) -> Request:
-    given: dict[str, Any] = dict.fromkeys(entry.name for entry in fields(Request)) | options
-    given["inputs"] = list(options.get("inputs") or [])
-    return Request(**given)
-
-
 def _laid_out(path: Any, request: Request) -> tuple[list[Layout], list[str]]:
     """The runs of each table, and its title in messages."""
-    dt, decimal, layout = request.dt, request.decimal, request.layout
-    time_format = request.time_format
+    dt, decimal, layout, form = request.dt, request.decimal, request.layout, request.time_format
+    request = replace(request, inputs=list(request.inputs or []))
     if dt is not None:
         request = replace(request, dt=positive(option("dt"), dt))
         if request.time is not None:
@@ -116,21 +109,15 @@ def _laid_out(path: Any, request: Request) -> tuple[list[Layout], list[str]]:
         one_of(option("decimal"), decimal, (".", ","))
     if layout is not None:
         one_of(option("layout"), layout, _LAYOUTS)
-    if time_format is not None and (
-        dt is not None or not re.search("%|^number$", str(time_format))
-    ):
+    if form is not None and (dt is not None or not re.search("%|^number$", str(form))):
         raise InputError(
             f"{option('time_format')} takes a format such as '%H%M%S', or 'number', and does not "
             f"go with {option('dt')}."
         )
     if request.columns == []:
         raise InputError(f"{option('columns')} is empty. Name at least one column.")
-    sources = (
-        list(path)
-        if isinstance(path, list | tuple | Iterator) and not hasattr(path, "read")
-        else [path]
-    )
-    if not sources:
+    several = isinstance(path, list | tuple | Iterator) and not hasattr(path, "read")
+    if not (sources := list(path) if several else [path]):
         raise InputError("The list of files is empty. Name at least one.")
 
     titles = [_title(source, index, len(sources)) for index, source in enumerate(sources)]
@@ -141,12 +128,8 @@ def _laid_out(path: Any, request: Request) -> tuple[list[Layout], list[str]]:
     return layouts, titles
 
 
-def _as_list(columns: object) -> list[object]:
-    return (
-        list(columns)
-        if isinstance(columns, Iterable) and not isinstance(columns, str)
-        else [columns]
-    )
+def _as_list(items: object) -> list[object]:
+    return list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
 
 
 def _title(source: object, index: int, count: int) -> str:
@@ -189,9 +172,7 @@ def _combine(layouts: list[Layout], titles: list[str], keep_constants: bool) -> 
             where = ", ".join(part for part in (title, label) if part)
             prefix = f"In {where if several else label}: " if several or label else ""
             if absent := [n for n in names if not any(n in part.states for part in members)]:
-                notes.append(
-                    f"{prefix}Dropped the run, which has no {listed(map(quoted, absent))}."
-                )
+                notes.append(f"{prefix}Dropped the run, which lacks {listed(map(quoted, absent))}.")
                 continue
             with _blaming(where):
                 run = _cleaned(members, origin, layout.time_name, names, inputs)
@@ -256,9 +237,8 @@ def _without_constants(names: list[str], parts: list[Part], notes: list[str]) ->
     varying = []
     for name in names:
         values = np.concatenate([part.states[name] for part in parts if name in part.states])
-        values = values[~np.isnan(values)]
-        if len(values) > 1 and np.isfinite(values[0]) and np.all(values == values[0]):
-            notes.append(f"Ignored column {quoted(name)}, which is constant at {values[0]:.12g}.")
+        if np.isfinite(level := level_of(values)) and np.sum(values == level) > 1:
+            notes.append(f"Ignored column {quoted(name)}, which is constant at {level:.12g}.")
         else:
             varying.append(name)
     if not varying:
@@ -276,11 +256,8 @@ def _origin(parts: list[Part], notes: list[str]) -> Origin | None:
     origin = None
     if stamps and kinds != {"clock"}:
         origin = Origin(min(clock.earliest() for clock in stamps), dated=kinds == {"date"})
-        notes.append(
-            f"Time is in seconds since {origin}."
-            if origin.dated
-            else f"Time counts from {origin}, since double precision cannot hold all its digits."
-        )
+        exact = f"Time counts from {origin}, since double precision cannot hold all its digits."
+        notes.append(f"Time is in seconds since {origin}." if origin.dated else exact)
     elif stamps:
         notes.append("Time is in seconds since 0:00.")
     notes += [note for clock in stamps for note in clock.notes]

@@ -74,7 +74,7 @@ def parse_stamps(cells: list[str], name: str, rows: Rows, day_first: bool | None
     def unreadable(i: int) -> InputError:
         return InputError(
             f"Cannot read {quoted(cells[i])} at {rows.at(i)} as a time like the others in column "
-            f"{quoted(name)}. Mend it, or give {option('time_format')}. "
+            f"{quoted(name)}. Correct it, or give {option('time_format')}. "
             "2024-01-31 14:05:00 is always understood."
         )
 

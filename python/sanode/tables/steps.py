@@ -38,15 +38,13 @@ def are_whole(values: Array) -> bool:
 
 
 def keeps_pace(values: Array, t: Array, tolerance: float, coarse: bool = False) -> bool:
-    """Whether `values` are `t` in another unit. They may start again, as the time of a stage does.
-
-    A `coarse` clock may lag by one tick, beyond the tolerance, which is a share of the range.
-    """
+    """Whether `values` are `t` in another unit, but for restarts and a share of their range."""
     known = np.isfinite(values) & np.isfinite(t)
     steps = np.diff([values[known], t[known]]) * np.sign(np.sign(np.diff(t[known])).sum())
     onward = steps[:, (steps >= 0).all(axis=0)]
     if onward.shape[1] < max(2, 0.7 * steps.shape[1]) or not onward.any(axis=1).all():
         return False
     ticks = onward / onward.sum(axis=1, keepdims=True)
+    # A coarse clock lags by up to one of its ticks.
     lag = ticks[0].max() if coarse and ticks[0].min() == 0 else 0
     return bool(np.abs(np.cumsum(ticks[0] - ticks[1])).max() < tolerance + lag)

@@ -13,19 +13,19 @@ from sanode.checks import Array
 from sanode.data.cleaning import Rows
 from sanode.data.phrases import option, quoted
 from sanode.errors import InputError
-from sanode.limits import MAX_COLUMNS
-from sanode.tables.names import NameIndex, is_step_name, is_unit, label_role, time_rank
-from sanode.tables.numerals import (
-    are_plain,
-    is_bare_number,
-    is_missing,
-    is_number,
-    marks_shown,
-    number_in,
-    parse_numbers,
+from sanode.tables import numerals
+from sanode.tables.names import (
+    NameIndex,
+    is_index_name,
+    is_step_name,
+    is_unit,
+    label_role,
+    time_rank,
 )
+from sanode.tables.numerals import is_bare_number, is_missing, is_number, number_in
 from sanode.tables.stamps import stamp_parts
 from sanode.tables.stated_step import Sampling
+from sanode.tables.steps import are_whole, one_way
 
 _SAMPLE_CHARACTERS = 20_000
 _BOOLEANS = {"true": 1.0, "false": 0.0}
@@ -40,17 +40,17 @@ Row = tuple[int, list[str]]
 class Request:
     """What the user said about a file: the arguments of `read`."""
 
-    time: object
-    columns: list[object] | None
-    run: object
-    dt: float | None
-    decimal: str | None
-    day_first: bool | None
-    encoding: str | None
-    sheet: str | int | None
-    layout: str | None
-    time_format: str | None
-    inputs: list[object]
+    time: object = None
+    columns: list[object] | None = None
+    run: object = None
+    dt: float | None = None
+    decimal: str | None = None
+    day_first: bool | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    layout: str | None = None
+    time_format: str | None = None
+    inputs: list[object] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +79,16 @@ class Column:
         return is_step_name(self.name)
 
     @property
+    def counts(self) -> bool:
+        """Whether it is named as an index or a count of steps."""
+        return self.counts_steps or is_index_name(self.name)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether it has numbers, even if some cell is faulty."""
+        return (self.values is not None or bool(self.fault)) and not self.is_blank
+
+    @property
     def is_blank(self) -> bool:
         return self.values is not None and bool(np.isnan(self.values).all())
 
@@ -86,11 +96,10 @@ class Column:
         return self.text.split("\n")
 
     def exact_values(self) -> list[Decimal] | None:
-        """The numbers with every digit that was written, or None if there is no such text."""
-        if not self.text:
-            return None
+        """The numbers with every digit that was written, if there is such text."""
         try:
-            return [Decimal("NaN" if is_missing(c) else c.replace(",", ".")) for c in self.cells()]
+            cells = self.cells() if self.text else []
+            return [Decimal("NaN" if is_missing(c) else c.replace(",", ".")) for c in cells]
         except ArithmeticError:
             return None
 
@@ -139,6 +148,19 @@ class Table:
         is_index = isinstance(wanted, int | np.integer) and not isinstance(wanted, bool)
         return int(str(wanted)) if is_index and wanted in range(len(self.columns)) else None
 
+    def require(self, wanted: object, argument: str) -> int:
+        if (found := self.find(wanted)) is None:
+            raise self.name_index.error(wanted, argument)
+        return found
+
+    def is_counter(self, index: int, steps: Array) -> bool:
+        """Whether a column with these `steps` only numbers the rows, or a solver's steps."""
+        if (values := self[index].values) is None or one_way(steps) < 1 or not are_whole(values):
+            return False
+        if self.has_header and self[index].counts:
+            return bool(np.all(steps != 0))
+        return bool(np.all(np.abs(steps) == 1)) and np.nanmin(values) in (0, 1)
+
     def found(self, items: list[object] | None) -> set[int]:
         return {j for j in map(self.find, items or []) if j is not None}
 
@@ -165,11 +187,8 @@ def check_size(size: int) -> None:
 
 
 def check_width(width: int) -> None:
-    if width > MAX_COLUMNS:
-        raise InputError(
-            f"The table has {width:,} columns, and at most {MAX_COLUMNS:,} are read. "
-            "Save it with one sample a row."
-        )
+    if width > limits.MAX_COLUMNS:
+        raise InputError(f"It exceeds the limit of {limits.MAX_COLUMNS:,} columns. Transpose it.")
 
 
 def text_columns(
@@ -178,7 +197,7 @@ def text_columns(
     """Columns of cells, each as numbers, as dates or as labels."""
     kinds = [_kind(name, text) for name, text in zip(names, texts, strict=True)]
     shown = [
-        marks_shown(text) if kind == "numbers" and not decimal else set()
+        numerals.marks_shown(text) if kind == "numbers" and not decimal else set()
         for text, kind in zip(texts, kinds, strict=True)
     ]
     in_table = set().union(*shown)
@@ -193,7 +212,7 @@ def text_columns(
 
 def _kind(name: str, text: str) -> str:
     cells = text[:_SAMPLE_CHARACTERS].split("\n", 100)[:100] + text[-2000:].split("\n")[1:][-20:]
-    if are_plain(cells):
+    if numerals.are_plain(cells):
         return "numbers"
     filled = [cell for cell in cells if not is_missing(cell)]
     if not filled:
@@ -235,20 +254,16 @@ def _as_numbers(
         cells = column.cells() if doubtful and doubtful in text else []
         marked = [i for i, cell in enumerate(cells) if doubtful in cell and not is_missing(cell)]
         if marked and (doubtful == "," or len(marked) < sum(not is_missing(c) for c in cells)):
-            return replace(
-                column,
-                fault=f"{quoted(cells[marked[0]])} at {rows.at(marked[0])} may have a decimal or a "
-                f"thousands mark. Give the decimal mark, '.' or ',', with {option('decimal')}.",
-            )
-    values, unreadable, unit = parse_numbers(text, mark)
+            cell = f"{quoted(cells[marked[0]])} at {rows.at(marked[0])}"
+            cure = f"Give the decimal mark, '.' or ',', with {option('decimal')}."
+            return replace(column, fault=f"{cell} may have a decimal or a thousands mark. {cure}")
+    values, unreadable, unit = numerals.parse_numbers(text, mark)
     if unreadable:
         cell = column.cells()[unreadable[0]]
         like = " like the others" if is_number(cell) else ""
-        return replace(
-            column,
-            fault=f"{quoted(cell)} at {rows.at(unreadable[0])} is not a number{like}. Mend it, "
-            f"write NaN for a missing value, or leave the column out with {option('columns')}.",
-        )
+        fault = f"{quoted(cell)} at {rows.at(unreadable[0])} is not a number{like}. Correct it,"
+        cure = f"write NaN for a missing value, or leave the column out with {option('columns')}."
+        return replace(column, fault=f"{fault} {cure}")
     if unit:
         note = f"{unit} was read as a fraction" if unit in "%‰" else f"the unit is {quoted(unit)}"
     return replace(column, values=values, note=note)

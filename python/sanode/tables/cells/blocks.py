@@ -1,32 +1,25 @@
 """From rows of cells to tables: which rows are blocks of samples, and what stands around them."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice, pairwise
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
 from sanode.data.cleaning import Rows
 from sanode.data.phrases import counted, option
 from sanode.errors import InputError
+from sanode.tables.cells import row_shape
 from sanode.tables.cells.body import Body, rows_of
 from sanode.tables.cells.header import Spelling, find_header, matched_names, names_in
 from sanode.tables.cells.results import sample_batches
-from sanode.tables.cells.row_shape import (
-    NoSamplesError,
-    body_start,
-    is_word,
-    numbers_the_columns,
-    shape_of,
-)
+from sanode.tables.cells.row_shape import NoSamplesError, body_start, is_word, shape_of
 from sanode.tables.cells.transposition import TURNED, may_be_turned, turned_rows
 from sanode.tables.names import time_rank, unguarded
 from sanode.tables.stated_step import MOST_SETTINGS, settings_in, stated_steps
 from sanode.tables.table import Request, Row, Table, filled_width, is_value, text_columns
-
-Item = TypeVar("Item")
 
 HEAD_ROWS = 2000
 # The head of a very wide table ends sooner: after so many cells, and enough rows to show its form.
@@ -34,22 +27,22 @@ HEAD_CELLS, _FEWEST_HEAD_ROWS = 1_000_000, 64
 _MOST_NAMED_BLOCKS = 1000
 
 
-def head_of(items: Iterator[Item], size: Callable[[Item], int], most: int) -> list[Item]:
-    """The first rows or lines: `HEAD_ROWS` of them, or fewer once their sizes pass `most`."""
+def head_of(items: Iterator[Any], most: int) -> list[Any]:
+    """The first numbered rows or lines: `HEAD_ROWS`, or fewer once their lengths pass `most`."""
     head, total = [], 0
     for item in islice(items, HEAD_ROWS):
         head.append(item)
-        if (total := total + size(item)) > most and len(head) >= _FEWEST_HEAD_ROWS:
+        if (total := total + len(item[1])) > most and len(head) >= _FEWEST_HEAD_ROWS:
             break
     return head
 
 
 def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> list[Table]:
     """The table in `rows`, none of them blank. Blocks under other names are further tables."""
-    head = head_of(rows, lambda row: len(row[1]), HEAD_CELLS)
+    head = head_of(rows, HEAD_CELLS)
     if not head:
         raise NoSamplesError("There are no rows of data. Check that this is the right file.")
-    notes, results = list[str](), list[int]()
+    notes, results = list[str](), list[Row]()
     rows = chain.from_iterable(sample_batches(head, rows, results))
     head = list(islice(rows, len(head)))
     # To turn a table takes all of its rows at once.
@@ -75,13 +68,10 @@ def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> l
     line, names = find_header(above, first, shape.width, spelling) or (0, [])
     if not line:
         notes += _unmatched_names(above, head[start:], shape.width, spelling)
-    elif numbers_the_columns(names, first[1]):
+    elif row_shape.numbers_the_columns(names, first[1]):
         names = [] if names[0] else ["index"]
     elif filled_width(names) <= shape.valued[-1]:
-        notes.append(
-            f"The names at {spelling.word} {line} are fewer than the columns, and were matched "
-            "to them from the left."
-        )
+        notes.append(f"The names at {spelling.word} {line} are too few. They start at the left.")
     earlier, above = _earlier_block(above, names, line)
     if skipped := [row for row in above if row[0] != line]:
         notes.append(f"Skipped text above the data ({rows_of(skipped, spelling)}).")
@@ -89,9 +79,7 @@ def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> l
     body = Body(max(widest, filled_width(names)), shape, spelling)
     body.gather(chain(head[start:], rows), [cells for _, cells in above[-4:]])
     if results:
-        notes.append(
-            f"Skipped padding or tables of results ({Rows(np.array(results), spelling.word)})."
-        )
+        notes.append(f"Skipped padding or tables of results ({rows_of(results, spelling)}).")
     names = (names + [""] * body.width)[: body.width]
     numbers = Rows(np.concatenate(body.numbers), spelling.word)
     texts = ["\n".join(body.pieces.pop(0)) for _ in names]
@@ -115,11 +103,8 @@ def _earlier_block(above: list[Row], names: list[str], line: int) -> tuple[list[
     clocks = {name for name in names if time_rank(name) < 2}
     numeric = [all(map(is_value, cells[: filled_width(cells)])) for _, cells in above]
     for i, (number, cells) in enumerate(above[:-2]):
-        if (
-            number < line
-            and clocks.intersection(map(unguarded, cells))
-            and all(numeric[i + 1 : i + 3])
-        ):
+        timed = number < line and clocks.intersection(map(unguarded, cells))
+        if timed and all(numeric[i + 1 : i + 3]):
             end = len(numeric) - numeric[::-1].index(True)
             return above[:end], above[end:]
     return [], above
@@ -141,10 +126,8 @@ def _unmatched_names(
     words = re.findall(r"[^\W\d]+", lines.get(number, ""))
     if len(words) < 2 or (number in spelling.comments and min(map(time_rank, words)) > 1):
         return []
-    return [
-        f"The words at {spelling.word} {number} could not be matched to the "
-        f"{counted(width, 'column')}, which therefore have no names."
-    ]
+    columns = f"{counted(width, 'column')}, which therefore have no names"
+    return [f"The words at {spelling.word} {number} could not be matched to the {columns}."]
 
 
 def _by_header(table: Table, texts: list[Row], width: int, spelling: Spelling) -> list[Table]:

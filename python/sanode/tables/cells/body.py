@@ -53,8 +53,7 @@ class Body:
         if len(cells) < min(self._shape.width, shortest) and self._spelling.separator:
             raise InputError(
                 f"The last row, line {number}, has only {counted(len(cells), 'cell')} of "
-                f"{self._shape.width}, so the file looks cut short. Remove that row, or copy it "
-                "again."
+                f"{self._shape.width}, so the file looks cut short. Remove that row."
             )
         self._store(held)
         self.texts.sort()
@@ -81,14 +80,11 @@ class Body:
             return rows
         texts = {i for i in texts if not self._is_damaged(rows, i, texts)}
         # Settings between blocks may have their names in a column that the samples leave empty.
-        for i in sorted(texts):
-            while key and i > 1 and i - 1 not in texts and self._is_setting(rows[i - 1][1]):
+        for i in () if self._shape.led else sorted(texts):
+            while key and i > 1 and i - 1 not in texts and is_word(rows[i - 1][1][0]):
                 texts.add(i := i - 1)
         self.texts += [rows[i] for i in texts]
         return [row for i, row in enumerate(rows) if i not in texts]
-
-    def _is_setting(self, cells: list[str]) -> bool:
-        return is_word(cells[0]) and not self._shape.led
 
     def _is_text(self, cells: list[str]) -> bool:
         if cells in self._above:
@@ -105,9 +101,7 @@ class Body:
             return words and re.search(r"[^\W\d]{3}", last) is not None and not is_missing(last)
         if re.fullmatch(r"[-=*_`&>]{3,}|[&>]", key):
             return not any(map(is_value, cells))
-        return (
-            not is_missing(key) and re.search(r"[^\W\d]{2}|^[^\W\d]\d?$|[=*_`]{3}", key) is not None
-        )
+        return not is_missing(key) and bool(re.search(r"[^\W\d]{2}|^[^\W\d]\d?$|[=*_`]{3}", key))
 
     def _is_damaged(self, rows: list[Row], i: int, texts: set[int]) -> bool:
         """Whether a row is a sample with a bad first cell, to be reported and not skipped."""
@@ -140,7 +134,7 @@ class Body:
         if filled > self.width or (self._spelling.separator == " " and filled < usual):
             raise InputError(
                 f"{self._spelling.word.capitalize()} {number} has {counted(filled, 'cell')}, but "
-                f"the other rows have {usual}: {quoted(' '.join(cells))}. Mend it, and write NaN "
-                f"for a missing value. For decimal commas, see {option('decimal')}."
+                f"the other rows have {usual}: {quoted(' '.join(cells))}. Correct it, and write "
+                f"NaN for a missing value. For decimal commas, see {option('decimal')}."
             )
         return (cells + [""] * self.width)[: self.width]

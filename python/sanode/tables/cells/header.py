@@ -105,9 +105,7 @@ def _titled(names: list[str], above: Sequence[str] = ()) -> list[str]:
     vague = len(groups[0]) == 2 and groups[0][0] == names[0] and names_no_quantity(groups[0][1])
     if not vague and not all(split_run_tag(title)[1] for title in titles if title):
         return names
-    return [
-        f"{title} {name}".strip() if name else "" for title, name in zip(titles, names, strict=True)
-    ]
+    return [name and f"{title} {name}".strip() for title, name in zip(titles, names, strict=True)]
 
 
 def names_in(row: Row, width: int, spelling: Spelling, sample: str = "") -> list[str] | None:

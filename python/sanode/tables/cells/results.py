@@ -11,30 +11,29 @@ _ROWS_SEARCHED, _CELLS_SEARCHED = 500, 100
 _ZEROS = ("0:00:00", "00:00:00")
 
 
-def sample_batches(head: list[Row], rows: Iterator[Row], skipped: list[int]) -> Iterator[list[Row]]:
-    """All rows but padding and final tables without time, whose numbers go to `skipped`."""
+def sample_batches(head: list[Row], rows: Iterator[Row], skipped: list[Row]) -> Iterator[list[Row]]:
+    """All rows but padding and final tables without time, which go to `skipped`."""
     held, batch, (lead, width) = list[Row](), head, _up_to_time(head)
     while batch:
         yield held[: -len(head)]
         # A run that was stopped early is padded with rows that have only a time of zero.
         if lead and not is_number(lead[-1]):
-            pads = {number for number, cells in batch if "".join(cells[:30]).strip() in _ZEROS}
+            pads = {n: cells for n, cells in batch if "".join(cells[:30]).strip() in _ZEROS}
             batch = [row for row in batch if row[0] not in pads]
-            skipped += sorted(pads)
+            skipped += pads.items()
         held, batch = held[-len(head) :] + batch, list(islice(rows, len(head)))
     end = _end_of_samples(held, lead, width) if lead else len(held)
-    skipped += [number for number, _ in held[end:]]
+    skipped += held[end:]
     yield held[:end]
 
 
 def _up_to_time(head: list[Row]) -> tuple[list[str], int]:
     """A sample's cells up to its time, and the header's width, if that names exactly one time."""
     for i, (_, names) in enumerate(head[: min(_ROWS_SEARCHED, len(head) - 3)]):
-        times = [
-            j for j, n in enumerate(names[:_CELLS_SEARCHED]) if n[:1] > "9" and time_rank(n) < 2
-        ]
-        below = [cells[: times[0] + 1] for _, cells in head[i + 2 : i + 4]] if times else []
-        if below and all(cells[times[0] :] and is_value(cells[-1]) for cells in below):
+        cells = enumerate(names[:_CELLS_SEARCHED])
+        times = [j for j, name in cells if name.strip()[:1].isalpha() and time_rank(name) < 2]
+        below = [row[: times[0] + 1] for _, row in head[i + 2 : i + 4]] if times else []
+        if below and all(row[times[0] :] and is_value(row[-1]) for row in below):
             return below[0] if len(times) == 1 else [], len(names)
     return [], 0
 

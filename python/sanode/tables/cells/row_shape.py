@@ -62,7 +62,7 @@ def shape_of(head: list[Row]) -> RowShape:
         number, cells = head[-1]
         raise NoSamplesError(
             f"There are no rows of numbers: row {number} is {quoted(' '.join(cells))}. "
-            "Give a table with one sample a row."
+            "Give a table with one sample per row."
         )
     usual = [i for i, row in enumerate(flags) if len(row) == width and any(row)]
     counts = np.sum([flags[i] for i in usual], axis=0)
@@ -99,7 +99,7 @@ def body_start(head: list[Row], shape: RowShape) -> int:
             usual = filled_width(cells) == shape.width or all(map(shape.fits, following))
             if usual and not _are_settings(rows, i, shape):
                 return i
-    raise InputError("There are no complete rows of numbers. Give one sample a row.")
+    raise InputError("There are no complete rows of numbers. Give one sample per row.")
 
 
 def _is_header(cells: list[str], above: list[list[str]]) -> bool:

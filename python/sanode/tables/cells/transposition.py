@@ -1,4 +1,4 @@
-"""Tables with one variable a row."""
+"""Tables with one variable per row."""
 
 import re
 from itertools import zip_longest
@@ -14,7 +14,7 @@ from sanode.tables.stamps import stamp_parts
 from sanode.tables.steps import is_even, is_ordered
 from sanode.tables.table import Row, filled_width, is_value
 
-TURNED = "The table has one variable a row, so it was transposed."
+TURNED = "The table has one variable per row, so it was transposed."
 _CELLS_EXAMINED = 60
 _ROWS_EXAMINED = 8
 # So many values do not rise by chance.
@@ -22,7 +22,7 @@ _MANY_ROWS = 20
 
 
 def lies_on_its_side(first_row: Array, first_column: Array) -> bool:
-    """Whether unnamed numbers have one variable a row."""
+    """Whether unnamed numbers have one variable per row."""
     width, count = len(first_row), len(first_column)
     if width <= count or width < 5:
         return False
@@ -38,14 +38,14 @@ def lies_on_its_side(first_row: Array, first_column: Array) -> bool:
         return True
     if clock_across or (width > max(4 * count, 16) and not clock_down):
         raise InputError(
-            f"With {width} columns and only {count} rows, the table may have one variable a row. "
+            f"With {width} columns and only {count} rows, the table may have one variable per row. "
             f"Give {option('layout')} as 'transposed' if so, and else as 'wide'."
         )
     return False
 
 
 def may_be_turned(rows: list[Row], layout: str | None) -> bool:
-    """Whether a table that begins with these rows may have one variable a row."""
+    """Whether a table that begins with these rows may have one variable per row."""
     try:
         return turned_rows(rows, layout) is not None
     except InputError:

@@ -35,9 +35,7 @@ def read_array(array: np.ndarray, request: Request) -> Table:
     if array.dtype.names:
         return _join({name: array[name] for name in array.dtype.names}, request)
     if not 1 <= array.ndim <= 3 or not array.size:
-        raise InputError(
-            f"The array has shape {array.shape}. Give (n,), (n, columns) or (runs, n, columns)."
-        )
+        raise InputError(f"Its shape is {array.shape}, not (n,), (n, d) or (runs, n, d).")
     return _join({"": array}, request)
 
 
@@ -86,9 +84,8 @@ def _last(path: str) -> str:
 
 def _by_folder(arrays: Arrays, notes: list[str]) -> dict[str, Arrays]:
     """The arrays under each folder that has a time and states of its own, or else all together."""
-    clocks = {
-        p.removesuffix(_last(p)) for p, a in arrays.items() if a.size > 1 > time_rank(_last(p))
-    }
+    times = [path for path, array in arrays.items() if array.size > 1 > time_rank(_last(path))]
+    clocks = {path.removesuffix(_last(path)) for path in times}
     folders: dict[str, Arrays] = {}
     # In this order run2 comes before run10.
     for path in sorted(arrays, key=lambda p: [n.zfill(20) for n in re.split(r"(\d+)", dirname(p))]):
@@ -129,11 +126,7 @@ def _chosen(arrays: Arrays, sheet: str | int | None) -> Arrays:
 def _by_run(arrays: Arrays, layout: str | None, notes: list[str]) -> list[Arrays]:
     """The arrays of each run that their names number. Those without a number belong to all."""
     tags = {path: split_run_tag(path) for path in arrays}
-    ends = {
-        path: (found[1].rstrip("_ "), found[2])
-        for path in arrays
-        if (found := re.fullmatch(r"(.*\D)(\d+)", path))
-    }
+    ends = {p: (m[1].rstrip("_ "), m[2]) for p in arrays if (m := re.fullmatch(r"(.*\D)(\d+)", p))}
     if not any(run for _, run in tags.values()):
         matrices = {p: end for p, end in ends.items() if arrays[p].squeeze().ndim == 2}
         if layout == "runs":
@@ -213,7 +206,7 @@ def load_npy(raw: bytes) -> np.ndarray:
             return np.ndarray(shape, dtype, raw, stream.tell(), order="F" if by_columns else "C")
     if dtype.hasobject:
         raise InputError(
-            "The array holds Python objects, and loading those could run code. "
+            "The array contains Python objects, and loading those could run code. "
             "Save it as numbers, with .astype(float)."
         )
     raise InputError(f"The array of shape {shape} is cut short. Copy the file again.")
@@ -225,7 +218,7 @@ def _join(arrays: Arrays, request: Request) -> Table:
     numeric = {name: array for name, array in shaped.items() if array.dtype.kind not in "US"}
     if not shaped:
         raise InputError(
-            "The file holds no samples. Save plain arrays: MATLAB's tables and other objects "
+            "The file has no samples. Save plain arrays: MATLAB's tables and other objects "
             "cannot be read."
         )
     notes, unused = [], [name for name in arrays if name not in shaped]
@@ -268,7 +261,7 @@ def _join(arrays: Arrays, request: Request) -> Table:
     for name, array in shaped.items():
         if runs == 1 and array.ndim == 2 and len(array) != count == array.shape[1]:
             array = array.T
-            notes.append(f"The array {quoted(name)} was transposed, to have one sample a row.")
+            notes.append(f"The array {quoted(name)} was transposed, to have one sample per row.")
         if array.shape == (count,):
             array = np.tile(array, runs)
         elif array.shape[:2] != (runs, count) and (runs > 1 or array.shape[:-1] != (count,)):

@@ -70,8 +70,8 @@ def _without_zeros(text: str, notes: list[str]) -> str:
     line = text.count("\n", 0, lost.start() if lost else text.index("\0")) + 1
     if lost:
         raise InputError(
-            f"NUL bytes stand within a number at line {line}, so a part of the file may be lost. "
-            "Mend or remove that line."
+            f"NUL bytes occur within a number at line {line}, so a part of the file may be lost. "
+            "Correct or remove that line."
         )
     notes.append(f"Skipped {counted(text.count(chr(0)), 'NUL byte')}, the first at line {line}.")
     return text.replace("\0", "")

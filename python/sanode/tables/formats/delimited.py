@@ -26,7 +26,7 @@ _BLOCK = 2**20
 
 def read_delimited(text: str, request: Request) -> list[Table]:
     """The tables in `text`, whose lines end in \\n."""
-    first = head_of(_lines(text), lambda line: len(line[1]), 16 * HEAD_CELLS)
+    first = head_of(_lines(text), 16 * HEAD_CELLS)
     top = [(number, line) for number, line in first if line.strip()]
     if not top:
         raise InputError("The file is empty. Check that it is the right one.")
@@ -58,10 +58,8 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
         end = len(text) if end < 0 else end
         lines = text[start:end].split("\n")
         if len(lines[-1]) > _LONGEST_LINE:
-            raise InputError(
-                f"Line {number + len(lines) - 1} is longer than {_LONGEST_LINE} characters. "
-                "Save the table with one sample a row."
-            )
+            where = f"Line {number + len(lines) - 1}"
+            raise InputError(f"{where} has over {_LONGEST_LINE} characters. Transpose the table.")
         yield from enumerate(lines, number)
         start, number = end + 1, number + len(lines)
 
@@ -73,11 +71,13 @@ def _rows(text: str, spelling: Spelling, skip: int) -> Iterator[Row]:
         lines = ((number, vectors.flattened(line, separator)) for number, line in lines)
     blank = f" \t\f\xa0{separator}"
     splitter = None if separator == " " else separator
+    # A header may call its first column '#'.
+    counter = (f"#{separator}",) if separator in ",;" else ()
     for number, line in lines:
         content = line.strip(blank)
         if not content or number == skip:
             continue
-        if content[0] in "#%/!" and COMMENT.match(line) and not _names_a_counter(line, separator):
+        if content[0] in "#%/!" and COMMENT.match(line) and not line.startswith(counter):
             spelling.comments[number] = line
             continue
         if "#" in line:
@@ -90,15 +90,10 @@ def _rows(text: str, spelling: Spelling, skip: int) -> Iterator[Row]:
                 break
             line += " " + next(lines, (0, ""))[1]
         else:
-            raise InputError(f"The quote that opens at line {number} is never closed. Mend it.")
+            raise InputError(f"The quote that opens at line {number} is never closed. Correct it.")
         cells = _split(line, separator)
         if len(cells) == 1 or filled_width(cells):
             yield number, cells
-
-
-def _names_a_counter(line: str, separator: str) -> bool:
-    """A header may call its first column '#'."""
-    return separator in ",;" and line.startswith(f"#{separator}")
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -109,15 +104,13 @@ def _split(line: str, separator: str) -> list[str]:
     try:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except (csv.Error, ValueError, TypeError) as error:
-        raise InputError(f"Cannot split the line {quoted(line)}: {error}. Mend it.") from None
+        raise InputError(f"Cannot split the line {quoted(line)}: {error}. Correct it.") from None
 
 
 def _find_separator(lines: list[str], decimal: str | None) -> str:
     """The separator that leaves the most digits inside cells that are numbers or dates."""
     numeric = [line for line in lines if re.search(r"\d", line)]
-    sample = [
-        _LATE_COMMENT.sub("", line[:4000])[:2000] for line in numeric[len(numeric) // 3 :][-60:]
-    ]
+    sample = [_LATE_COMMENT.sub("", s[:4000])[:2000] for s in numeric[len(numeric) // 3 :][-60:]]
 
     def score(separator: str, sample: list[str]) -> float:
         rows = [_split(line, separator) for line in sample]
@@ -136,17 +129,13 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
     if len(sample) > len(wordless) > len(sample) / 2:
         best = max(allowed, key=lambda s: score(s, wordless))
         separator = best if all(len(_split(line, best)) > 1 for line in wordless) else separator
-    if separator == "," and decimal is None and _is_one_column(lines):
-        return ";"
-    return separator
+    return ";" if separator == "," and decimal is None and _is_one_column(lines) else separator
 
 
 def _is_one_column(lines: list[str]) -> bool:
     """Whether lines such as 12,5 are one number each, rather than two."""
     pattern = re.compile(r"\s*([-+−]?[\d.]+)(?:,(\d+)([eE][-+]?\d+)?)?\s*")
-    above = 0
-    while above < len(lines) and not re.match(r"\s*[-+−]?\d", lines[above]):
-        above += 1
+    above = next((i for i, line in enumerate(lines) if re.match(r"\s*[-+−]?\d", line)), len(lines))
     found = [pattern.fullmatch(line) for line in lines[above:] if not is_missing(line)]
     pairs = [parts for parts in found if parts]
     if not pairs or len(pairs) < len(found) - 2:
@@ -163,7 +152,7 @@ def _is_one_column(lines: list[str]) -> bool:
     if above:
         return True
     raise InputError(
-        f"The line {quoted(pairs[0][0])} may hold one number with a decimal comma, or two numbers. "
+        f"The line {quoted(pairs[0][0])} may be one number with a decimal comma, or two numbers. "
         f"Give the decimal mark, ',' or '.', with {option('decimal')}."
     )
 

@@ -26,9 +26,7 @@ _MOST_ARRAYS = 2**15
 
 def check_count(arrays: int) -> None:
     if arrays > _MOST_ARRAYS:
-        raise InputError(
-            f"It holds over {_MOST_ARRAYS:,} arrays. Save the columns together, as one matrix."
-        )
+        raise InputError(f"It has over {_MOST_ARRAYS:,} arrays. Save the columns as one matrix.")
 
 
 def check_unpacked(size: int, packed: int) -> None:

@@ -8,8 +8,7 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError
-from sanode.tables.names import NOT_TIME, SECONDS, is_index_name, is_step_name, unit_of, words_of
-from sanode.tables.roles.columns import is_counter
+from sanode.tables.names import NOT_TIME, SECONDS, is_index_name, unit_of, words_of
 from sanode.tables.roles.runs import Runs
 from sanode.tables.stamps import Stamps, parse_stamps
 from sanode.tables.stated_step import Sampling
@@ -55,9 +54,7 @@ def named_time(table: Table, free: list[int]) -> int | None:
         return index if is_even(steps) and steps[0] > 0 else None
     # A time that only counts gives way to a steady one that has a unit.
     physical = next((j for _, j in sorted(ranked) if unit_of(table[j].name) in SECONDS), index)
-    counts = (
-        physical != index and not unit_of(table[index].name) and is_counter(table, index, steps)
-    )
+    counts = physical != index and not unit_of(table[index].name) and table.is_counter(index, steps)
     return physical if counts and _is_steady(table, physical) else index
 
 
@@ -101,11 +98,10 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
         if len(step) > longest / 2 and one_way(step) == 1 and np.mean(step != 0) > 0.1
         if table[j].name != "dt" or j == min(steps)
     ]
-    counters = [j for j in monotone if is_counter(table, j, steps[j])]
-    if counters and (wanted or len(steps) > 2):
-        for j in monotone:
-            if j not in counters and steps[j].sum() > 0 and _hints_at_time(table[j].name):
-                return j
+    counters = [j for j in monotone if table.is_counter(j, steps[j])]
+    for j in monotone if counters and (wanted or len(steps) > 2) else ():
+        if j not in counters and steps[j].sum() > 0 and _hints_at_time(table[j].name):
+            return j
     even = [j for j in monotone if j not in counters and is_even(steps[j])]
     even = [j for j in even if steps[j].all()] or even
     if len(even) == 2 < len(steps) and _is_step_before_time(table, *even):
@@ -190,22 +186,20 @@ def stated_time(
     if counter is None:
         counts = counted_time(table, runs, 1.0, notes)
     else:
-        counts, name = table.values(counter), table[counter].name
-        if setting.may_be_a_solvers and setting.step != 1 and not is_step_name(name):
+        counts = table.values(counter)
+        if setting.may_be_a_solvers and setting.step != 1 and not table[counter].counts_steps:
             raise InputError(
                 f"The {table.label(counter)} may be time, or may count steps of {setting.step:g} "
                 f"({quoted(setting.name)}). Give {option('time')} or {option('dt')}."
             )
-    notes.append(
-        f"Took a step of {setting.step:.12g} from the setting {quoted(setting.name)}, for each "
-        + ("row." if counter is None else f"count in {table.label(counter)}.")
-    )
+    each = "row" if counter is None else f"count in {table.label(counter)}"
+    notes.append(f"Setting {quoted(setting.name)} gave a step of {setting.step:.12g} per {each}.")
     return counter, setting.start + setting.step * counts
 
 
 def _counts_samples(table: Table, index: int, steps: Array, first: bool) -> bool:
     by_ones = first and bool(np.all(steps == 1)) and are_whole(table.values(index))
-    return by_ones or ((first or bool(table[index].name)) and is_counter(table, index, steps))
+    return by_ones or ((first or bool(table[index].name)) and table.is_counter(index, steps))
 
 
 def _only_setting(settings: list[Sampling]) -> Sampling:
@@ -221,16 +215,14 @@ def _only_setting(settings: list[Sampling]) -> Sampling:
 
 
 def counted_time(table: Table, runs: Runs, dt: float, notes: list[str]) -> Array:
-    t = np.empty(len(table.rows.numbers))
+    t = np.empty(len(numbers := table.rows.numbers))
     for rows in runs.rows:
         t[rows] = dt * np.arange(len(rows))
-    numbers = table.rows.numbers
     skips = np.flatnonzero(np.diff(numbers) > 1)
     if 0 < len(skips) < len(numbers) - 1:
         notes.append(
-            f"Rows without data, as after {table.rows.at(skips[0])}, do not advance time. "
-            f"Write NaN for a sample that is missing, or give {option('layout')} as 'runs' if a "
-            "run begins there."
+            f"Rows without data, as after {table.rows.at(skips[0])}, do not advance time. Use NaN "
+            f"for a missing sample, or give {option('layout')} as 'runs' if a run begins there."
         )
     return t
 
@@ -245,24 +237,17 @@ def times_in(table: Table, index: int, day_first: bool | None, notes: list[str])
     known = values[np.isfinite(values)]
     if known.size < 2 or np.isinf(values).any():
         return values
-    if _are_day_numbers(column):
+    if re.search("(?i)date|datum|stamp", column.name) and np.all((known > 15e3) & (known < 8e4)):
         notes.append(f"The {table.label(index)} contains spreadsheet dates, so time is in days.")
     # Nanoseconds since 1970 have more digits than a float. Keep them where the steps need them.
     steps = np.abs(np.diff(known))
     step = np.median(steps[steps > 0]) if steps.any() else 1
-    coarse = np.spacing(np.abs(known).max()) > 1e-4 * step
-    if coarse and np.ptp(known) < 1e-3 * np.abs(known).max() and (exact := column.exact_values()):
-        origin = min(value for value in exact if value.is_finite())
-        if np.abs(known).max() < 2**63:
-            rests = np.array([float(value - int(origin)) for value in exact])
-            return Stamps(np.full(len(exact), int(origin)), rests, "count")
+    coarse = np.spacing(size := np.abs(known).max()) > 1e-4 * step and size < 2**63
+    if coarse and np.ptp(known) < 1e-3 * size and (exact := column.exact_values()):
+        origin = int(min(value for value in exact if value.is_finite()))
+        rests = np.array([float(value - origin) for value in exact])
+        return Stamps(np.full(len(exact), origin), rests, "count")
     return values
-
-
-def _are_day_numbers(column: Column) -> bool:
-    if column.values is None or not re.search("date|datum|stamp", column.name, re.IGNORECASE):
-        return False
-    return bool(np.nanmin(column.values) > 15_000 and np.nanmax(column.values) < 80_000)
 
 
 def approximate(clock: Clock) -> Array:

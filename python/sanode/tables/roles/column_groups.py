@@ -4,31 +4,17 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import takewhile
-from typing import Literal
 
 import numpy as np
 
 from sanode.data.phrases import listed, option
 from sanode.errors import InputError
-from sanode.tables.names import (
-    RUN_ROLES,
-    SECONDS,
-    are_serial,
-    bare_words,
-    is_index_name,
-    is_step_name,
-    label_role,
-    names_no_quantity,
-    split_run_tag,
-    time_rank,
-    unit_of,
-    words_of,
-)
+from sanode.tables import names as naming
+from sanode.tables.names import RUN_ROLES, SECONDS, split_run_tag, time_rank, unit_of, words_of
 from sanode.tables.roles.clocks import has_own_dates, named_time
-from sanode.tables.roles.columns import is_counter
 from sanode.tables.roles.states import is_second_clock
 from sanode.tables.steps import is_even, known_steps, one_way
-from sanode.tables.table import Request, Table
+from sanode.tables.table import Column, Request, Table
 
 _CHANNEL_WORDS = {"ch", "channel", "chan", "sensor", "probe", "ai"}
 
@@ -54,8 +40,7 @@ def side_by_side(table: Table, request: Request, notes: list[str]) -> list[Group
     if request.layout in ("wide", "long"):
         return whole
     inputs = table.found(request.inputs)
-    clocks = [] if request.dt is not None else _like_clocks(table, request, inputs)
-    clocks = [j for j in clocks if j not in inputs]
+    clocks = [] if request.dt else [j for j in _like_clocks(table, request) if j not in inputs]
     groups = _by_clock(table, clocks, inputs) if len(clocks) > 1 else None
     if groups is None:
         return _by_run_tag(table, request) or whole
@@ -81,15 +66,11 @@ def _measure_one_time(table: Table, clocks: list[int]) -> bool:
     return full and all(is_second_clock(table[j], t, slice(None)) for j in clocks[1:])
 
 
-def _judged(
-    table: Table, groups: list[Group], clocks: list[int]
-) -> Literal["groups", "one", "doubt"]:
-    """Whether the names show that each clock is for its own columns."""
+def _judged(table: Table, groups: list[Group], clocks: list[int]) -> str:
+    """Whether the names show that each clock has its own columns: 'groups', 'one' or 'doubt'."""
     tags = _tags(table, clocks)
-    names = [[table[j].name for j in g.members if _is_numeric(table, j)] for g in groups]
-    marked = [
-        any(tag & set(_words(name)) for name in own) for tag, own in zip(tags, names, strict=True)
-    ]
+    names = [[table[j].name for j in g.members if table[j].is_numeric] for g in groups]
+    marked = [bool(tag & {*_words(" ".join(own))}) for tag, own in zip(tags, names, strict=True)]
     # As in 'sim time' and 'wall time', words that mark no state may only tell clocks apart.
     odd = any(
         not mark and not group.run and any(word[1:].isalpha() for word in tag)
@@ -101,10 +82,10 @@ def _judged(
     if any(re.search(r"\bT_?\d", table[j].name) for j in clocks):
         return "doubt"  # T1 and T2 are as likely temperatures or tariffs.
     # 'Flow value' and 'Level value' are two states, but 'Control value' and 'Drug value' one.
-    quantities = [g.quantities[j] for g in groups for j in g.members if _is_numeric(table, j)]
-    vague = len(set(quantities)) == 1 and names_no_quantity(quantities[0])
+    quantities = [g.quantities[j] for g in groups for j in g.members if table[j].is_numeric]
+    vague = len(set(quantities)) == 1 and naming.names_no_quantity(quantities[0])
     if vague and all(marked) and not any(g.run for g in groups):
-        return "groups" if are_serial([" ".join(sorted(tag)) for tag in tags]) else "doubt"
+        return "groups" if naming.are_serial([" ".join(sorted(tag)) for tag in tags]) else "doubt"
     # x1 and x2 are as likely two states as one state twice.
     numbered = all(len(own) == 1 and re.fullmatch(r"[a-zA-Z]_?\d+", own[0]) for own in names)
     return "doubt" if (numbered and all(marked)) or not any(map(any, names)) else "groups"
@@ -116,20 +97,15 @@ def _scale(table: Table, clock: int, first: int) -> float | None:
     return 1.0 if a == b else SECONDS[a] / SECONDS[b] if {a, b} <= set(SECONDS) else None
 
 
-def _is_numeric(table: Table, index: int) -> bool:
-    column = table[index]
-    return (column.values is not None or bool(column.fault)) and not table[index].is_blank
-
-
 def _words(name: str) -> list[str]:
     return [part for word in words_of(name) for part in re.findall(r"\d+|\D+", word)]
 
 
 def _stem(name: str) -> str:
     """The word that makes a name a clock's, or else the whole name."""
-    if is_step_name(name):
+    if naming.is_step_name(name):
         return name
-    words = _words(" ".join(bare_words(name))) if time_rank(name) == 2 else []
+    words = _words(" ".join(naming.bare_words(name))) if time_rank(name) == 2 else []
     return next((word for word in _words(name) if time_rank(word) == 0), [*words, name][0])
 
 
@@ -151,56 +127,46 @@ def _without(name: str, tag: set[str]) -> str:
         edge = r"\d" if word.isdigit() else r"[a-z]"
         pattern = rf"(.*)(?<!{edge}){re.escape(word)}(?!{edge})"
         bare = re.sub(pattern, r"\1", bare, count=1, flags=re.IGNORECASE)
-    return (
-        " ".join(re.sub(r"\(\s*\)|\[\s*\]|[_.#]+(?=\s|$)", "", bare).split()).strip("_:- ") or name
-    )
+    bare = re.sub(r"\(\s*\)|\[\s*\]|[_.#]+(?=\s|$)", "", bare)
+    return " ".join(bare.split()).strip("_:- ") or name
 
 
-def _rises(table: Table, index: int) -> bool:
-    column = table[index]
+def _rises(column: Column) -> bool:
     if column.values is None:
         return column.holds_stamps
     steps = known_steps(np.trim_zeros(column.values, "b"))
     return one_way(steps) >= 0.7 and bool(np.sign(steps).sum() > 0)
 
 
-def _is_like(table: Table, index: int, first: int) -> bool:
-    column, model = table[index], table[first]
-    if column.holds_stamps != model.holds_stamps or not _rises(table, index):
+def _is_like(column: Column, model: Column) -> bool:
+    if column.holds_stamps != model.holds_stamps or not _rises(column):
         return False
     if _stem(model.name) != "t" or re.sub(r"\.\d+$", "", column.name) == model.name:
         return True
     # T1 and t2 are as often temperatures, so they must follow one pattern and never fall.
-    spellings = [
-        (c.name[0], bool(set(_words(c.name)) - {"t", *_words(unit_of(c.name))}))
-        for c in (column, model)
-    ]
-    if column.values is None:
-        return spellings[0] == spellings[1]
-    steps = known_steps(column.values)
+    tagged = {bool({*_words(c.name)} - {"t", *_words(unit_of(c.name))}) for c in (column, model)}
+    steps = np.ones(1) if column.values is None else known_steps(column.values)
     # Beside a bare t, t2 must also tick evenly.
-    second = (
-        column.name[0] == model.name[0] and column.name[1:].strip("_").isdigit() and is_even(steps)
-    )
-    return (spellings[0] == spellings[1] or second) and one_way(steps) == 1
+    alike = len(tagged) == 1 or (column.name[1:].strip("_").isdigit() and is_even(steps))
+    return alike and column.name[0] == model.name[0] and one_way(steps) == 1
 
 
-def _like_clocks(table: Table, request: Request, inputs: set[int]) -> list[int]:
+def _like_clocks(table: Table, request: Request) -> list[int]:
     """The table's first clock, and the columns that are like it in name and in kind."""
-    columns = table.columns
+    columns, inputs = table.columns, table.found(request.inputs)
     stems = [_stem(column.name) for column in columns]
     uses = Counter(stem for stem, column in zip(stems, columns, strict=True) if column.name)
-    filled = [j for j, column in enumerate(columns) if column.holds_stamps or _is_numeric(table, j)]
+    filled = [j for j, column in enumerate(columns) if column.holds_stamps or table[j].is_numeric]
     timed = [j for j in filled if time_rank(stems[j]) == 0 and not columns[j].counts_steps]
     forced = request.layout in ("runs", "channels")
     # Only the likes of a column that is plainly time can be clocks too.
     best = named_time(table, [j for j in filled if j not in inputs])
-    plain = (
-        [best] if best is not None and (table[best].rank == 0 or has_own_dates(table[best])) else []
-    )
+    plain = [j for j in filled if j == best and (table[j].rank == 0 or has_own_dates(table[j]))]
     for first in plain or sorted(timed, key=lambda j: columns[j].holds_stamps)[:1] + filled[:1]:
-        if uses[stems[first]] > 1 and _rises(table, first):
-            return [j for j in filled if stems[j] == stems[first] and _is_like(table, j, first)]
+        if uses[stems[first]] > 1 and _rises(table[first]):
+            return [
+                j for j in filled if stems[j] == stems[first] and _is_like(table[j], table[first])
+            ]
     # Else clocks show by starting groups of one width.
     filled = [j for j in filled if columns[j].values is not None]
     for width in (w for w in range(2, len(filled) // 2 + 1) if len(filled) % w == 0):
@@ -209,9 +175,8 @@ def _like_clocks(table: Table, request: Request, inputs: set[int]) -> list[int]:
             continue
         members = (filled[k + 1 : k + width] for k in range(0, len(filled), width))
         # No clock is an input, and no run is without a state.
-        if inputs & set(clocks) or (
-            request.layout == "runs" and any(map(inputs.issuperset, members))
-        ):
+        stateless = request.layout == "runs" and any(map(inputs.issuperset, members))
+        if inputs & set(clocks) or stateless:
             continue
         every = (known_steps(table.values(j)) for j in clocks)
         steps = list(takewhile(lambda step: step.size and (step > 0).all(), every))
@@ -220,7 +185,7 @@ def _like_clocks(table: Table, request: Request, inputs: set[int]) -> list[int]:
                 return clocks
             same = all(np.array_equal(step, steps[0]) for step in steps)
             steady = all(map(is_even, steps)) and len(steps[0]) > 3
-            if steady and not same and not is_counter(table, clocks[0], steps[0]):
+            if steady and not same and not table.is_counter(clocks[0], steps[0]):
                 return clocks
     return []
 
@@ -242,7 +207,7 @@ def _are_named_alike(table: Table, clocks: list[int]) -> bool:
 def _by_clock(table: Table, clocks: list[int], inputs: set[int]) -> list[Group] | None:
     """Each column with the clock that its name points to, or else with the one before it."""
     others = [j for j in range(len(table.columns)) if j not in clocks]
-    numeric = [j for j in others if _is_numeric(table, j)]
+    numeric = [j for j in others if table[j].is_numeric]
     tags = _tags(table, clocks)
     runs = [split_run_tag(table[j].name)[1] for j in clocks]
 
@@ -263,13 +228,17 @@ def _by_clock(table: Table, clocks: list[int], inputs: set[int]) -> list[Group] 
     if all(len(found) == 1 for found in named.values()):
         owners |= {j: found[0] for j, found in named.items()}
     # Each clock needs a quantity of its own, and a label of all rows is none.
-    if len({owners[j] for j in numeric if j > lead or not _labels_rows(table, j)}) < len(clocks):
+    shared = {j for j in others if table[j].counts or table[j].role in RUN_ROLES}
+    if len({owners[j] for j in numeric if j > lead or j not in shared}) < len(clocks):
         return None
-    scales = [_scale(table, j, clocks[0]) for j in clocks]
-    if not any(tags) and (None in scales or _are_one_clock(table, clocks, scales[1] or 1)):
+    # Clocks that differ only in their unit may give the same steps, and are then one.
+    scales, pair = [_scale(table, j, lead) for j in clocks], table.numbers(clocks[:2]).values()
+    steps = [np.diff(t) * (scale or 1) for t, scale in zip(pair, scales, strict=False)]
+    same = steps[1:] and scales[1] != 1 and np.allclose(steps[0], steps[1], 0.05, 0, equal_nan=True)
+    if not any(tags) and (None in scales or same):
         return None
     before_all = [j for j in others if j < starts[0]]
-    labels = [j for j in before_all if j not in numeric or j in inputs or _labels_rows(table, j)]
+    labels = [j for j in before_all if j not in numeric or j in inputs or j in shared]
     if labels != before_all and _stem(table[clocks[0]].name) == "t":
         return None
     # A single column of runs is for all groups, wherever it stands.
@@ -282,34 +251,15 @@ def _by_clock(table: Table, clocks: list[int], inputs: set[int]) -> list[Group] 
     return groups
 
 
-def _labels_rows(table: Table, index: int) -> bool:
-    name = table[index].name
-    return is_index_name(name) or is_step_name(name) or label_role(name) in RUN_ROLES
-
-
-def _are_one_clock(table: Table, clocks: list[int], scale: float) -> bool:
-    """Whether the first two clocks give the same steps, in different units."""
-    a, b = (table[j].values for j in clocks[:2])
-    if a is None or b is None or scale == 1:
-        return False
-    return np.allclose(np.diff(a), np.diff(b) * scale, rtol=0.05, atol=0, equal_nan=True)
-
-
 def _by_run_tag(table: Table, request: Request) -> list[Group] | None:
     """Runs that share one clock: those that their names number, or every column if asked."""
     everything = range(len(table.columns))
-    split = {j: split_run_tag(table[j].name) for j in everything if _is_numeric(table, j)}
+    split = {j: split_run_tag(table[j].name) for j in everything if table[j].is_numeric}
     tagged = {j: parts for j, parts in split.items() if parts[1] and time_rank(parts[0]) > 1}
     runs = list(dict.fromkeys(run for _, run in tagged.values()))
     repeats = len({name for name, _ in tagged.values()}) < len(tagged)
-    chosen = table.found(request.columns)
-    if len(runs) < 2 or not repeats or chosen or request.layout == "channels":
+    if len(runs) < 2 or not repeats or table.found(request.columns) or request.layout == "channels":
         return None
-    return [
-        Group(
-            [j for j in everything if j not in tagged or tagged[j][1] == run],
-            quantities={j: name or "x" for j, (name, _) in tagged.items()},
-            run=run,
-        )
-        for run in runs
-    ]
+    names = {j: name or "x" for j, (name, _) in tagged.items()}
+    members = {r: [j for j in everything if j not in tagged or tagged[j][1] == r] for r in runs}
+    return [Group(members[run], quantities=names, run=run) for run in runs]

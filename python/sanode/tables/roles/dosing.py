@@ -9,7 +9,6 @@ from sanode.errors import InputError
 from sanode.tables.names import RUN_ROLES, bare_words
 from sanode.tables.roles.clocks import named_time
 from sanode.tables.roles.column_groups import Group
-from sanode.tables.roles.columns import find_column
 from sanode.tables.roles.runs import runs_by, value_columns
 from sanode.tables.table import Column, Request, Table, array_table
 
@@ -29,7 +28,7 @@ def as_dosing(table: Table, request: Request, notes: list[str]) -> tuple[Table, 
     inputs, wanted = table.found(request.inputs), table.found(request.columns)
     time = named_time(table, [*every]) if request.time is None else table.find(request.time)
     ids = [at["id"]] if "id" in at else [j for j in every if table[j].role in RUN_ROLES][:1]
-    keys = ids if request.run is None else [find_column(table, request.run, "run")]
+    keys = ids if request.run is None else [table.require(request.run, "run")]
     others = [j for j in every if j not in {time, *keys, *inputs, *items}]
     observed = [at[name] for name in ("dv", "y") if name in at][:1] or value_columns(table, others)
     amounts = data.get(items.get(dose, ""), zero)

@@ -7,9 +7,9 @@ from sanode.data.phrases import listed, option, quoted
 from sanode.errors import InputError
 from sanode.tables.names import distinct, split_run_tag
 from sanode.tables.roles.column_groups import side_by_side
-from sanode.tables.roles.columns import no_such_column
 from sanode.tables.roles.dosing import as_dosing
-from sanode.tables.roles.series import Part, Series, SeriesReader
+from sanode.tables.roles.parts import Part
+from sanode.tables.roles.series import Series, SeriesReader
 from sanode.tables.table import Request, Table
 from sanode.tables.times.joining import with_field_names
 
@@ -38,10 +38,10 @@ def lay_out(tables: list[Table], request: Request) -> Layout:
         found += filter(None, (SeriesReader(table, g, request, notes).read() for g in groups))
     for place, item in enumerate(request.columns or []):
         if not any(place in series.chosen for series in found):
-            raise no_such_column(tables[0].name_index.names, item, "columns")
+            raise tables[0].name_index.error(item, "columns")
     for place, item in enumerate(request.inputs):
         if not any(place in series.inputs.values() for series in found):
-            raise no_such_column(tables[0].name_index.names, item, "inputs")
+            raise tables[0].name_index.error(item, "inputs")
     if not any(series.quantities.keys() - series.inputs.keys() for series in found):
         raise InputError(
             f"No column of numbers is left for the states. {' '.join(notes)} "
@@ -50,10 +50,8 @@ def lay_out(tables: list[Table], request: Request) -> Layout:
 
     parts, order, inputs = _arranged(found, request.layout, notes)
     if both := [name for name in inputs if name in order]:
-        raise InputError(
-            f"{quoted(both[0])} is in both {option('columns')} and {option('inputs')}. "
-            "Give it one role."
-        )
+        options = f"{option('columns')} and {option('inputs')}"
+        raise InputError(f"{quoted(both[0])} is selected twice, by {options}. Choose one.")
     names = list(dict.fromkeys(n for part in parts for n in part.states if n not in inputs))
     names.sort(key=lambda name: order.get(name, 0))
     time_name = split_run_tag(found[0].time_name)[0] if found[1:] else found[0].time_name
@@ -85,18 +83,12 @@ def _arranged(
                 f"states of each run, or leave out {option('layout')}."
             )
         if len({len(names) for names in quantities}) > 1:
-            raise InputError(
-                f"The runs differ in their columns. Choose some with {option('columns')}."
-            )
+            raise InputError(f"The runs have different columns. Give {option('columns')}.")
         if len({frozenset(names) for names in quantities}) > 1:
             quantities = [quantities[0]] * len(found)
     # One input may stand in several groups without making runs of them.
-    driving = {
-        q
-        for s, names in zip(found, quantities, strict=True)
-        for name, q in zip(s.quantities, names, strict=True)
-        if name in s.inputs
-    }
+    pairs = zip(found, quantities, strict=True)
+    driving = {own[k] for s, own in pairs for k, n in enumerate(s.quantities) if n in s.inputs}
     states = [name for names in quantities for name in names if name not in driving]
     repeats = layout != "channels" and len(set(states)) < len(states)
     if repeats and min(Counter(states).values()) == 1:
@@ -109,10 +101,7 @@ def _arranged(
         quantities = [[n if n in s.inputs else next(names) for n in s.quantities] for s in found]
     tagged = layout is None and all(series.run for series in found)
 
-    parts: list[Part] = []
-    order: dict[str, int] = {}
-    inputs: dict[str, int] = {}
-    seen: Counter[str] = Counter()
+    parts, order, inputs, seen = list[Part](), dict[str, int](), dict[str, int](), Counter[str]()
     for series, finals in zip(found, quantities, strict=True):
         own = [name for name in finals if name not in driving] or finals
         number = max(seen[name] for name in own) + 1
@@ -137,14 +126,11 @@ def _arranged(
 
 def _taken_apart(series: Series, layout: str) -> list[Series]:
     """Each column of a table as a run, or each of its runs as channels."""
-    if layout == "runs":
-        if len(series.parts) > 1:
-            return [series]
-        (part,) = series.parts
-        shared = {name: part.states[name] for name in series.inputs}
-        runs = [{name: x} | shared for name, x in part.states.items() if name not in shared]
-        return [
-            replace(series, parts=[replace(part, states=run)], quantities={n: n for n in run})
-            for run in runs
-        ]
-    return [replace(series, parts=[replace(part, run=())]) for part in series.parts]
+    if layout == "channels":
+        return [replace(series, parts=[replace(part, run=())]) for part in series.parts]
+    if len(series.parts) > 1:
+        return [series]
+    (part,) = series.parts
+    shared = {name: part.states[name] for name in series.inputs}
+    own = [replace(part, states={n: x} | shared) for n, x in part.states.items() if n not in shared]
+    return [replace(series, parts=[run], quantities={n: n for n in run.states}) for run in own]

@@ -1,5 +1,6 @@
 """Which rows belong together: runs, and the variables of a long table."""
 
+import re
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -9,10 +10,11 @@ from sanode.checks import Array
 from sanode.data.phrases import option
 from sanode.data.repeated_stamps import Ticks
 from sanode.errors import InputError
-from sanode.tables.names import NOT_TIME, RUN_ROLES, is_unnamed
-from sanode.tables.roles.columns import is_counter
+from sanode.tables.names import NOT_TIME, RUN_ROLES
 from sanode.tables.steps import are_whole, is_ordered, known_steps, one_way
-from sanode.tables.table import Table
+from sanode.tables.table import Column, Table
+
+Clocks = dict[int, Array]
 
 _MOST_LABEL_COLUMNS_TRIED = 4
 _ROWS_EXAMINED = 2000
@@ -30,6 +32,36 @@ class Runs:
     def steps(self, values: Array) -> Array:
         """The changes between successive known values, within runs."""
         return np.concatenate([known_steps(values[rows]) for rows in self.rows])
+
+    def split_at_restarts(self, table: Table, t: Array, anywhere: bool) -> "Runs":
+        """The runs, cut where time starts again: after a break in the rows, or `anywhere`."""
+        # Rows without a time do not count, so they too leave a gap in the numbers.
+        known = np.isfinite(t)
+        gaps = np.diff(table.rows.numbers[known]) > 1
+        if not anywhere and (not gaps.any() or (gaps.all() and len(gaps) > 1)):
+            return self
+        blocks = np.zeros(len(t), int)
+        blocks[known] = np.r_[0, np.cumsum(gaps | anywhere)]
+        direction = np.sign(np.sign(np.diff(t[known]))[~gaps].sum()) or 1
+        starts = []
+        for run in self.rows:
+            timed = run[known[run]]
+            turns = direction * np.diff(t[timed]) < 0
+            starts.append(timed[1:][turns & (np.diff(blocks[timed]) > 0)])
+        return self._cut(starts)
+
+    def split_at_breaks(self, table: Table) -> "Runs":
+        """The runs, cut at each header, blank row or line of text."""
+        gaps = np.r_[False, np.diff(table.rows.numbers) > 1]
+        return self._cut([run[1:][gaps[run[1:]]] for run in self.rows])
+
+    def _cut(self, starts: list[np.ndarray]) -> "Runs":
+        rows, labels = [], []
+        for run, label, cuts in zip(self.rows, self.labels, starts, strict=True):
+            pieces = np.split(run, np.searchsorted(run, cuts))
+            rows += pieces
+            labels += [(*label, str(k + 1)) for k in range(len(pieces))] if len(cuts) else [label]
+        return Runs(rows, self.columns, labels)
 
 
 def runs_by(table: Table, columns: tuple[int, ...]) -> Runs:
@@ -52,19 +84,12 @@ def _labels(table: Table, index: int) -> np.ndarray:
     else:
         keys, blank = column.values, np.isnan(column.values)
     if blank[0]:
-        raise InputError(
-            f"The run {table.label(index)} is empty at {table.rows.at(0)}. Fill it in."
-        )
+        raise InputError(f"The {table.label(index)} is empty at {table.rows.at(0)}. Give a label.")
     return keys[np.maximum.accumulate(np.where(blank, 0, np.arange(len(keys))))]
 
 
 def find_series(
-    table: Table,
-    free: list[int],
-    clocks: dict[int, Array],
-    given: int | None,
-    long: bool,
-    inputs: list[int],
+    table: Table, free: list[int], clocks: Clocks, given: int | None, long: bool, inputs: list[int]
 ) -> Runs:
     """The series that columns of labels tell apart, by their names or by the order of time.
 
@@ -72,10 +97,10 @@ def find_series(
     `inputs` tell runs apart only where the order of time calls for it.
     """
     if len(clocks) > 1:
-        clocks = {j: t for j, t in clocks.items() if not is_counter(table, j, known_steps(t))}
+        clocks = {j: t for j, t in clocks.items() if not table.is_counter(j, known_steps(t))}
     # Months beside years are a part of time, and no labels.
     labels = [j for j in free if table[j].rank == NOT_TIME]
-    roles = {j: table[j].role for j in labels if _may_be_labels(table, j)}
+    roles = {j: table[j].role for j in labels if _may_be_labels(table[j])}
     series = runs_by(table, _named_keys(table, roles, clocks, given, long))
     if clocks and not any(is_ordered(series.steps(t)) for t in clocks.values()):
         for j in inputs:
@@ -89,20 +114,15 @@ def find_series(
 
 def _is_parameter(values: Array, t: Array, series: Runs) -> bool:
     """Whether an input may label runs. In stacked runs, it must hold for as long as time rises."""
-    if np.isnan(values[0]):
-        return False
-    if one_way(series.steps(t)) == 1:
-        return True
-    steps, changes = (
-        np.concatenate([np.diff(v[rows]) for rows in series.rows]) for v in (t, values)
-    )
+    if np.isnan(values[0]) or one_way(series.steps(t)) == 1:
+        return not np.isnan(values[0])
+    steps, changes = np.hstack([np.diff([t[rows], values[rows]]) for rows in series.rows])
     onward = steps * np.sign(np.nansum(np.sign(steps))) > 0
     return not np.any(np.abs(changes[onward]) > 0)
 
 
-def _may_be_labels(table: Table, index: int) -> bool:
-    column = table[index]
-    if column.role == "run" and not table[index].is_blank:
+def _may_be_labels(column: Column) -> bool:
+    if column.role == "run" and not column.is_blank:
         return True
     if column.values is not None:
         return not np.isnan(column.values[0])
@@ -110,19 +130,13 @@ def _may_be_labels(table: Table, index: int) -> bool:
 
 
 def _named_keys(
-    table: Table, roles: dict[int, str], clocks: dict[int, Array], given: int | None, long: bool
+    table: Table, roles: dict[int, str], clocks: Clocks, given: int | None, long: bool
 ) -> tuple[int, ...]:
     """The columns that their names mark as labels of runs, and of a long table's variables."""
     count = len(table.rows.numbers)
-    runs = [j for j, role in roles.items() if role == "run" and 2 * _size(table, j) <= count]
-    # Id may be a current too, so it must be whole and keep each value in one block of rows.
-    ids = {j: x for j, x in table.numbers(runs).items() if table[j].name.lower() == "id"}
-    loose = [
-        j
-        for j, x in ids.items()
-        if not are_whole(x) or np.sum(known_steps(x) != 0) >= _size(table, j)
-    ]
-    runs = sorted({*runs} - {*loose}, key=lambda j: (_size(table, j) == 1, j in ids, j))
+    runs = [j for j, role in roles.items() if role == "run" and 2 * _size(table[j]) <= count]
+    runs = [j for j in runs if table[j].name.lower() != "id" or _is_identifier(table[j])]
+    runs.sort(key=lambda j: (_size(table[j]) == 1, table[j].name.lower() == "id"))
     keys = runs[:1] if given is None else [given]
     variables = [j for j, role in roles.items() if role == "variable"]
     numeric = list(table.numbers(range(len(table.columns))))
@@ -130,42 +144,41 @@ def _named_keys(
     for j in variables:
         ordered = any(is_ordered(known_steps(t)) for t in clocks.values())
         if table[j].values is not None:
-            found = (
-                has_values and not ordered and any(_are_codes(table, j, t) for t in clocks.values())
-            )
+            coded = (_are_codes(table, j, t) for t in clocks.values())
+            found = has_values and not ordered and any(coded)
         elif ordered:
             # A status holds for a stretch of time, but variables take turns.
             found = has_values and _change_often(_first_cells(table, j))
         else:
             found = has_values or len(numeric) == 2
-        if (found or long) and 1 < _size(table, j) < count:
+        if (found or long) and 1 < _size(table[j]) < count:
             others = [k for k, role in roles.items() if role in RUN_ROLES and k not in keys]
-            return (*keys, j, *(k for k in others if 1 < _size(table, k) <= count / 2))
+            return (*keys, j, *(k for k in others if 1 < _size(table[k]) <= count / 2))
     return tuple(keys)
 
 
 def _sorted_out(
-    table: Table, series: Runs, roles: dict[int, str], clocks: dict[int, Array], free: list[int]
+    table: Table, series: Runs, roles: dict[int, str], clocks: Clocks, free: list[int]
 ) -> Runs | None:
     """The series, divided further by the fewest labels that put time in order."""
     count, keys = len(table.rows.numbers), series.columns
-    sizes = {j: _size(table, j) for j in roles if j not in keys}
-    plain = {j for j in sizes if roles[j] == "parameter" or _look_like_labels(table, j)}
+    sizes = {j: _size(table[j]) for j in roles if j not in keys}
+    unnamed = table.numbers(j for j in sizes if roles[j] not in ("parameter", *RUN_ROLES))
+    plain = {j for j in sizes if j not in unnamed or is_staircase(unnamed[j])}
     # A state may take few values too, so other numbers must be fewer than labels need be.
     few = [j for j, size in sizes.items() if 2 <= size <= count / (2 if j in plain else 3)]
     few.sort(key=lambda j: (roles[j] not in (*RUN_ROLES, "variable"), sizes[j]))
     parameters = tuple(j for j in few if roles[j] == "parameter")
     few = few[:_MOST_LABEL_COLUMNS_TRIED]
     pairs = combinations([j for j in few if j in plain], 2)
+    variables = [k for k, j in enumerate(keys) if roles.get(j) == "variable"]
     for added in filter(None, [*combinations(few, 1), *pairs, parameters]):
         finer = runs_by(table, keys + added)
-        if _tears_apart(
-            finer, [k for k, j in enumerate(keys) if roles.get(j) == "variable"], len(keys)
-        ):
+        # Labels that each belong to one variable of a long table are no runs.
+        new = {label[len(keys) :] for label in finer.labels}
+        if any(len({(a[k], a[len(keys) :]) for a in finer.labels}) == len(new) for k in variables):
             continue
-        named = len(clocks) == 1 and all(
-            table[j].values is None or roles[j] in RUN_ROLES for j in added
-        )
+        named = len(clocks) == 1 and all(roles[j] in RUN_ROLES for j in table.numbers(added))
         for j, t in clocks.items():
             if j in added or not _puts_in_order(finer, series, t, named):
                 continue
@@ -174,8 +187,13 @@ def _sorted_out(
     return None
 
 
-def _size(table: Table, index: int) -> int:
-    column = table[index]
+def _is_identifier(column: Column) -> bool:
+    """Id may be a current too, so numbers must be whole and keep each value in one block."""
+    x = column.values
+    return x is None or bool(are_whole(x) and np.count_nonzero(known_steps(x)) < _size(column))
+
+
+def _size(column: Column) -> int:
     if column.values is None:
         return len(set(map(str.strip, column.cells())) - {""})
     return len(np.unique(column.values[~np.isnan(column.values)]))
@@ -193,14 +211,9 @@ def _change_often(labels: np.ndarray) -> bool:
 def _are_codes(table: Table, index: int, t: Array) -> bool:
     """Whether numbers under a name such as 'channel' are labels: each comes at nearly all times."""
     values = table.values(index)
-    if not are_whole(values) or 2 * (size := _size(table, index)) > len(values):
+    if not are_whole(values) or 2 * (size := _size(table[index])) > len(values):
         return False
     return len(np.unique(t + 1j * values)) >= 0.9 * size * len(np.unique(t))
-
-
-def _look_like_labels(table: Table, index: int) -> bool:
-    column = table[index]
-    return column.values is None or bool(column.role in RUN_ROLES) or is_staircase(column.values)
 
 
 def is_staircase(values: Array) -> bool:
@@ -209,14 +222,6 @@ def is_staircase(values: Array) -> bool:
         return False
     lengths = np.diff(np.r_[-1, np.flatnonzero(steps), len(steps)])
     return len(lengths) > 1 and bool(lengths.min() > 1)
-
-
-def _tears_apart(series: Runs, variables: list[int], depth: int) -> bool:
-    """Whether the labels after the first `depth` each belong to one variable of a long table."""
-    added = {label[depth:] for label in series.labels}
-    return any(
-        len({(label[k], label[depth:]) for label in series.labels}) == len(added) for k in variables
-    )
 
 
 def _puts_in_order(finer: Runs, series: Runs, t: Array, named: bool) -> bool:
@@ -247,7 +252,7 @@ def _unforced_key(table: Table, labels: list[int], free: list[int], long: bool) 
         if j not in numeric:
             if long or _take_turns(_first_cells(table, j), list(numeric.values())):
                 return j
-        elif is_unnamed(table[j].name) and len(numeric) > 2 - has_header:
+        elif re.fullmatch(r"(Unnamed: ?\d+)?", table[j].name) and len(numeric) > 2 - has_header:
             placed = has_header or j <= min(numeric) + 1
             if placed and is_staircase(numeric[j]):
                 # With no header, a 0 that becomes a 1 may be a switch, unless time jumps there.
@@ -274,39 +279,6 @@ def _take_turns(labels: np.ndarray, states: list[Array]) -> bool:
     )
 
 
-def split_at_restarts(table: Table, runs: Runs, t: Array, anywhere: bool) -> Runs:
-    """The runs, cut where time starts again: after a break in the rows, or `anywhere`."""
-    # Rows without a time do not count, so they too leave a gap in the numbers.
-    known = np.isfinite(t)
-    gaps = np.diff(table.rows.numbers[known]) > 1
-    if not anywhere and (not gaps.any() or (gaps.all() and len(gaps) > 1)):
-        return runs
-    blocks = np.zeros(len(t), int)
-    blocks[known] = np.r_[0, np.cumsum(gaps | anywhere)]
-    direction = np.sign(np.sign(np.diff(t[known]))[~gaps].sum()) or 1
-    starts = []
-    for run in runs.rows:
-        timed = run[known[run]]
-        turns = direction * np.diff(t[timed]) < 0
-        starts.append(timed[1:][turns & (np.diff(blocks[timed]) > 0)])
-    return _cut(runs, starts)
-
-
-def split_at_breaks(table: Table, runs: Runs) -> Runs:
-    """The runs, cut at each header, blank row or line of text."""
-    gaps = np.r_[False, np.diff(table.rows.numbers) > 1]
-    return _cut(runs, [run[1:][gaps[run[1:]]] for run in runs.rows])
-
-
-def _cut(runs: Runs, starts: list[np.ndarray]) -> Runs:
-    rows, labels = [], []
-    for run, label, cuts in zip(runs.rows, runs.labels, starts, strict=True):
-        pieces = np.split(run, np.searchsorted(run, cuts))
-        rows += pieces
-        labels += [(*label, str(k + 1)) for k in range(len(pieces))] if len(cuts) else [label]
-    return Runs(rows, runs.columns, labels)
-
-
 def variable_column(
     table: Table, series: Runs, given: list[int | None], values: list[int], layout: str | None
 ) -> int | None:
@@ -315,8 +287,7 @@ def variable_column(
     `given` has the columns with other roles, and `values` those that would otherwise be states.
     """
     keys = [j for j in series.columns if j not in given]
-    roles = {j: table[j].role for j in keys}
-    keys.sort(key=lambda j: _FROM_VARIABLES_TO_RUNS.index(roles[j]))
+    keys.sort(key=lambda j: _FROM_VARIABLES_TO_RUNS.index(table[j].role))
     if layout == "long" and not keys:
         raise InputError(
             f"No column names the variables, as {option('layout')} 'long' needs. "
@@ -324,13 +295,12 @@ def variable_column(
         )
     if not keys or layout is not None:
         return keys[0] if layout == "long" else None
-    key, role = keys[0], roles[keys[0]]
+    key, role = keys[0], table[keys[0]].role
     # Fractions are the values of a parameter, and name nothing.
     if (codes := table[key].values) is not None and not are_whole(codes):
         return None
     # A column called 'value' says nothing of what was measured, so the labels must.
-    plain = bool(value_columns(table, values))
-    single = len(values) == 1
+    plain, single = bool(value_columns(table, values)), len(values) == 1
     if role == "variable":
         return key if plain or single else None
     return key if role in ("kind", "value") and plain and single else None

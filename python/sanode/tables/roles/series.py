@@ -1,55 +1,24 @@
 """One group of columns, as its times and its states in each run."""
 
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from sanode.checks import Array
-from sanode.data.cleaning import Rows
 from sanode.data.phrases import counted, listed, option, quoted
 from sanode.errors import InputError
-from sanode.tables.names import (
-    NOT_TIME,
-    NameIndex,
-    distinct,
-    is_index_name,
-    is_step_name,
-    time_rank,
-)
+from sanode.tables.names import NOT_TIME, NameIndex, distinct, is_index_name
 from sanode.tables.roles import clocks
 from sanode.tables.roles.clocks import Clock, approximate
 from sanode.tables.roles.column_groups import Group
-from sanode.tables.roles.columns import find_column, is_counter, no_such_column, surely_states
-from sanode.tables.roles.runs import (
-    Runs,
-    find_series,
-    is_staircase,
-    runs_by,
-    split_at_breaks,
-    split_at_restarts,
-    value_columns,
-    variable_column,
-)
-from sanode.tables.roles.states import default_states, state_values
+from sanode.tables.roles.parts import Part
+from sanode.tables.roles.runs import Runs, find_series, runs_by, value_columns, variable_column
+from sanode.tables.roles.states import default_states, state_values, surely_states
 from sanode.tables.stamps import Stamps
-from sanode.tables.steps import is_even, is_ordered, keeps_pace, known_steps, level_of, one_way
+from sanode.tables.steps import is_even, is_ordered, keeps_pace, known_steps, one_way
 from sanode.tables.table import Request, Table
 from sanode.tables.times import joining, packed
-
-
-@dataclass(frozen=True)
-class Part:
-    """States and inputs of one run that were sampled together."""
-
-    run: tuple[str, ...]
-    time: Clock
-    rows: Rows
-    states: dict[str, Array]
-    is_long: bool = False
-    """Whether each row names its variable, so that the rows may stand in any order."""
-    levels: dict[str, float] = field(default_factory=dict)
-    """The value of each other column of numbers in these rows, or NaN if it changes."""
 
 
 @dataclass
@@ -74,8 +43,8 @@ class SeriesReader:
         self.inputs, self.unknown_inputs = self._found(request.inputs)
         self.time = group.clock
         if self.time is None and request.time is not None:
-            self.time = find_column(table, request.time, "time")
-        self.run = None if request.run is None else find_column(table, request.run, "run")
+            self.time = table.require(request.time, "time")
+        self.run = None if request.run is None else table.require(request.run, "run")
         roles = [("columns", j) for j in self.wanted.values()] + [("time", self.time)]
         roles += [("inputs", j) for j in self.inputs.values()]
         # A parameter may tell the runs apart as well.
@@ -84,9 +53,7 @@ class SeriesReader:
         for role, j in roles:
             if j in given:
                 by = " and ".join(map(option, dict.fromkeys([given[j], role])))
-                raise InputError(
-                    f"The {table.label(j)} is selected twice, by {by}. Give it one role."
-                )
+                raise InputError(f"The {table.label(j)} is selected twice, by {by}. Choose one.")
             given |= {} if j is None else {j: role}
         for j in self.inputs.values():
             table.values(j)
@@ -122,15 +89,9 @@ class SeriesReader:
             clock = clock * self.group.scale
 
         table, asides = self.table, list[str]()
-        states = list(self.wanted.values())
-        if not states:
+        if not (states := list(self.wanted.values())):
             chosen = default_states(table, self.free, runs, approximate(clock), asides)
             states = sorted([*chosen, *self.bulk])
-            for j in states[:1] if states[1:] and len(runs.rows) == 1 else ():
-                if not table[j].name and is_staircase(table.values(j)):
-                    asides.append(
-                        f"If {table.label(j)} numbers runs, name it with {option('run')}."
-                    )
         inputs = list(self.inputs.values())
         variable = variable_column(table, runs, [self.run, *inputs], states, self.request.layout)
         place = -1 if variable is None else runs.columns.index(variable)
@@ -138,7 +99,9 @@ class SeriesReader:
         if keys := [j for j in runs.columns if j not in (variable, self.run)]:
             told = counted(len(set(labels)), "run")
             self.notes.append(f"The {' with '.join(map(table.label, keys))} identifies {told}.")
-            if variable is None and any(self._may_name_variables(j, states) for j in keys):
+            named = any(table[j].role in ("variable", "kind") and j not in inputs for j in keys)
+            worded = len(states) == 1 and len(table.numbers(keys)) < len(keys)
+            if variable is None and (named or worded):
                 self.notes[-1] += f" If it names variables, give {option('layout')} as 'long'."
         if variable is not None and states:
             return self._long(runs, labels, clock, variable, states)
@@ -150,14 +113,8 @@ class SeriesReader:
             states = [*self.wanted.values(), *inputs]
         return self._wide(runs, clock, states) if states else None
 
-    def _may_name_variables(self, index: int, states: list[int]) -> bool:
-        column = self.table[index]
-        named = column.role in ("variable", "kind") and index not in self.inputs.values()
-        return named or (column.values is None and len(states) == 1)
-
     def _named_time(self) -> int | None:
-        table, time_format = self.table, self.request.time_format
-        time = None
+        table, time_format, time = self.table, self.request.time_format, None
         if time_format and time_format != "number":
             time = packed.matching_column(table, self.free, time_format)
         if time is None:
@@ -171,10 +128,9 @@ class SeriesReader:
         return time
 
     def _clock_in(self, time: int) -> Clock:
-        request = self.request
-        self.table, used = joining.with_whole_time(self.table, time, self.free, request)
+        self.table, used = joining.with_whole_time(self.table, time, self.free, self.request)
         self.free = [j for j in self.free if j not in used]
-        return clocks.times_in(self.table, time, request.day_first, self.notes)
+        return clocks.times_in(self.table, time, self.request.day_first, self.notes)
 
     def _runs(self, clock: Clock | None) -> Runs:
         table = self.table
@@ -182,7 +138,9 @@ class SeriesReader:
         if self.time is not None and clock is not None:
             possible = {self.time: approximate(clock)}
         elif self.request.dt is not None:
-            possible = {j: t for j, t in possible.items() if self._restarts(j, t)}
+            # A clock or a counter that restarts shows runs, even where `dt` gives the times.
+            own = [j for j in possible if table[j].name and (table[j].counts or not table[j].rank)]
+            possible = {j: possible[j] for j in own if 0.7 < one_way(known_steps(possible[j])) < 1}
         long, inputs = self.request.layout == "long", list(self.inputs.values())
         if self.group.keys is None:
             runs = find_series(table, self.free, possible, self.run, long, inputs)
@@ -194,27 +152,19 @@ class SeriesReader:
         if clock is None:
             # With no name to go by, time is the first column that is no index.
             indices = [j for j in possible if is_index_name(table[j].name)]
-            indices = [j for j in indices if is_counter(table, j, known_steps(possible[j]))]
+            indices = [j for j in indices if table.is_counter(j, known_steps(possible[j]))]
             times = [t for j, t in possible.items() if j in self.free and j not in indices]
             if any(is_ordered(steps) and is_even(steps) for steps in map(runs.steps, times)):
                 return runs
         asked = self.request.layout == "runs"
         if not times:
-            return split_at_breaks(table, runs) if asked else runs
-        blocks = split_at_restarts(table, runs, times[0], anywhere=asked)
+            return runs.split_at_breaks(table) if asked else runs
+        blocks = runs.split_at_restarts(table, times[0], anywhere=asked)
         restarts = len(blocks.rows) - len(runs.rows)
         if not restarts or (clock is None and np.any(blocks.steps(times[0]) < 0)):
             return runs
-        self.notes.append(
-            f"Time restarts at {counted(restarts, 'place')}, so a new run begins there."
-        )
+        self.notes.append(f"Time restarts {counted(restarts, 'time')}. Each restart begins a run.")
         return blocks
-
-    def _restarts(self, index: int, values: Array) -> bool:
-        """A clock or a counter that starts again shows runs, even where `dt` gives the times."""
-        name = self.table[index].name
-        named = time_rank(name) == 0 or is_step_name(name) or (name and is_index_name(name))
-        return bool(named) and 0.7 < one_way(known_steps(values)) < 1
 
     def _unnamed_clock(self, runs: Runs) -> Clock:
         table, notes = self.table, self.notes
@@ -225,9 +175,9 @@ class SeriesReader:
             self._note_steady_states(stated[0], runs)
             return stated[1]
         self.time = clocks.monotone_time(table, self.free, runs, bool(self.wanted))
-        if time_rank(name := table[self.time].name) == NOT_TIME:
+        if table[self.time].rank == NOT_TIME:
             notes.append(f"Used {table.label(self.time)} as time, since it is monotonic.")
-        if is_step_name(name):
+        if table[self.time].counts_steps:
             notes.append(f"Time is a count of steps. For its true unit, give {option('dt')}.")
             self._note_steady_states(self.time, runs)
         return self._clock_in(self.time)
@@ -238,17 +188,12 @@ class SeriesReader:
             return
         for j, values in table.numbers(self.free).items():
             if j != counter and keeps_pace(values[rows], table.values(counter)[rows], 1e-4):
-                self.notes.append(
-                    f"The {table.label(j)} is linear in {table.label(counter)}. If it is time, "
-                    f"name it with {option('time')}."
-                )
+                linear = f"The {table.label(j)} is linear in {table.label(counter)}."
+                self.notes.append(f"{linear} If it is time, name it with {option('time')}.")
 
-    def _levels(self, runs: Runs, used: list[int]) -> list[dict[str, float]]:
-        """For each run, the levels of the columns of numbers beside the `used` ones."""
-        names, taken = self.table.name_index.names, set(used)
-        beside = self.table.numbers(j for j in (*runs.columns, *self.free) if j not in taken)
-        others = {names[j]: values for j, values in beside.items()}
-        return [{name: level_of(v[rows]) for name, v in others.items()} for rows in runs.rows]
+    def _others(self, runs: Runs, used: set[int]) -> dict[str, Array]:
+        beside = self.table.numbers(j for j in (*runs.columns, *self.free) if j not in used)
+        return {self.table.name_index.names[j]: values for j, values in beside.items()}
 
     def _wide(self, runs: Runs, clock: Clock, states: list[int]) -> Series:
         table = self.table
@@ -260,26 +205,19 @@ class SeriesReader:
             # A group that is shorter than the others is padded with empty cells, or with zeros.
             cells = np.array(list(values.values()))
             filled = ~np.isnan(cells).all(axis=0)
-            t = approximate(clock)
-            if (t > 0).any():
+            if ((t := approximate(clock)) > 0).any():
                 end = np.flatnonzero(t > 0)[-1] + 1
                 filled[end:] &= (t[end:] != 0) | cells[:, end:].any(axis=0)
             stretches = [rows[filled[rows]] for rows in stretches]
+        others = self._others(runs, set(states))
         parts = [
-            Part(
-                label,
-                clock[rows],
-                table.rows[rows],
-                {n: x[rows] for n, x in values.items()},
-                levels=levels,
-            )
-            for label, rows, levels in zip(
-                runs.labels, stretches, self._levels(runs, states), strict=True
-            )
+            Part(label, clock[rows], table.rows[rows], _at(values, rows), _at(others, rows), False)
+            for label, rows in zip(runs.labels, stretches, strict=True)
         ]
         quantities = {name: self.group.quantities.get(j) or name for name, j in columns.items()}
         inputs = {names[states.index(j)]: place for place, j in self.inputs.items()}
-        return self._series(parts, quantities, dict(zip(self.wanted, names, strict=False)), inputs)
+        chosen = dict(zip(self.wanted, names, strict=False))
+        return Series(self._time_name(), parts, quantities, chosen, inputs, self.group.run)
 
     def _long(
         self, runs: Runs, labels: list[tuple[str, ...]], clock: Clock, key: int, states: list[int]
@@ -300,19 +238,12 @@ class SeriesReader:
         for place, j in self.inputs.items():
             name = table[j].name or f"x{j}"
             inputs[name], beside[name] = place, state_values(table, j, self.notes)
-
-        def states_of(variable: str, rows: np.ndarray) -> dict[str, Array]:
+        others, parts = self._others(runs, {key, *sources}), []
+        for variable, label, rows in zip(variables, labels, runs.rows, strict=True):
             own = {variable + end: x for end, x in zip(ends, values.values(), strict=True)}
-            return {name: x[rows] for name, x in (own | beside).items()}
-
-        levels = self._levels(runs, [key, *sources])
-        parts = [
-            Part(label, clock[rows], table.rows[rows], states_of(variable, rows), True, level)
-            for variable, label, rows, level in zip(
-                variables, labels, runs.rows, levels, strict=True
-            )
-            if not chosen or variable in (*chosen.values(), *driving.values())
-        ]
+            own, rest = _at(own | beside, rows), _at(others, rows)
+            if not chosen or variable in (*chosen.values(), *driving.values()):
+                parts.append(Part(label, clock[rows], table.rows[rows], own, rest, True))
         unused = [quoted(table[j].name or j) for j in self.free if j not in sources]
         self.notes.append(
             f"The table is in long format, with variable names in {table.label(key)} and values in "
@@ -321,24 +252,22 @@ class SeriesReader:
             + f" If the labels are runs, name their column with {option('run')}."
         )
         names = {name: name for part in parts for name in part.states}
-        return self._series(parts, names, dict.fromkeys(self.wanted, "") | chosen, inputs)
+        chosen = dict.fromkeys(self.wanted, "") | chosen
+        return Series(self._time_name(), parts, names, chosen, inputs, self.group.run)
 
-    def _series(
-        self,
-        parts: list[Part],
-        quantities: dict[str, str],
-        chosen: dict[int, str],
-        inputs: dict[str, int],
-    ) -> Series:
-        name = "" if self.time is None else self.table[self.time].name
-        return Series(name or "t", parts, quantities, chosen, inputs, self.group.run)
+    def _time_name(self) -> str:
+        return "t" if self.time is None else self.table[self.time].name or "t"
+
+
+def _at(columns: dict[str, Array], rows: np.ndarray) -> dict[str, Array]:
+    return {name: values[rows] for name, values in columns.items()}
 
 
 def _labels_among(known: list[str], items: dict[int, object], argument: str) -> dict[int, str]:
     labels: dict[int, str] = {}
     for place, item in items.items():
         if (found := NameIndex(known).find(item)) is None:
-            raise no_such_column(known, item, argument)
+            raise NameIndex(known).error(item, argument)
         if known[found] in labels.values():
             raise InputError(f"{option(argument)} names {quoted(item)} twice. Give it once.")
         labels[place] = known[found]

@@ -1,19 +1,26 @@
-"""Which columns are states, with a note on each that is set aside."""
+"""Which columns are states, with a note on each that is ignored."""
 
 import numpy as np
 
 from sanode.checks import Array
 from sanode.data.phrases import counted, option
-from sanode.tables.names import NOT_TIME, is_index_name, is_step_name
+from sanode.tables.names import NOT_TIME
 from sanode.tables.numerals import is_missing
-from sanode.tables.roles.columns import is_counter
-from sanode.tables.roles.runs import Runs
+from sanode.tables.roles.runs import Runs, is_staircase
 from sanode.tables.stated_step import MOST_SETTINGS
 from sanode.tables.steps import are_whole, keeps_pace, known_steps
 from sanode.tables.table import Column, Table
 
 _PLACEHOLDERS = (-999, -999.9, -999.25, -999.99, -9999, -9999.9, -99999, 9.9e37, -9.9e37, 9.91e37)
-_LEAST_PLACEHOLDER = min(map(abs, _PLACEHOLDERS))
+# In a table wider than this, only so many columns at either end may get a role by their values.
+_WIDE, _ENDS = 1000, 8
+
+
+def surely_states(table: Table, free: list[int]) -> set[int]:
+    """The bulk of a very wide table: full columns of numbers, whose names suggest nothing else."""
+    middle = table.numbers(free[_ENDS:-_ENDS] if len(free) > _WIDE else ())
+    full = {j: table[j] for j, values in middle.items() if np.isfinite(values).all()}
+    return {j for j, c in full.items() if not (c.name and (c.counts or c.rank < 3 or c.role))}
 
 
 def default_states(
@@ -21,10 +28,8 @@ def default_states(
 ) -> list[int]:
     known = {j: ~np.isnan(values) for j, values in table.numbers(free).items()}
     reasons = {j: _counts_or_times(table, j, runs, t) for j in known if len(free) > 1}
-    fullest = max(
-        (known[j] for j in known if not reasons.get(j)), key=np.sum, default=np.isfinite(t)
-    )
-    chosen = []
+    candidates = (known[j] for j in known if not reasons.get(j))
+    fullest, chosen = max(candidates, key=np.sum, default=np.isfinite(t)), []
     for j in free:
         column, reason = table[j], reasons.get(j, "")
         if (column.values is not None or column.fault) and _holds_settings(table, j):
@@ -39,6 +44,9 @@ def default_states(
             notes.append(f"Ignored {table.label(j)}, which {reason}.")
         else:
             chosen.append(j)
+    unnamed = [j for j in chosen[:2] if not table[j].name and len(runs.rows) == 1 < len(chosen)]
+    for j in (j for j in unnamed if is_staircase(table.values(j))):
+        notes.append(f"If {table.label(j)} numbers runs, name it with {option('run')}.")
     return chosen
 
 
@@ -49,9 +57,8 @@ def _is_sampled(known: np.ndarray, fullest: np.ndarray) -> bool:
     if 2 * count >= fullest.sum() or 2 * np.sum(known & fullest) <= count:
         return True
     # A slow one is measured throughout the record.
-    return bool(
-        count >= max(3, fullest.sum() / 50) and 2 * np.ptp(np.flatnonzero(known)) >= len(known)
-    )
+    enough = count >= max(3, fullest.sum() / 50)
+    return bool(enough and 2 * np.ptp(np.flatnonzero(known)) >= len(known))
 
 
 def _why_no_numbers(table: Table, index: int, fullest: int) -> str:
@@ -83,21 +90,19 @@ def _counts_or_times(table: Table, index: int, runs: Runs, t: Array) -> str:
 
 
 def _numbers_the_rows(table: Table, index: int, runs: Runs) -> bool:
-    name, values = table[index].name, table.values(index)
+    named, stepped, values = table[index].counts, table[index].counts_steps, table.values(index)
     if not (are_whole(values[:100]) and are_whole(values)):
         return False
-    named = is_index_name(name) or is_step_name(name)
     # Beside a count of steps, what rises by ones under another name is a state.
     rivalled = not named and any(column.counts_steps for column in table.columns)
     for steps in () if rivalled else (runs.steps(values), known_steps(values)):
-        if is_counter(table, index, steps) and (named or index == 0):
+        if table.is_counter(index, steps) and (named or index == 0):
             return True
         # A counter may start anywhere, skip a number, or go round.
-        if len(steps) >= 9 and np.mean(steps == 1) > (0.45 if is_step_name(name) else 0.9):
+        if len(steps) >= 9 and np.mean(steps == 1) > (0.45 if stepped else 0.9):
             return True
     # The number of a stage holds for many rows. A step from 0 is rather a signal.
-    rests = np.mean(np.diff(values) == 0) > 0.5 if len(values) > 1 else False
-    return bool(is_step_name(name) and np.nanmin(values) >= 1 and rests)
+    return bool(stepped and np.nanmin(values) >= 1 and 2 * sum(np.diff(values) == 0) >= len(values))
 
 
 def is_second_clock(column: Column, t: Array, rows: np.ndarray | slice) -> bool:
@@ -112,7 +117,7 @@ def state_values(table: Table, index: int, notes: list[str]) -> Array:
     values = table.values(index)
     if note := table[index].note:
         notes.append(f"In {table.label(index)}, {note}.")
-    if not (np.abs(values) >= _LEAST_PLACEHOLDER).any():
+    if not (np.abs(values) >= min(map(abs, _PLACEHOLDERS))).any():
         return values
     marked = np.isin(values, _PLACEHOLDERS)
     rest = values[~marked & np.isfinite(values)]

@@ -14,14 +14,8 @@ from sanode.tables.numerals import is_missing
 from sanode.tables.stamps import month_number, parse_stamps, stamp_parts
 from sanode.tables.steps import are_whole, known_steps, one_way
 from sanode.tables.table import Column, Request, Table
-from sanode.tables.times.date_fields import (
-    DAY,
-    as_stamps,
-    seconds_of,
-    stated_packing,
-    unpacked_fields,
-)
-from sanode.tables.times.packed import formatted, unpacked
+from sanode.tables.times import packed
+from sanode.tables.times.packed import DAY, as_stamps, seconds_of, unpacked, unpacked_fields
 
 # The fields of a time by their letters in strftime, with the names of columns that hold them.
 _FIELDS = {
@@ -45,7 +39,7 @@ def with_whole_time(
         return table, [time]
     columns = list(table.columns)
     if time_format is not None:
-        columns[time] = formatted(table, time, time_format)
+        columns[time] = packed.formatted(table, time, time_format)
     elif parts := _joined_fields(table, time, free, request) or _joined_fraction(table, time, free):
         columns[time], used = parts
         return replace(table, columns=columns), used
@@ -85,7 +79,7 @@ def _fields_in(column: Column, letters: str) -> dict[str, Array]:
     if values is None:
         months = [month_number(cell) for cell in column.cells()] if letter == "m" else [None]
         return {} if None in months else {"m": np.array(months, dtype=float)}
-    packing = letter or stated_packing(column.name)
+    packing = letter or packed.stated_packing(column.name)
     rank = NOT_TIME if packing or unit_of(column.name) else column.rank
     # After a day, a time that goes round is the time of that day.
     if letters == "H" and rank == 0 and np.any(known_steps(values) < -100):
@@ -155,17 +149,12 @@ def _joined_fraction(table: Table, time: int, free: list[int]) -> tuple[Column, 
         if rest.values is None or unit >= 1:
             continue
         fraction, note = rest.values * unit, f"{quoted(rest.name)} was added"
-        if not (
-            np.any(known_steps(fraction) < 0)
-            and 0 <= np.nanmin(fraction) <= np.nanmax(fraction) < 1
-        ):
+        if not np.any(known_steps(fraction) < 0) or np.any((fraction < 0) | (fraction >= 1)):
             continue
         if seconds.holds_stamps and np.isfinite(fraction).all():
             cells = [cell.strip() for cell in seconds.cells()]
             if all(re.search(r"\d:\d\d:\d\d$", cell) for cell in cells):
-                text = "\n".join(
-                    cell + f"{part:.9f}"[1:] for cell, part in zip(cells, fraction, strict=True)
-                )
+                text = "\n".join(c + f"{x:.9f}"[1:] for c, x in zip(cells, fraction, strict=True))
                 return replace(seconds, text=text, note=note), [j, j + 1]
         named = seconds.rank < NOT_TIME or unit_of(seconds.name) in SECONDS
         if named and seconds.values is not None and are_whole(seconds.values):
@@ -191,10 +180,8 @@ def _joined_stamps(table: Table, index: int, free: list[int]) -> tuple[Table, li
     days = [cell.strip().removesuffix(" 00:00:00") for cell in day.cells()]
     if any(":" in cell for cell in days):
         return table, [index]
-    cells = [
-        "" if is_missing(a) or is_missing(b) else f"{a} {b.strip()}"
-        for a, b in zip(days, clock.cells(), strict=True)
-    ]
+    pairs = zip(days, clock.cells(), strict=True)
+    cells = ["" if is_missing(a) or is_missing(b) else f"{a} {b.strip()}" for a, b in pairs]
     columns = list(table.columns)
     columns[index] = replace(day, name=f"{day.name} {clock.name}".strip(), text="\n".join(cells))
     return replace(table, columns=columns), [dates[0], clocks[0]]

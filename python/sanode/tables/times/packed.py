@@ -1,4 +1,4 @@
-"""Times that are packed into one number, or written in a given format."""
+"""Times that are packed into one number, or have a given format. Fields have strftime letters."""
 
 import re
 from collections.abc import Iterable
@@ -14,15 +14,11 @@ from sanode.errors import InputError
 from sanode.tables.numerals import is_missing
 from sanode.tables.steps import are_whole
 from sanode.tables.table import Column, Table
-from sanode.tables.times.date_fields import (
-    DAY,
-    DIGITS,
-    as_stamps,
-    seconds_of,
-    stated_packing,
-    unpacked_fields,
-)
 
+_RANGES = {"Y": (1000, 2200), "m": (1, 13), "d": (1, 32), "j": (0, 367)}
+_RANGES |= {"H": (0, 25), "M": (0, 60), "S": (0, 60)}
+DIGITS = {"Y": 4, "j": 3, "f": 3}
+DAY = 86_400
 _PACKINGS = {
     5: ("HMS", "ymd", "dmy", "mdy"),
     6: ("HMS", "ymd", "dmy", "mdy", "Ym"),
@@ -64,9 +60,8 @@ def _written(column: Column, time_format: str) -> list[str]:
     for i, cell in enumerate(cells):
         if not is_missing(cell):
             whole, rest, *_ = re.split("[.,]", f"{cell.removesuffix('e0')}.")
-            cells[i] = whole.zfill(width) + (
-                f".{rest or 0}" if packed[2] or rest.strip("0") else ""
-            )
+            fraction = f".{rest or 0}" if packed[2] or rest.strip("0") else ""
+            cells[i] = whole.zfill(width) + fraction
     return cells
 
 
@@ -146,11 +141,8 @@ def _refuse_leaps(table: Table, index: int, values: Array) -> None:
             continue
         packed = np.round(scale * values, 6)
         seconds = _seconds_packed(packed, packing)
-        if (
-            seconds is not None
-            and (scale < 1 or are_whole(packed))
-            and _carries_evenly(packed, seconds, strictly=True)
-        ):
+        readable = scale < 1 or are_whole(packed)
+        if seconds is not None and readable and _carries_evenly(packed, seconds, strictly=True):
             raise _doubt(table, index, values, formats)
 
 
@@ -192,9 +184,60 @@ def _carries_evenly(values: Array, seconds: Array, strictly: bool) -> bool:
         return False
     before, after = (np.abs(np.log(part / np.median(part))).sum() for part in (raw, steps))
     # A last step from 50 to 100 is as likely a late sample.
-    if strictly and (
-        steps.max() > 1.3 * steps.min() or not (values.min() >= 100 or leaps[:-1].any())
-    ):
+    late = values.min() < 100 and not leaps[:-1].any()
+    if strictly and (late or steps.max() > 1.3 * steps.min()):
         return False
     ordinary = np.mean(steps[leaps] <= 2 * np.quantile(steps[~leaps], 0.9)) > 0.7
     return bool(ordinary and after < before - 0.15 * leaps.sum())
+
+
+def seconds_of(fields: dict[str, Array]) -> Array | None:
+    """Seconds since 1970, or since 0:00 without a date. None if some field is out of range.
+
+    The field D is a whole date, in days since 1970.
+    """
+    if "y" in fields:
+        fields = fields | {"Y": fields["y"] + np.where(fields["y"] < 69, 2000, 1900)}
+    elif "m" in fields and "Y" not in fields:
+        leap = np.any((fields["m"] == 2) & (fields.get("d", 1) == 29))
+        fields = fields | {"Y": np.full(len(fields["m"]), 2001 - leap)}
+    for letter, (low, end) in _RANGES.items():
+        if letter in fields and not np.all((fields[letter] >= low) & (fields[letter] < end)):
+            return None
+    seconds = 3600 * fields.get("H", 0) + 60 * fields.get("M", 0) + fields.get("S", 0)
+    days = fields.get("d", fields.get("j", 1)) - 1 + fields.get("D", 0)
+    if "Y" in fields:
+        months = (12 * (fields["Y"] - 1970) + fields.get("m", 1) - 1).astype(int).astype("M8[M]")
+        first, following = (month.astype("M8[D]").astype(int) for month in (months, months + 1))
+        if "d" in fields and np.any(first + days >= following):
+            return None
+        days = first + days
+    return np.asarray(days * DAY + seconds, dtype=float)
+
+
+def as_stamps(name: str, seconds: Array, known: np.ndarray, letters: str, note: str) -> Column:
+    whole = np.floor(seconds)
+    moments = whole.astype(np.int64).astype("M8[s]")
+    if not are_whole(seconds):
+        moments = moments + np.round((seconds - whole) * 1e6).astype("m8[us]")
+    texts = np.datetime_as_string(moments if {"H", "M"} & {*letters} else moments.astype("M8[D]"))
+    cells = np.full(len(known), "", dtype=object)
+    cells[known] = texts if "y" in letters.lower() else [text[11:] for text in texts.tolist()]
+    return Column(name, text="\n".join(cells), holds_stamps=True, note=note)
+
+
+def stated_packing(name: str) -> str:
+    """The fields that a name such as YYYYMMDD or 'time (hhmm)' spells out."""
+    pattern = r"(?<![a-z])(?:(yy)?(yymm)(dd)?)?(?:(hhmm|(?<=dd)hh)(ss)?)?$"
+    spelled = re.search(pattern, name.casefold().rstrip(")] "))
+    century, month, day, clock, second = spelled.groups("") if spelled else [""] * 5
+    date = ("Ym" if century else "ym") * bool(month) + day[:1]
+    return date + "HM"[: len(clock) // 2] + second[:1].upper()
+
+
+def unpacked_fields(values: Array, packing: str) -> dict[str, Array]:
+    """The first field takes all the digits that are left."""
+    fields, rest = {}, values
+    for letter in packing[:0:-1]:
+        rest, fields[letter] = np.divmod(rest, 10 ** DIGITS.get(letter, 2))
+    return {packing[0]: rest} | dict(reversed(fields.items()))
