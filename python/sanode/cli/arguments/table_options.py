@@ -21,12 +21,12 @@ _OPTIONS = {
     "inputs": Annotated[
         list[str] | None, option("C,C", "The columns of inputs and parameters.", "--inputs")
     ],
-    "run": Annotated[str | None, option("C", "The column that tells runs apart.", "--run")],
+    "run": Annotated[str | None, option("C", "The column of run labels.", "--run")],
     "dt": Annotated[
         float | None, option("H", "The step between rows, if no column is time.", "--dt")
     ],
     "decimal": Annotated[
-        str | None, option(".|,", "The decimal mark, if it is in doubt.", "--decimal")
+        str | None, option(".|,", "The decimal mark, if it is ambiguous.", "--decimal")
     ],
     "day_first": Annotated[
         bool | None, option(None, "How to read 01/02/2024.", "--day-first/--month-first")
@@ -37,11 +37,11 @@ _OPTIONS = {
     "sheet": Annotated[str | None, option("NAME", "The sheet, array or group to read.", "--sheet")],
     "layout": Annotated[
         str | None,
-        option("NAME", "wide, long, transposed, runs or channels, if in doubt.", "--layout"),
+        option("NAME", "The shape: wide, long, transposed, runs or channels.", "--layout"),
     ],
     "time_format": Annotated[
         str | None,
-        option("FORMAT", "How times are written: %H%M%S, say, or number.", "--time-format"),
+        option("FORMAT", "A strptime format, such as %H%M%S, or number.", "--time-format"),
     ],
 }
 reads_tables = options.gathered(
