@@ -148,6 +148,15 @@ def test_good_short_forecasts_do_not_save_a_stable_plant_that_simulates_badly(se
     assert "free simulation" in failure
 
 
+@pytest.mark.parametrize("runs", [1, 6])
+def test_running_away_from_one_start_fails_one_run_but_not_many(runs):
+    starts = np.linspace(1, 0.5, runs)[:, None, None]
+    data = Trajectories(np.arange(60), starts * 0.9 ** np.arange(60)[:, None])
+    found = judge(lambda x, u: np.where(x < 0.95, 0.9, 1.2) * x, data, held_out=False)
+    assert bool(found.failures) == (runs == 1)
+    assert "runs away in 1 of" in (found.failures or found.warnings)[0]
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_noise_and_random_walks_cannot_be_forecast(seed):
     noise, t = np.random.default_rng(seed).normal(size=(400, 2)), np.arange(400)

@@ -37,16 +37,16 @@ class Examination:
     """Where forecasts start along some stretches, and at which samples they are judged."""
 
     def __init__(
-        self, stretches: Sequence[Stretch], spreads: Array, most_starts: int, longest_lead: float
+        self, stretches: Sequence[Stretch], deviations: Array, most_starts: int, longest_lead: float
     ) -> None:
-        self.stretches, self.spreads = stretches, spreads
+        self.stretches, self.deviations = stretches, deviations
         usable = [i for i, (t, _, first) in enumerate(stretches) if first + 1 < len(t)]
         usable = usable[:: -(-len(usable) // (4 * most_starts)) or 1]
         self.lead = _lead_times([stretches[i] for i in usable], longest_lead)
         self.forecasts = [
             self._forecast(i, int(start))
             for i in usable
-            for start in _starts(stretches[i], spreads, -(-most_starts // len(usable)))
+            for start in _starts(stretches[i], deviations, -(-most_starts // len(usable)))
         ]
 
     def errors(self, predicted: Sequence[Array]) -> Array:
@@ -54,7 +54,7 @@ class Examination:
         errors = np.full((len(self.forecasts), len(self.lead)), np.nan)
         for row, forecast, states in zip(errors, self.forecasts, predicted, strict=True):
             samples = self.stretches[forecast.stretch][1][forecast.rows]
-            row[:] = np.append(scaled_errors(states, samples, self.spreads), np.nan)[
+            row[:] = np.append(scaled_errors(states, samples, self.deviations), np.nan)[
                 forecast.by_lead
             ]
         return errors
@@ -78,11 +78,11 @@ class Examination:
         return Forecast(stretch, start, start + 1 + rows, by_lead)
 
 
-def scaled_errors(states: Array, samples: Array, spreads: Array) -> Array:
+def scaled_errors(states: Array, samples: Array, deviations: Array) -> Array:
     """The RMS over the measured values of each row. Infinite where a state is not finite."""
     measured = ~np.isnan(samples)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        misses = np.abs(states[:, : samples.shape[1]] - samples) / spreads
+        misses = np.abs(states[:, : samples.shape[1]] - samples) / deviations
         misses = np.where(measured, np.nan_to_num(misses, nan=np.inf, posinf=np.inf), 0)
         return np.hypot.reduce(misses, axis=1) / np.sqrt(measured.sum(axis=1))
 
@@ -96,9 +96,9 @@ def _lead_times(stretches: Sequence[Stretch], longest: float) -> Array:
     return step * np.unique(np.geomspace(1, max(reach / step, 1), _LEADS).round())
 
 
-def _starts(stretch: Stretch, spreads: Array, count: int) -> Indices:
+def _starts(stretch: Stretch, deviations: Array, count: int) -> Indices:
     t, x, first = stretch
-    along = progression(t[first:], x[first:] / spreads)
+    along = progression(t[first:], x[first:] / deviations)
     # Steps of the golden ratio fall in step with no period.
     shares = np.arange(count) * (math.sqrt(5) - 1) / 2 % 1
     rows = np.searchsorted(along, _STARTING_SHARE * shares, side="right") - 1

@@ -38,8 +38,9 @@ class Forecasting(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class FreeRun:
-    """From the state at `start`, with no later sample. All is in standard deviations."""
+    """From the state at `start` of a `run`, with no later sample. It is in standard deviations."""
 
+    run: int
     start: float
     t: Array
     x: Array
@@ -80,14 +81,14 @@ def free_runs(
         for run in runs
         for k in range(each)
     ]
-    stretches, _, predict = model._forecaster(data, parts)
+    stretches, sources, predict = model._forecaster(data, parts)
     found = []
     for i, (t, x, first) in enumerate(stretches):
         if first + 1 < len(t):
             rows = _rows_ahead(t, first, 3 * LONGEST_LEAD * unit)
             with np.errstate(over="ignore", invalid="ignore"):
                 both = (np.array([x[rows], predict(i, first, rows)]) - centre) / scale
-            found.append(FreeRun(float(t[first]), t[rows], *both))
+            found.append(FreeRun(sources[i], float(t[first]), t[rows], *both))
     return found
 
 

@@ -18,6 +18,7 @@ from sanode.forecasting.examination import (
     lead_weights,
     scaled_errors,
 )
+from sanode.forecasting.residuals import Residuals
 from sanode.text import Row, Summarized, summary
 
 # The normalized RMSE that ends the valid prediction time, which is called the horizon here.
@@ -46,6 +47,8 @@ class Score(Summarized):
     """Like `errors`, for "mean", "last" and "linear". Empty in the report of an older file."""
     whole_run_nrmse: dict[str, float] = field(default_factory=dict)
     """The free simulations' normalized RMSE, for "model" and for each baseline."""
+    residuals: Residuals | None = None
+    """Tests of the one-step prediction errors. None if those are too few, or negligible."""
 
     @property
     def horizon(self) -> float:
@@ -83,7 +86,7 @@ class Score(Summarized):
         return f"{self.horizon:.4g}, where the normalized RMSE passes {HORIZON_ERROR}"
 
     def rows(self) -> list[Row]:
-        """The horizon, a table of the errors by lead time, and the error over whole runs."""
+        """The horizon, a table of errors by lead time, the error over whole runs, the residuals."""
         shown = np.unique(np.linspace(0, len(self.lead) - 1, _LEADS_SHOWN).round().astype(int))
         lines = [[f"{lead:.4g}" for lead in self.lead[shown]]]
         curves = {"model": self.errors, **self.baselines}
@@ -99,6 +102,7 @@ class Score(Summarized):
             ("error by lead time", f"normalized RMSE, median of {counted(self.starts, 'start')}"),
             *zip(["  lead time", *labels], table, strict=True),
             ("to the end of a run", f"mean error {share}; RMSE {by_column(self.whole_run_rmse)}"),
+            *(self.residuals.rows() if self.residuals else []),
         ]
 
     def __str__(self) -> str:

@@ -27,8 +27,8 @@ from sanode.forecasting.score import HORIZON_ERROR, Score, normalized_rmse
 _CLEARLY_BETTER, _FAR_BETTER = 2 / 3, 1 / 3
 # A forecast of chaos ends √2 times as far off as the mean. One this many times as far has left.
 _DIVERGED = 3.0
-# One start in a few may lie just beyond a separatrix, even of the right model.
-_FEW_STARTS = 0.25
+# One run in a few may start just beyond a separatrix, even of the right model.
+_FEW_RUNS = 0.25
 
 _NO_SKILL = (
     "At no lead time does the model forecast the held-out data better than the mean or the last "
@@ -118,11 +118,16 @@ def is_driven(data: Trajectories) -> bool:
     return any(np.ptp(u, axis=0).any() for _, u in data.signals)
 
 
+def _forgiven(runs: list[FreeRun]) -> int:
+    """How many of the simulations may go wrong. Several along one run count as one."""
+    return int(_FEW_RUNS * len({run.run for run in runs}))
+
+
 def _simulation_errors(runs: list[FreeRun]) -> tuple[float, float]:
     """The normalized RMSE of the model and of the mean, leaving out the few worst starts."""
     if not runs:
         return 0.0, 1.0
-    kept = sorted(runs, key=lambda run: run.error)[: len(runs) - int(_FEW_STARTS * len(runs))]
+    kept = sorted(runs, key=lambda run: run.error)[: len(runs) - _forgiven(runs)]
     x, ones = np.concatenate([run.x for run in kept]), np.ones(runs[0].x.shape[1])
     predicted = np.concatenate([run.predicted for run in kept])
     return normalized_rmse(predicted, x, ones), normalized_rmse(np.zeros_like(x), x, ones)
@@ -134,14 +139,14 @@ def _follows_at_first(runs: list[FreeRun]) -> bool:
     for run in runs:
         moves = np.sqrt(np.mean(np.nan_to_num(run.x - run.x[0]) ** 2, axis=1))
         rows = slice(max(int(np.argmax(moves >= min(moves.max(), 1))), 2) + 1)
-        followed.append(FreeRun(run.start, run.t[rows], run.x[rows], run.predicted[rows]).error)
+        followed.append(normalized_rmse(run.predicted[rows], run.x[rows], np.ones(run.x.shape[1])))
     return bool(np.quantile(followed, 0.5, method="lower") < HORIZON_ERROR)
 
 
 def _runaway(
     exits: list[tuple[float, float]], runs: list[FreeRun], score: Score | None, data: Trajectories
 ) -> str:
-    if len(exits) > _FEW_STARTS * len(runs):
+    if len(exits) > _forgiven(runs):
         return _runaway_text(exits, runs, data)
     if score is None:
         return ""

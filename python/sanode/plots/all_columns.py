@@ -16,11 +16,11 @@ def draw_all_columns(row: SubFigure, evidence: Evidence) -> None:
     run, reduction = evidence.worst_run, evidence.reduced._reduction
     t, x = evidence.wide.t[run], evidence.wide.x[run]
     rows, columns = (np.unique(np.linspace(0, n - 1, _MOST_PIXELS).astype(int)) for n in x.shape)
-    spread = reduction.sizes[0] / np.sqrt(x.shape[1])
+    deviation = reduction.sizes[0] / np.sqrt(x.shape[1])
     lifted = map(reduction.lift, evidence.chained[run][rows, : reduction.leaders])
     with np.errstate(all="ignore"):
         data, predicted = (
-            np.array([reduction.scaled(snapshot)[columns] for snapshot in snapshots]) / spread
+            np.array([reduction.scaled(snapshot)[columns] for snapshot in snapshots]) / deviation
             for snapshots in ((x[i] for i in rows), lifted)
         )
         images = [data, predicted, predicted - data]
@@ -34,7 +34,7 @@ def draw_all_columns(row: SubFigure, evidence: Evidence) -> None:
         finish(ax, title, evidence.time_label, "column" * (ax is axes[0]), legend_columns=0)
         if ax is not axes[0]:
             bar = row.colorbar(mesh, ax=ax, extend="both")
-            bar.set_label("spreads", fontsize=TEXT_SIZE)
+            bar.set_label("standard deviations", fontsize=TEXT_SIZE)
             bar.ax.tick_params(labelsize=TEXT_SIZE - 1)
 
 

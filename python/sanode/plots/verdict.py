@@ -5,6 +5,7 @@ from sanode.forecasting.comparison import beside_baselines, comparison
 from sanode.forecasting.score import Score
 from sanode.models.reports import CompositeReport, CycleReport, FieldReport
 from sanode.plots.evidence import Evidence
+from sanode.plots.residuals import residuals_of
 from sanode.proofs.certificate import Certificate
 from sanode.proofs.rounding import at_least, at_most, enclosure
 
@@ -48,6 +49,8 @@ def remarks(evidence: Evidence, certificate: Certificate | None) -> list[Remark]
     if evidence.score is not None:
         found.append(("These data", _score_text(evidence.score, evidence)))
     found += [("Warning", text) for text in report.warnings]
+    if residuals := residuals_of(evidence):
+        found.append(("Residuals", " ".join(f"They are {text}." for _, text in residuals.rows())))
     if aim := finding(evidence, certificate):
         found.append(("Cycle" if isinstance(report, CycleReport) else "Windows", aim))
     if certificate is not None:
