@@ -26,7 +26,7 @@ class Law:
             path, u = [stretches[i][1][start]], data.signals[parts[i][0]][1]
             with np.errstate(all="ignore"):
                 for k in range(start, rows.max(initial=start)):
-                    path.append(self.step(path[-1], u[k]))
+                    path.append(self.step(path[-1], u[min(k, len(u) - 1)]))
             return np.array(path)[rows - start]
 
         return stretches, [run for run, _ in parts], predict
@@ -146,6 +146,17 @@ def test_good_short_forecasts_do_not_save_a_stable_plant_that_simulates_badly(se
 
     (failure,) = judge(plant(0.9), record(plant(0), [0, 0], seed, open_loop)).failures
     assert "free simulation" in failure
+
+
+@pytest.mark.parametrize(("factor", "fault"), [(0.8, "goes flat"), (1.2, "runs away")])
+def test_a_forecast_that_fails_only_from_the_end_of_the_data_is_a_failure(factor, fault):
+    def step(x, u):
+        return rotation(1 if abs(np.hypot(*x) - 1) < 0.05 else factor)(x, u)
+
+    x = record(rotation(), [1, 0], 0, noise=0).x[0].copy()
+    x[-1] *= factor
+    (failure,) = judge(step, Trajectories(np.arange(400), x)).failures
+    assert f"the forecast from there {fault}" in failure
 
 
 @pytest.mark.parametrize("runs", [1, 6])

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from sanode.checks import Array
+from sanode.data.progression import filled
 from sanode.data.trajectories import Trajectories
 from sanode.forecasting.examination import LONGEST_LEAD, Forecaster, Stretch
 from sanode.forecasting.score import normalized_rmse
@@ -25,6 +26,8 @@ _MOVING = 0.3
 _NOISE_MARGIN = 1.3
 # Of the data's variation, the share that a flat simulation stays below.
 _FLAT = 0.1
+# A steady oscillation keeps this share of its size, and swings this often, in a quarter of a run.
+_STEADY, _SWINGS = 0.7, 3
 _NUDGE, _NUDGED_STARTS = 1e-4, 7
 
 
@@ -90,6 +93,41 @@ def free_runs(
                 both = (np.array([x[rows], predict(i, first, rows)]) - centre) / scale
             found.append(FreeRun(sources[i], float(t[first]), t[rows], *both))
     return found
+
+
+def continuation(
+    model: Forecasting, data: Trajectories, centre: Array, scale: Array, unit: float
+) -> FreeRun | None:
+    """The forecast from the end of the longest run, if that ends in a steady oscillation.
+
+    It should go on oscillating, so the run's last part stands in for the samples to come.
+    """
+    run = int(np.argmax([t[-1] - t[0] for t, _ in data.measured]))
+    t, x = data.measured[run]
+    first = int(np.searchsorted(t, t[-1] - min((t[-1] - t[0]) / 4, LONGEST_LEAD * unit)))
+    count = len(t) - first
+    if not 2 * _FEWEST_LATE_ROWS <= count <= first:
+        return None
+    before, late = np.split(filled(t[-2 * count :], (x[-2 * count :] - centre) / scale), 2)
+    sizes = np.linalg.norm(before.std(axis=0)), np.linalg.norm(late.std(axis=0))
+    widest = late[:, np.argmax(late.std(axis=0))]
+    sides = np.sign(widest - widest.mean())[np.abs(widest - widest.mean()) > widest.std() / 2]
+    if not min(sizes) > _STEADY * max(sizes) or np.count_nonzero(np.diff(sides)) < _SWINGS:
+        return None
+    times, longer = np.r_[t, t[first:] + (t[-1] - t[first - 1])], copy.copy(data)
+    longer.measured = (
+        *data.measured[:run],
+        (times, np.r_[x, x[first:]]),
+        *data.measured[run + 1 :],
+    )
+    stretches, _, predict = model._forecaster(longer, [(run, len(t) - 1)])
+    if not stretches or stretches[0][0][-1] < times[-1]:
+        return None  # The model ends with its data.
+    times, x, start = stretches[0]
+    rows = _rows_ahead(times, start, np.inf)
+    with np.errstate(over="ignore", invalid="ignore"):
+        both = (np.array([x[rows], predict(0, start, rows)]) - centre) / scale
+    return FreeRun(run, float(t[-1]), times[rows], *both)
 
 
 def sensitivity(

@@ -63,7 +63,7 @@ class Residuals:
             )
         if cross is None:
             return [("residuals", text)]
-        other = "uncorrelated with past inputs: no linear effect of theirs is missed"
+        other = "uncorrelated with past inputs: they show no effect that the model misses"
         if not cross.passed:
             other = (
                 f"correlated in {quoted(cross.column)} with past {quoted(cross.other)} "

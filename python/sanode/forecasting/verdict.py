@@ -20,7 +20,7 @@ from sanode.forecasting.comparison import (
     may_be_chance,
     trivial_errors,
 )
-from sanode.forecasting.free_runs import Forecasting, FreeRun, free_runs, sensitivity
+from sanode.forecasting.free_runs import Forecasting, FreeRun, continuation, free_runs, sensitivity
 from sanode.forecasting.score import HORIZON_ERROR, Score, normalized_rmse
 
 # Ratios of errors.
@@ -38,6 +38,7 @@ _NOT_EVEN_IN_TRAINING = (
     "The model does no better than the mean even on its training data: in a free simulation its "
     "normalized RMSE is {:.2g}, and the mean's {:.2g}."
 )
+_AT_THE_END = "The data end in a steady oscillation, but the forecast from there {}."
 _CHANCE = (
     "The model beats the mean and the last value by so little, and on so few held-out samples, "
     "that it may be chance. Score it on more data."
@@ -83,6 +84,11 @@ def verdict(
     fault = _runaway(exits, runs, score, data) or _flatness(runs, noise / scale, driven)
     if driven and not fault:
         fault = _worse_than_the_mean(errors, score)
+    elif not fault and (onward := continuation(model, data, centre, scale, unit)):
+        if onward.leaves_at(lower, upper) is not None:
+            fault = _AT_THE_END.format("runs away")
+        elif onward.goes_flat(noise / scale):
+            fault = _AT_THE_END.format("goes flat")
     sensitive = False
     if fault and driven and score and _is_sensitive(model, score, data, scale):
         fault, sensitive = "", True
@@ -164,8 +170,8 @@ def _runaway_text(exits: list[tuple[float, float]], runs: list[FreeRun], data: T
     (start, end), time = exits[0], data.time_name
     return (
         f"The model runs away in {len(exits)} of {counted(len(runs), 'free simulation')} of its "
-        f"training data: started at {time} = {start:.6g}, it is far outside their range by "
-        f"{end:.6g}."
+        f"training data: started at {time} = {start:.6g}, it is far outside their range at "
+        f"{time} = {end:.6g}."
     )
 
 
