@@ -76,6 +76,7 @@ def test_saving_loses_nothing(name, tmp_path):
         assert saved["report"].pop("held_out") is None and saved.pop("observer")
     elif score := saved["report"]["held_out"]:
         assert score.pop("baselines") == score.pop("whole_run_nrmse") == {}
+        assert score.pop("residuals") is None
     if name.endswith("v2"):
         added = [saved["observer"].pop(key) for key in ("stepper", "gain", "interval")]
         assert added == ["rk4", None, 0]

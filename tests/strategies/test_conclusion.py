@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import sanode
 from sanode import SanodeWarning, Trajectories
@@ -46,6 +47,23 @@ def test_the_baselines_are_saved_and_the_summary_leads_with_them(tmp_path):
     assert set(loaded.report.held_out.baselines) == {"mean", "last", "linear"}
     verdict, comparison = str(loaded).splitlines()[1:3]
     assert "success: it beats the mean" in verdict and "a linear model" in comparison
+
+
+def test_residual_tests_tell_a_changed_plant_and_are_saved_and_drawn(tmp_path):
+    def plant(seed, late):
+        rng, t = np.random.default_rng(seed), np.arange(300)
+        u = rng.normal(size=300)
+        x = lfilter([0, 0.2, 0, 0, late], [1, -0.8], u) + 0.03 * rng.normal(size=300)
+        return Trajectories(t, x, inputs=u)
+
+    model = sanode.fit_field(plant(0, 0), hidden=0, between="hold", dead_time=0)
+    assert model.score(plant(1, 0)).residuals.input_correlation.passed
+    assert not model.score(plant(1, 0.1)).residuals.input_correlation.passed
+    model.save(tmp_path / "model")
+    loaded = sanode.load(tmp_path / "model")
+    assert loaded.report == model.report and "past inputs" in str(loaded.report)
+    titles = [ax.get_title("left") for ax in sanode.plots.page(loaded).axes]
+    assert "Residuals of x0 against past u0" in titles
 
 
 def test_the_held_out_baselines_have_not_seen_the_held_out_rows():

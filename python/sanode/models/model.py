@@ -22,6 +22,7 @@ from sanode.forecasting.baselines import Baselines, Series
 from sanode.forecasting.examination import Forecaster, Stretch
 from sanode.forecasting.free_runs import Parts
 from sanode.forecasting.observer import Course, Leg, Observer
+from sanode.forecasting.residuals import residual_tests
 from sanode.forecasting.score import Score, scored
 from sanode.limits import MAX_OUTPUT_ROWS
 from sanode.models import views
@@ -284,9 +285,12 @@ class Model(Summarized, ABC):
 
     def _score(self, data: Trajectories, parts: Parts) -> Score | None:
         stretches, runs, predict = self._forecaster(data, parts)
-        baselines = self._baseline_forecasters(stretches, [data.signals[run] for run in runs])
-        deviations = self.observer.spreads[: len(self.names)]
-        return scored(stretches, deviations, self.names, self.observer.unit, predict, baselines)
+        signals = [data.signals[run] for run in runs]
+        baselines = self._baseline_forecasters(stretches, signals)
+        deviations, names = self.observer.spreads[: len(self.names)], self.names
+        score = scored(stretches, deviations, names, self.observer.unit, predict, baselines)
+        residuals = residual_tests(stretches, signals, deviations, names, self.input_names, predict)
+        return score and replace(score, residuals=residuals)
 
     def _baseline_forecasters(
         self, stretches: Sequence[Stretch], signals: Sequence[Series]
