@@ -2,8 +2,11 @@
 
 import json
 import math
+import runpy
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,9 +19,10 @@ from sanode.jobs.runner import Runner
 from sanode.jobs.store import Store
 from sanode.paper import EXPERIMENTS, fit_monolithic, reproduce, reproduction
 from sanode.paper.experiments import composites, fits
-from sanode.paper.experiments.protocol import QUICK, Protocol
+from sanode.paper.experiments.protocol import FULL, QUICK, Protocol
 from sanode.progress import silent
 
+CHECKOUT = Path(__file__).resolve().parents[2]
 TINY = replace(
     QUICK,
     name="tiny",
@@ -26,6 +30,7 @@ TINY = replace(
     cycle_epochs=20,
     grid=2,
     ablation_seeds=1,
+    long_cold_starts=True,
     periods=3,
     horizons=(2, 4),
     tolerances=(5.0, 0.25),
@@ -60,6 +65,13 @@ def test_each_experiment_writes_its_figure_its_results_and_its_table(run, tmp_pa
         listed += len(document["jobs"])
     assert result.jobs < listed, "experiments share the models that they have in common"
     assert "NOT reproduced  The composite stays within" in str(result)
+
+    page = shutil.copy(CHECKOUT / "docs" / "paper.md", tmp_path)
+    update = runpy.run_path(str(CHECKOUT / "scripts" / "update_paper_page.py"))["update"]
+    update(Path(page), tmp_path, "-tiny")
+    lines = Path(page).read_text(encoding="utf-8").splitlines()
+    for table in result.tables[:-1]:
+        assert all(f"| {' | '.join(row)} |" in lines for row in table.rows if row[1])
 
     again = run("duffing")
     assert again.resumed == again.jobs == 2
@@ -141,6 +153,14 @@ def test_a_variation_changes_only_the_jobs_that_it_bears_on(tmp_path, no_julia):
     assert changed("floquet", floquet_weight=7) == [False, False, True]
     assert changed("floquet", penalty=7) == [False, False, False]
     assert chosen.varied(0, {"floquet": {"penalty": 7}}).choice("floquet", "penalty") == 7
+
+
+def test_fine_tuning_has_its_own_length_and_rate_and_the_same_loss(tmp_path, no_julia):
+    protocol = Protocol(FULL, Runner(Store(tmp_path), Venue(None, None, None), silent))
+    cold = protocol.cycle("stuart_landau", "autonomous", 0).settings
+    warm = protocol.fine_tuning("stuart_landau", 0, None).settings
+    differing = {name for name in cold if not np.array_equal(cold[name], warm[name])}
+    assert differing == {"iterations", "learning_rate"}
 
 
 def test_a_mistyped_name_is_refused_before_a_folder_is_made(tmp_path):

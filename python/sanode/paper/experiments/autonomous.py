@@ -30,12 +30,18 @@ def run(protocol: Protocol) -> Rounds:
         for arm, encoding in (("cold", "autonomous"), ("periodic", "periodic"))
         for system, seed in pairs
     }
-    warm = yield {
-        ("warm", system, seed): protocol.cycle(system, "autonomous", seed, initial=model)
+    starts = {
+        ("warm", system, seed): model
         for (arm, system, seed), model in first.items()
         if arm == "periodic"
     }
-    models = {label: model for label, model in (first | warm).items() if label[0] in _COLOURS}
+    if protocol.size.long_cold_starts:
+        starts |= {("control", system, seed): None for system, seed in pairs}
+    tuned = yield {
+        (arm, system, seed): protocol.fine_tuning(system, seed, initial)
+        for (arm, system, seed), initial in starts.items()
+    }
+    models = {label: model for label, model in (first | tuned).items() if label[0] in _COLOURS}
     records = yield {
         label: cycles.measuring(protocol, label[1], model) for label, model in models.items()
     }
@@ -48,6 +54,9 @@ def run(protocol: Protocol) -> Rounds:
         }
         found.values[system] = arms
         _tabulate(found, arms, system, column)
+        if control := [m.report.stable for k, m in tuned.items() if k[:2] == ("control", system)]:
+            quantity = f"{TITLES[system]}, cold, trained as the warm: stable closed orbits"
+            found.row(quantity, "", f"{sum(control)}/{len(control)}")
         _draw(axes[column], arms, system)
     cold = [record for label, record in records.items() if label[0] == "cold"]
     found.row("cold: tube error on both", "0.43 to 5.1", extent(known(cold, "tube_error")))

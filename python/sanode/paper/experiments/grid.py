@@ -48,9 +48,10 @@ _VARIATIONS: dict[str, list[dict[str, Any]]] = {
         {"refresh": 20},
         {"penalty": 0.01},
         {"penalty": 100.0},
-        # Each of these two suits an autonomous arm that no single change does.
+        # Only these two changes together make every cold start fail on van der Pol.
         {"first_weights": "xavier", "floquet_weight": 3000.0},
-        {"learning_rate": 1e-2, "iterations": 3000, "floquet_weight": 0.1},
+        # Fine-tuning as the first stage is trained.
+        {"fine_tuning_rate": 1.5e-2, "fine_tuning_epochs": 1000},
     ],
 }
 _SYMBOLS = {
@@ -61,6 +62,8 @@ _SYMBOLS = {
     "floquet_weight": "μ_F",
     "refresh": "R",
     "penalty": "λ",
+    "fine_tuning_rate": "fine-tuning rate",
+    "fine_tuning_epochs": "its epochs",
     "min_window": "shortest window",
     "width_window": "width sweep to t =",
 }
@@ -104,7 +107,8 @@ def _at(protocol: Protocol, strategy: str, changes: dict[str, Any]) -> Rounds:
     """The findings that bear on one strategy, by experiment."""
     counts = ("mpc_seeds", "ablation_seeds", "autonomous_seeds")
     seeds = {name: min(_MOST_SEEDS, getattr(protocol.size, name)) for name in counts}
-    varied = protocol.varied(_FIRST_SEED, {strategy: changes}, periods=_PERIODS, **seeds)
+    sizes = {"periods": _PERIODS, "long_cold_starts": False, **seeds}
+    varied = protocol.varied(_FIRST_SEED, {strategy: changes}, **sizes)
     if strategy == "mpc":
         # One seed of the pendulum's sweeps costs more than all the rest.
         once = protocol.varied(_FIRST_SEED, {strategy: changes}, mpc_seeds=1, width_seeds=1)

@@ -13,6 +13,7 @@ from sanode.dynamics.simulation import simulate
 from sanode.fitting.recipe import Recipe
 from sanode.jobs.job import Job
 from sanode.jobs.runner import Runner
+from sanode.models.cycle import CycleModel
 from sanode.paper.experiments import fits
 from sanode.systems.catalogue import by_name
 
@@ -24,7 +25,13 @@ THRESHOLDS = {"stuart_landau": 0.30, "van_der_pol": 0.05}
 TITLES = {"stuart_landau": "Stuart–Landau", "van_der_pol": "van der Pol"}
 # Chosen here.
 STEPS_A_PERIOD = 64
-_BESIDE_THE_RECIPE = {"min_window": 3, "width_window": 1.0, "penalty": 1.0}
+_BESIDE_THE_RECIPE = {
+    "min_window": 3,
+    "width_window": 1.0,
+    "penalty": 1.0,
+    "fine_tuning_rate": 1e-2,
+    "fine_tuning_epochs": 20_000,
+}
 _NO_CAP = 1000
 # Left out by the paper. Each job names them, so that no result outlives a change of the recipe.
 _UNSTATED = ("first_weights", "learning_rate", "decay", "iterations", "barron")
@@ -38,12 +45,14 @@ class Size:
     name: str
     window_epochs: int | None
     cycle_epochs: int | None
-    """None is as many as the paper's recipe has."""
+    """None is as many as the paper's recipe has, or as fine-tuning has."""
     grid: int
     """Initial conditions along each axis."""
     mpc_seeds: int
     ablation_seeds: int
     autonomous_seeds: int
+    long_cold_starts: bool
+    """Whether cold starts are also trained as the warm ones are, as a control."""
     width_seeds: int
     periods: int
     horizons: tuple[int, ...]
@@ -61,6 +70,7 @@ FULL = Size(
     mpc_seeds=5,
     ablation_seeds=15,
     autonomous_seeds=5,
+    long_cold_starts=True,
     width_seeds=3,
     periods=300,
     horizons=(5, 10, 15, 20),
@@ -76,6 +86,7 @@ QUICK = Size(
     mpc_seeds=1,
     ablation_seeds=2,
     autonomous_seeds=1,
+    long_cold_starts=False,
     width_seeds=1,
     periods=30,
     horizons=(5, 10, 15),
@@ -130,7 +141,7 @@ class Protocol:
         return range(self._first_seed, self._first_seed + count)
 
     def choice(self, strategy: str, name: str) -> float:
-        """The shortest window, the width sweep's window, or the oscillation penalty's weight."""
+        """A setting that the paper leaves out, and that is no part of a `Recipe`."""
         return float(self._changes.get(strategy, {}).get(name, _BESIDE_THE_RECIPE[name]))
 
     def recipe(self, strategy: str) -> Recipe:
@@ -194,6 +205,12 @@ class Protocol:
             **self._settings("floquet", names),
         }
         return Job(fits.cycle, {"t": data.t, "x": data.x, **settings, **changes}, 1.0)
+
+    def fine_tuning(self, system: str, seed: int, initial: CycleModel | None) -> Job:
+        """An autonomous field under condition B's loss, for this stage's own length and rate."""
+        epochs = self.size.cycle_epochs or int(self.choice("floquet", "fine_tuning_epochs"))
+        stage = {"iterations": epochs, "learning_rate": self.choice("floquet", "fine_tuning_rate")}
+        return self.cycle(system, "autonomous", seed, True, initial=initial, **stage)
 
     def _settings(self, strategy: str, names: tuple[str, ...]) -> dict[str, Any]:
         recipe = self.recipe(strategy)
