@@ -102,8 +102,12 @@ class Case:
             yield t, self.x0 + rng.normal(size=model.dim), rng.uniform(-1, 1, self.u.shape[1])
 
     def truth(self, t, x, u):
-        """The slope, its Jacobian and the outputs, by torch."""
+        """The slope, its Jacobian and the outputs, by torch, or by the kernels if it has terms."""
         model = self.model
+        if self.kind == "fitted":
+            field = model._field(0)
+            slope, jacobian, _ = field.rate.evaluated(np.r_[x, u][None], model.dim)
+            return slope[0], jacobian[0], field.shown(x[None], u[None], len(model.names))[0]
         pieces = model._pieces(self.t[0], self.t[-1])
         k = sum(end <= t for _, _, end in pieces)
         field, clock = model.fields[k % len(model.fields)], float(t - pieces[k][1])

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import fmpy
-import mpmath
 import numpy as np
 import pytest
 from fmpy.validation import validate_fmu
@@ -15,8 +14,6 @@ from fmpy.validation import validate_fmu
 import sanode
 from sanode import SANODE, InputError
 from sanode.cli import main
-from sanode.network.compact import CompactField
-from sanode.network.expansion import expanded
 
 ENDINGS = [".py", ".c", ".fmu", ".casadi"]
 ODD_NAMES = [
@@ -25,30 +22,6 @@ ODD_NAMES = [
     ("state[0]", "time", "der(state[1])"),
     ("é" * 2100, "a\n", "a\\n"),
 ]
-
-
-@pytest.mark.parametrize("activation", ["tanh", "sigmoid"])
-def test_cancelling_weights_cost_only_the_rounding_of_their_terms(
-    models, change, imported, compiled, unpacked, activation
-):
-    """Van der Pol's cubic, as the field strategy stores it, against 50 digits."""
-    terms = np.array([(0, 1, 2, 2, 2), (1, 0, 2, 2, 2), (1, 1, 2, 2, 2), (1, 0, 0, 1, 2)])
-    cubic = CompactField(np.array([1.0, -1, 1, -1]), 2, terms, np.zeros(2), activation)
-    field = SANODE._from_arrays(expanded(cubic, np.array([3.0, 3.0])))
-    model = change(models["cycle"], fields=(field,))
-    W, A, _, B = field.weights().values()
-    assert np.abs(W).max() > 1e5
-
-    sigma = {"tanh": mpmath.tanh, "sigmoid": mpmath.sigmoid}[activation]
-    forms = imported(model)["rhs"], compiled(model).slope, unpacked(model)[0]
-    for x in np.random.default_rng(0).uniform(-2, 2, (5, 2)):
-        with mpmath.workdps(50):
-            z = A @ np.array([mpmath.mpf(value) for value in x]) + B
-            parts = W * np.vectorize(sigma)(z)
-            exact, size = (each.sum(axis=0).astype(float) for each in (parts, np.abs(parts)))
-        for slope in forms:
-            found = np.array(slope(0.0, x, np.empty(0))).ravel()
-            assert (np.abs(found - exact) <= 1e-14 * size).all()
 
 
 @pytest.mark.parametrize("names", ODD_NAMES, ids=["code", "markup", "ours", "long"])

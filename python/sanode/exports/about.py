@@ -29,7 +29,7 @@ def _clock(model: Description) -> str:
         return f"the model covers {origin:.12g} to {model.stop_time:.12g} only, in {windows}"
     if model.period is not None:
         return f"the field repeats every {model.period:.12g}, counted from {origin:.12g}"
-    return "the field does not depend on it"
+    return f"the field {'depends' if model.features else 'does not depend'} on it"
 
 
 def _range(signal: Signal) -> str:

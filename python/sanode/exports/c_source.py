@@ -7,6 +7,7 @@ from sanode.data.phrases import quoted
 from sanode.errors import InputError
 from sanode.exports.description import Description
 from sanode.exports.rendering import rendered
+from sanode.exports.source_code import c_statements
 
 _FIRST_LINE = "/* Written by sanode. Exporting again replaces this file. */"
 
@@ -20,7 +21,9 @@ def identifier(path: Path) -> str:
 def c_sources(model: Description, about: list[str], name: str, header: str) -> tuple[str, str]:
     """The source, which includes the file called `header`, and that header."""
     values = {"model": model, "about": about, "name": name, "NAME": name.upper(), "header": header}
-    source, declarations = (rendered(file, **values) for file in ("model.c", "model.h"))
+    source, declarations = (
+        rendered(file, statements=c_statements, **values) for file in ("model.c", "model.h")
+    )
     return f"{_FIRST_LINE}\n{source}", f"{_FIRST_LINE}\n{declarations}"
 
 

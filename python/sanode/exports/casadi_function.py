@@ -2,12 +2,15 @@
 
 import json
 import math
+import operator
 from pathlib import Path
 from typing import Any
 
 from sanode._version import __version__
 from sanode.errors import InputError
-from sanode.exports.description import Description, Layer
+from sanode.exports.description import Description
+from sanode.exports.formula import Formula
+from sanode.systems.tape import Tape
 
 
 def casadi_files(model: Description, about: list[str], path: Path) -> dict[Path, bytes]:
@@ -21,10 +24,9 @@ def casadi_files(model: Description, about: list[str], path: Path) -> dict[Path,
 
     t = casadi.SX.sym("t")
     x, u = casadi.SX.sym("x", len(model.states)), casadi.SX.sym("u", len(model.inputs))
-    shown = x
-    if model.readout is not None:
-        shown = x + _layer(casadi, model.readout, casadi.vertcat(x, u, 1))
-    slope, outputs = _slope(casadi, model, t, x, u), shown[: len(model.outputs)]
+    slope, outputs = _slope(casadi, model, t, x, u), x[: len(model.outputs)]
+    if model.output is not None:
+        outputs = _value(casadi, model.output, casadi.vertcat(x, u))
 
     # Both must live until the end: CasADi takes an object at a used address for one already saved.
     functions = [
@@ -44,7 +46,7 @@ def casadi_files(model: Description, about: list[str], path: Path) -> dict[Path,
 def _slope(casadi: Any, model: Description, t: Any, x: Any, u: Any) -> Any:
     slope = None
     for field, origin in zip(model.fields, model.origins.tolist(), strict=True):
-        own = _layer(casadi, field, casadi.vertcat(x, *_clock(casadi, model, t, origin), u, 1))
+        own = _value(casadi, field, casadi.vertcat(x, *_clock(casadi, model, t, origin), u))
         slope = own if slope is None else casadi.if_else(t >= origin, own, slope)
     if model.span is None:
         return slope
@@ -64,14 +66,53 @@ def _clock(casadi: Any, model: Description, t: Any, origin: float) -> list[Any]:
     return [t - origin] * model.features
 
 
-def _layer(casadi: Any, layer: Layer, arguments: Any) -> Any:
-    count = arguments.numel()
-    z = casadi.mtimes(casadi.DM(layer.units[:, :count]), arguments)
-    if layer.activation == "relu":
+def _value(casadi: Any, formula: Formula, arguments: Any) -> Any:
+    terms = casadi.vertcat(*_terms(casadi, formula.terms, arguments))
+    if not formula.neurons.size:
+        return terms
+    inner, outer = formula.neurons[:, : -formula.size], formula.neurons[:, -formula.size :]
+    z = casadi.mtimes(casadi.DM(inner), casadi.vertcat(arguments - casadi.DM(formula.origin), 1))
+    if formula.activation == "relu":
         values = casadi.if_else(z <= 0, 0, z)
+    elif formula.activation == "tanh":
+        values = casadi.tanh(z)
     else:
-        values = casadi.tanh(z) if layer.activation == "tanh" else 0.5 + 0.5 * casadi.tanh(0.5 * z)
-    return casadi.mtimes(casadi.DM(layer.units[:, count:].T), values)
+        values = 0.5 + 0.5 * casadi.tanh(0.5 * z)
+    return terms + casadi.mtimes(casadi.DM(outer.T), values)
+
+
+def _terms(casadi: Any, tape: Tape, arguments: Any) -> list[Any]:
+    def or_nan(a: Any, b: Any) -> Any:
+        """CasADi's fmin and fmax would hide a NaN."""
+        return casadi.if_else(casadi.logic_or(a <= b, a > b), 0, math.nan)
+
+    functions = {
+        **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "pow")},
+        "div": operator.truediv,
+        "square": lambda a: a * a,
+        "abs": casadi.fabs,
+        "min": lambda a, b: casadi.fmin(a, b) + or_nan(a, b),
+        "max": lambda a, b: casadi.fmax(a, b) + or_nan(a, b),
+        "exprel": lambda a: _exprel(casadi, a),
+    }
+    values: list[Any] = []
+    for node in tape.nodes:
+        if node.op == "state":
+            values.append(arguments[node.a])
+        elif node.operands:
+            function = functions.get(node.op) or getattr(casadi, node.op)
+            values.append(function(*(values[i] for i in node.operands)))
+        else:
+            values.append(casadi.SX(math.pi if node.op == "pi" else float(tape.literals[node.a])))
+    return [values[i] for i in tape.outputs]
+
+
+def _exprel(casadi: Any, z: Any) -> Any:
+    """(eᶻ − 1)/z. Both branches stay finite, since a NaN in either would spoil the derivatives."""
+    is_small = casadi.fabs(z) < 0.5
+    small, large = casadi.if_else(is_small, z, 0), casadi.if_else(is_small, 1, z)
+    series = sum(small**k / math.factorial(k + 1) for k in reversed(range(17)))
+    return casadi.if_else(is_small, series, casadi.expm1(large) / large)
 
 
 def _facts(model: Description, about: list[str]) -> dict[str, Any]:

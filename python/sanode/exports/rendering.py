@@ -10,7 +10,7 @@ import jinja2
 
 # The longest string that a C99 compiler must accept.
 _LONGEST_C_STRING = 4095
-_WIDTH = 100
+WIDTH = 100
 
 
 def rendered(template: str, **values: Any) -> str:
@@ -30,7 +30,7 @@ def visible(text: str) -> str:
 def _numbers(values: Iterable[float], indent: int = 4) -> str:
     """With commas, over as many lines as they need. Later lines start at `indent`."""
     lines = textwrap.wrap(
-        ", ".join(map(number, values)), _WIDTH - indent - 2, break_on_hyphens=False
+        ", ".join(map(number, values)), WIDTH - indent - 2, break_on_hyphens=False
     )
     return f"\n{' ' * indent}".join(lines)
 
