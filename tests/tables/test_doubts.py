@@ -11,6 +11,7 @@ from sanode.errors import InputError
         ("t1,x1,t2,x2 / 0,1,0,2 / 1,3,2,5", "--layout", {"layout": "runs"}, [(2, 1)] * 2),
         ("T1,a,T2,b / 0,1,0,2 / 1,3,2,5", "--layout", {"layout": "channels"}, [(3, 2)]),
         ("t,x,t,x,t,y / 0,1,0,2,0,3 / 1,3,1,5,1,4", "--layout", {"layout": "runs"}, [(2, 1)] * 3),
+        (",a,b / 0,9,1 / 1,5,2 / 2,3,1 / 3,2,4", "--dt", {"dt": 1}, [(4, 2)]),
         ("0,1,0,2 / 1,3,2,5 / 2,2,,", "--layout", {"layout": "channels"}, [(2, 2)]),
         ("sim time,a,wall time,b / 0,1,0,2 / 1,3,2,5", "--layout", {"layout": "wide"}, [(2, 3)]),
         (

@@ -109,7 +109,7 @@ def words_of(name: str) -> list[str]:
 
 def unit_of(name: str) -> str:
     """What stands in a name's brackets, or a unit of time at its end."""
-    if bracketed := re.search(r"[(\[]([^)\]]*)[)\]]", name):
+    if bracketed := re.search(r"[(\[（]([^)\]）]*)[)\]）]", name):
         return bracketed[1].strip()
     last = re.search(r"[_/ ]([a-zµμ]+)$", name)
     return last[1] if last and last[1] in SECONDS else ""

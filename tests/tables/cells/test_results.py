@@ -31,3 +31,13 @@ def test_later_samples_are_never_taken_for_results(check, parse):
     check(f"{KINETIC} / 0:00:00 /  / {again} /  / {RESULTS[0]}", "B1|B2", [RUN, RUN])
     with pytest.raises(InputError, match="line 7"):
         parse(f"{KINETIC} /  / Continued / 0:3O:10,5,8 / 0:40:10,6,9")
+
+
+def test_each_plate_may_have_its_results(check):
+    plate = f"Plate,1 / Time,9:15:00 AM /  / {KINETIC} /  / {RESULTS[2]}"
+    check(f"{plate} /  / {plate}", "B1|B2", [RUN, RUN])
+
+
+def test_a_later_block_with_fewer_columns_keeps_its_own_names(check):
+    first = "Time,T,B1,B2 / 0:00:10,,1,2 / 0:10:10,,3,3 / 0:20:10,,4,7"
+    check(f"{first} /  / Blanked /  / {KINETIC} /  / {RESULTS[0]}", "B1|B2", [RUN, RUN])

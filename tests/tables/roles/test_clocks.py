@@ -93,3 +93,8 @@ def test_the_time_within_a_stage_is_neither_time_nor_a_state(check, header):
 def test_an_unnamed_first_column_is_time_unless_it_numbers_the_rows(check, times):
     rows = [[t, a, b] for t, a, b in zip(times, (9, 5, 3, 2.5), (1, 3, 2, 4), strict=True)]
     check(" / ".join([",a,b", *(",".join(map(str, row)) for row in rows)]), "a|b", [rows])
+
+
+def test_a_date_and_a_time_of_day_beat_numbered_temperatures(parse):
+    rows = (f"2023-07-01,10:0{i}:00,{20 + i * i},{i % 2},{30 + i * i},{i % 3}" for i in range(4))
+    assert parse(" / ".join(["Date,Time,T1,P1,T2,P2", *rows])).names == ("T1", "P1", "T2", "P2")

@@ -44,6 +44,7 @@ def test_an_observation_at_the_time_of_a_dose_changes_neither(check, order):
         ("CMT", "1 2 3", "CMT 2|CMT 3"),
         ("DVID", ". 1 2", "DVID 1|DVID 2"),
         ("cmt", "gut a b", "a|b"),
+        ("analyte", ". a b", "a|b"),
     ],
 )
 def test_each_observed_compartment_is_a_state(check, column, labels, names):

@@ -79,7 +79,9 @@ def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> l
     body = Body(max(widest, filled_width(names)), shape, spelling)
     body.gather(chain(head[start:], rows), [cells for _, cells in above[-4:]])
     if results:
-        notes.append(f"Skipped padding or tables of results ({rows_of(results, spelling)}).")
+        notes.append(
+            f"Skipped padding or tables of results ({rows_of(sorted(results), spelling)})."
+        )
     names = (names + [""] * body.width)[: body.width]
     numbers = Rows(np.concatenate(body.numbers), spelling.word)
     texts = ["\n".join(body.pieces.pop(0)) for _ in names]
@@ -101,7 +103,7 @@ def build_tables(rows: Iterator[Row], request: Request, spelling: Spelling) -> l
 def _earlier_block(above: list[Row], names: list[str], line: int) -> tuple[list[Row], list[Row]]:
     """Samples of another width under the same name for time, and the other rows above."""
     clocks = {name for name in names if time_rank(name) < 2}
-    numeric = [all(map(is_value, cells[: filled_width(cells)])) for _, cells in above]
+    numeric = [any(map(is_value, cells)) and not any(map(is_word, cells)) for _, cells in above]
     for i, (number, cells) in enumerate(above[:-2]):
         timed = number < line and clocks.intersection(map(unguarded, cells))
         if timed and all(numeric[i + 1 : i + 3]):
@@ -147,7 +149,10 @@ def _by_header(table: Table, texts: list[Row], width: int, spelling: Spelling) -
         folded = [name.casefold() for name in current]
         if [name.casefold() for name in names] == folded and len(set(folded)) == len(set(current)):
             names = current
-        renames = filled_width(names) == filled_width(current) and not any(map(is_value, names))
+        # A header with fewer names must repeat the name of time.
+        fewer = filled_width(names) > 1 and any(time_rank(n) < 2 for n in {*names} & {*current})
+        fits = fewer or filled_width(names) == filled_width(current)
+        renames = fits and not any(map(is_value, names))
         timed = set(names) & set(current) - {""} or min(map(time_rank, names)) < 2
         start = int(np.searchsorted(numbers, number))
         if renames and timed and start < len(numbers) and (names != current or start in headers):

@@ -69,7 +69,7 @@ def find_header(
     numbers = [number for number in spelling.lines if number < first[0]]
     for distance, number in enumerate(reversed(numbers[-_LINES_TRIED:])):
         names = matched_names(spelling.lines[number], width, spelling, sample)
-        if not names or width < 2 or any(map(is_value, names)):
+        if not names or width < 2 or any(is_value(n) and not n.isalpha() for n in names):
             continue
         if distance < 2 or _names_time(names):
             found.append((number, [unguarded(name) for name in names]))
@@ -83,7 +83,8 @@ def _distinct_row(header: Row, others: list[Row]) -> Row:
     for number, cells in others if len(set(named)) < len(named) and len(times) < 2 else ():
         # A title that has a word over the column of time is no row of names.
         titled = any(_named(cells[j : j + 1]) and time_rank(cells[j]) > 1 for j in times)
-        if len(set(_named(cells))) == len(_named(cells)) >= len(named) - len(times) and not titled:
+        count = len(set(_named(cells)))
+        if not titled and count == len(_named(cells)) >= len(named) - (not cells[0].strip()):
             return number, [names[j] if j in times else cell for j, cell in enumerate(cells)]
     return header
 

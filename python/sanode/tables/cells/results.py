@@ -12,7 +12,7 @@ _ZEROS = ("0:00:00", "00:00:00")
 
 
 def sample_batches(head: list[Row], rows: Iterator[Row], skipped: list[Row]) -> Iterator[list[Row]]:
-    """All rows but padding and final tables without time, which go to `skipped`."""
+    """All rows but padding and tables without time, which go to `skipped`."""
     held, batch, (lead, width) = list[Row](), head, _up_to_time(head)
     while batch:
         yield held[: -len(head)]
@@ -22,9 +22,10 @@ def sample_batches(head: list[Row], rows: Iterator[Row], skipped: list[Row]) -> 
             batch = [row for row in batch if row[0] not in pads]
             skipped += pads.items()
         held, batch = held[-len(head) :] + batch, list(islice(rows, len(head)))
-    end = _end_of_samples(held, lead, width) if lead else len(held)
-    skipped += held[end:]
-    yield held[:end]
+    for start, stop in list(_results(held, lead, width)) if lead else ():
+        skipped += held[start:stop]
+        del held[start:stop]
+    yield held
 
 
 def _up_to_time(head: list[Row]) -> tuple[list[str], int]:
@@ -38,20 +39,24 @@ def _up_to_time(head: list[Row]) -> tuple[list[str], int]:
     return [], 0
 
 
-def _end_of_samples(rows: list[Row], lead: list[str], width: int) -> int:
-    """The first line of text after which no row starts as `lead` does, and none names a time."""
-    end, numbered = len(rows), 0
+def _results(rows: list[Row], lead: list[str], width: int) -> Iterator[tuple[int, int]]:
+    """From the end upwards: the spans from a line of text to the next header, without samples."""
+    start = stop = len(rows)
     for i, (_, cells) in reversed(list(enumerate(rows))):
-        if _kinds(cells[: len(lead)]) == _kinds(lead) and 2 * len(cells) > width:
-            # Results have at most a row for each column. More would be another record.
-            tabular = any(is_value(cell) for _, row in rows[end:] for cell in row)
-            return end if tabular and numbered <= width else len(rows)
-        numbered += is_value(cells[0])
-        if not any(map(is_value, cells)):
-            if any(time_rank(cell) < 1 + (j < len(lead)) for j, cell in enumerate(cells)):
-                break
-            end = i
-    return len(rows)
+        if stop and _kinds(cells[: len(lead)]) == _kinds(lead) and 2 * len(cells) > width:
+            span = [row for _, row in rows[start:stop] if any(map(is_value, row))]
+            # Results have at most one row per column. More would be another record.
+            if span and sum(is_value(row[0]) for row in span) <= width:
+                yield start, stop
+            # Between blocks with numeric times stand settings, which are needed.
+            if is_number(lead[-1]):
+                return
+            start = stop = 0
+        elif (stop or "".join(cells[: len(lead)]).isalpha()) and not any(map(is_value, cells)):
+            timed = any(time_rank(cell) < 1 + (j < len(lead)) for j, cell in enumerate(cells))
+            if timed and is_number(lead[-1]):
+                return
+            start, stop = i, i if timed else stop
 
 
 def _kinds(cells: list[str]) -> list[tuple[bool, bool]]:

@@ -113,7 +113,9 @@ def monotone_time(table: Table, free: list[int], runs: Runs, wanted: bool) -> in
             return timed[0] if timed and (wanted or len(steps) > 2) else j
     # Unnamed numbers that never rise by just 1 are no row numbers.
     indices = [j for j in counters if _is_index(table, j) and (table[j].name or min(steps[j]) < 2)]
-    choices = even or [j for j in monotone if j not in indices]
+    # Beside row numbers, what falls unevenly is a state that decays.
+    decaying = [j for j in monotone if indices and steps[j].sum() < 0]
+    choices = even or [j for j in monotone if j not in indices + decaying]
     if len(choices) > 1 and not counters and choices[0] == min(steps):
         # Among rising columns that look alike, custom puts time first.
         choices = choices[:1] if steps[choices[0]].sum() > 0 else choices

@@ -162,6 +162,8 @@ def _like_clocks(table: Table, request: Request) -> list[int]:
     # Only the likes of a column that is plainly time can be clocks too.
     best = named_time(table, [j for j in filled if j not in inputs])
     plain = [j for j in filled if j == best and (table[j].rank == 0 or has_own_dates(table[j]))]
+    if not plain and best is not None and table[best].holds_stamps:
+        plain = [j for j in filled if has_own_dates(table[j])][:1]
     for first in plain or sorted(timed, key=lambda j: columns[j].holds_stamps)[:1] + filled[:1]:
         if uses[stems[first]] > 1 and _rises(table[first]):
             return [

@@ -19,12 +19,13 @@ _ITEMS = ("evid", "mdv", "amt", "dose", "rate", "addl", "ii", "ss", *_VARIABLES)
 def as_dosing(table: Table, request: Request, notes: list[str]) -> tuple[Table, Group | None]:
     """A dosing table with NaN where nothing was observed, and its group. Others have no group."""
     at = {"_".join(bare_words(column.name)): j for j, column in enumerate(table.columns[:200])}
-    dose, flagged = at.get("amt", at.get("dose", -1)), "evid" in at or "mdv" in at
+    dose = at.get("amt", at.get("dose", -1))
+    flagged = any(table[at[name]].is_numeric for name in ("evid", "mdv") if name in at)
     if not (flagged or (dose >= 0 and table[dose].values is not None)):
         return table, None
     every, zero = range(len(table.columns)), np.zeros(len(table.rows.numbers))
     items = {at[name]: name for name in _ITEMS if name in at}
-    data = {name: np.nan_to_num(x) for j, x in table.numbers(items).items() for name in [items[j]]}
+    data = {items[j]: np.nan_to_num(table.values(j)) for j in items if table[j].is_numeric}
     inputs, wanted = table.found(request.inputs), table.found(request.columns)
     time = named_time(table, [*every]) if request.time is None else table.find(request.time)
     ids = [at["id"]] if "id" in at else [j for j in every if table[j].role in RUN_ROLES][:1]
@@ -36,7 +37,7 @@ def as_dosing(table: Table, request: Request, notes: list[str]) -> tuple[Table, 
     # A dose that every row of its subject repeats is a parameter. One that is held is a signal.
     held = not (flagged or "dv" in at or "amt" in at) and np.any(given[1:] & given[:-1])
     events = not held and any(np.ptp(1 * given[rows]) for rows in runs_by(table, (*keys,)).rows)
-    if time is None or not (flagged or (events and observed)):
+    if time is None or request.dt or not (flagged or (events and observed)):
         return table, None
     for name in ("addl", "ss", "rate") if dose in inputs else ():
         if data.get(name, zero).any() and at[name] not in inputs:
@@ -47,7 +48,9 @@ def as_dosing(table: Table, request: Request, notes: list[str]) -> tuple[Table, 
 
     table = replace(table, columns=list(table.columns))
     states, seen = [at["dv"]] if "dv" in at else others, zero > 0
-    for j in {*(observed or table.numbers(others)), *wanted.intersection(others)} - inputs:
+    for j in sorted({*table.numbers(states), *wanted.intersection(others)} - inputs):
+        if table[j].role in ("variable", *RUN_ROLES):
+            continue
         x, flags = table.values(j), (data.get("evid", zero) != 0) | (data.get("mdv", zero) != 0)
         absent = (flags if flagged else given & (x == 0)) & ~np.isnan(x)
         table.columns[j] = replace(table[j], values=np.where(absent, np.nan, x))
@@ -64,7 +67,9 @@ def as_dosing(table: Table, request: Request, notes: list[str]) -> tuple[Table, 
         for rows in runs_by(table, (*keys, *clocks)).rows:
             amounts[rows] = [amounts[rows].sum(), *[np.nan] * (len(rows) - 1)]
         table.columns[dose] = replace(table[dose], values=amounts)
-    for j in (at[name] for name in _VARIABLES if name in at and request.layout != "wide"):
+    variables = [at[name] for name in _VARIABLES if name in at]
+    variables += [j for j in others if table[j].role == "variable"]
+    for j in variables if request.layout != "wide" else ():
         labels = np.array(table[j].cells()) if table[j].values is None else table.values(j)
         if len(set(labels[seen])) > 1:
             # A dose has a compartment too, but is no observation of it.

@@ -307,4 +307,4 @@ def variable_column(
 
 
 def value_columns(table: Table, columns: list[int]) -> list[int]:
-    return [j for j in columns if table[j].role == "value" or table[j].name == "state"]
+    return [j for j in columns if table[j].role == "value" or table[j].name.lower() == "state"]
