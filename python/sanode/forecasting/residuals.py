@@ -18,6 +18,8 @@ _FALSE_ALARM = 0.01
 _MOST_ROWS, _FEWEST_ROWS, _MOST_LAGS, _ROWS_A_LAG = 400, 25, 20, 5
 # In standard deviations. Smaller residuals are a solver's or a fit's, and never white.
 _NEGLIGIBLE = 1e-3
+# Larger ones come from a model that has overflowed, and cannot be squared.
+_LOST = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +87,8 @@ def residual_tests(
     for i, (t, x, first) in enumerate(stretches):
         rows = np.arange(first + 1, min(first + 1 + left, len(t)))
         if len(rows) >= _ROWS_A_LAG:
-            ahead = np.vstack([predict(i, int(row) - 1, row[None]) for row in rows])
-            if not np.all(np.abs(ahead - np.nan_to_num(x[rows], nan=ahead)) < 1e9 * deviations):
+            ahead = np.vstack([predict(i, k - 1, np.array([k])) for k in rows.tolist()])
+            if not np.isfinite(ahead).all() or (np.abs(ahead - x[rows]) > _LOST * deviations).any():
                 return None
             times, u = signals[i]
             parts.append((x[rows] - ahead) / deviations)
@@ -103,9 +105,9 @@ def residual_tests(
     if not columns.size:
         return None
     lags = min(_MOST_LAGS, samples // _ROWS_A_LAG, max(map(len, parts)) - 1)
-    errors = {j: _standardized([part[:, j] for part in parts], lags) for j in columns}
+    errors = {j: _standardized([part[:, j] for part in parts], lags) for j in columns.tolist()}
     varying = np.flatnonzero(np.any([np.ptp(u, axis=0) for u in inputs], axis=0))
-    drives = {m: _standardized([u[:, m] for u in inputs], lags) for m in varying}
+    drives = {m: _standardized([u[:, m] for u in inputs], lags) for m in varying.tolist()}
 
     own, cross = [], []
     for j, error in errors.items():

@@ -50,11 +50,8 @@ class Drive:
 
     def corners(self, start: float, end: float) -> Array:
         """The times in this span at which an input jumps or bends."""
-        moves = np.pad(np.diff(self.u, axis=0) != 0, ((1, 1), (0, 0)))
-        moves = moves[:-1] | (moves[1:] & (self.timing.between == "linear"))
-        found = [self.t[moves[:, m]] + late for m, late in enumerate(self.timing.dead_times)]
-        times = np.unique(np.concatenate(found))
-        return times[(times > start) & (times < end)]
+        times = self._corners
+        return times[times.searchsorted(start, "right") : times.searchsorted(end)].copy()
 
     def corners_between(self, marks: Array) -> Array:
         """The corners that are none of these times, unless they would be most of the steps."""
@@ -77,6 +74,13 @@ class Drive:
             mean, rise = self._projected(m, times - late, lengths)
             values[:, :, m] = mean[:, None] + rise[:, None] * (stages - 0.5)
         return values
+
+    @cached_property
+    def _corners(self) -> Array:
+        moves = np.pad(np.diff(self.u, axis=0) != 0, ((1, 1), (0, 0)))
+        moves = moves[:-1] | (moves[1:] & (self.timing.between == "linear"))
+        found = [self.t[moves[:, m]] + late for m, late in enumerate(self.timing.dead_times)]
+        return np.unique(np.concatenate(found))
 
     @cached_property
     def _slack(self) -> float:
