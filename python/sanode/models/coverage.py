@@ -1,13 +1,14 @@
 """Where the training data determine a field."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from sanode.checks import Array
+from sanode.models.excitation import Excitation
 from sanode.models.observer import far_apart
 
 _SAVED = ("points", "reach", "held")
@@ -21,6 +22,12 @@ _USUAL = 2.0
 _ASTRAY = 0.1
 # In the time of one spread's motion. Doubt fades, or every long path would gather too much.
 _FADING = 12.0
+# Finer data would cost the covariance its digits.
+_FINEST = 1e-6
+# As shares of the data's precision: the size of a polynomial's further terms, and a slope's noise.
+_FURTHER_TERMS, _SLOPE_NOISE = 0.3, 0.5
+# A regression on all terms overstates the error of a law, so it has until the error of a horizon.
+_WEIGHT_OF_LAW = _ASTRAY / 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +37,10 @@ class Coverage:
     The doubt at a place is the standard error of the slope there, by the Gauss–Newton covariance
     of a very wide layer fitted at those points; that is, of a Gaussian process. The trained field's
     own would be too sure, since few terms extrapolate with confidence, right or wrong.
+
+    Where a polynomial explains the data, they have also bounded whatever else the field holds. The
+    doubt is then at most that of a regression on all terms of up to two degrees more, in which the
+    further terms are no larger than the data's precision would hide.
     """
 
     points: Array
@@ -37,6 +48,10 @@ class Coverage:
     """For each column, the distance over which the field is taken to stay alike."""
     held: Array
     """For each column, the value at which it is held, or NaN."""
+    law: Array | None = None
+    """The polynomial's degree and the data's precision, then each column's mean, then its scale."""
+    excitation: Excitation | None = None
+    """For inputs that vary within a run."""
 
     @classmethod
     def of(cls, points: Array, reach: Array) -> "Coverage":
@@ -50,14 +65,28 @@ class Coverage:
     def from_arrays(cls, arrays: dict[str, Array]) -> "Coverage | None":
         if "coverage.held" not in arrays:
             return None
-        return cls(*(arrays[f"coverage.{name}"] for name in _SAVED))
+        excitation = None
+        if "excitation.spacing" in arrays:
+            excitation = Excitation(*(arrays[f"excitation.{e.name}"] for e in fields(Excitation)))
+        points, reach, held = (arrays[f"coverage.{name}"] for name in _SAVED)
+        return cls(points, reach, held, arrays.get("coverage.law"), excitation)
 
     def arrays(self) -> dict[str, Array]:
-        return {f"coverage.{name}": getattr(self, name) for name in _SAVED}
+        arrays = {f"coverage.{name}": getattr(self, name) for name in _SAVED}
+        if self.law is not None:
+            arrays["coverage.law"] = self.law
+        if self.excitation is not None:
+            arrays |= {f"excitation.{name}": value for name, value in vars(self.excitation).items()}
+        return arrays
 
     def has_shape(self, dim: int, columns: int, inputs: int) -> bool:
-        same = self.points.shape[1:] == self.reach.shape == self.held.shape
-        return bool(same and np.isnan(self.held).sum() == dim + inputs)
+        size = len(self.held)
+        return bool(
+            self.points.shape[1:] == self.reach.shape == self.held.shape
+            and np.isnan(self.held).sum() == dim + inputs
+            and (self.law is None or self.law.shape == (2 + 2 * size,))
+            and (self.excitation is None or self.excitation.has_shape(size - dim + columns))
+        )
 
     def holding(self, values: Array) -> "Coverage":
         """With the last of the free columns held at these values, where they are not NaN."""
@@ -65,11 +94,21 @@ class Coverage:
         held[np.flatnonzero(np.isnan(held))[-len(values) :]] = values
         return replace(self, held=held)
 
+    def with_held(self, values: Array, inputs: int) -> Array:
+        """`values`, whose last columns are so many free inputs, with the held ones among those."""
+        first = np.count_nonzero(np.isnan(self.held)) - inputs
+        whole = np.tile(self.held[first:], (len(values), 1))
+        others, free = np.split(values, [values.shape[1] - inputs], axis=1)
+        whole[:, np.isnan(self.held[first:])] = free
+        return np.hstack([others, whole])
+
     def doubt(self, points: Array) -> Array:
         """In typical slopes, and 0 among the data. `points` lack the columns that are held."""
-        whole = np.tile(self.held, (len(points), 1))
-        whole[:, np.isnan(self.held)] = points
-        return np.maximum(self._standard_error(whole) - self._usual, 0)
+        whole = self.with_held(points, points.shape[1])
+        doubt = np.maximum(self._standard_error(whole) - self._usual, 0)
+        if self.law is None or not doubt.any():
+            return doubt
+        return np.minimum(doubt, self._doubt_of_law(whole))
 
     def leaves_at(self, t: Array, points: Array, unit: float) -> float | None:
         """When a path has gathered enough doubt to be astray. A spread takes about a `unit`."""
@@ -82,6 +121,40 @@ class Coverage:
                     return float(t[i] + wait * unit)
             gathered = level + (gathered - level) * math.exp(-span / _FADING)
         return None
+
+    def _doubt_of_law(self, points: Array) -> Array:
+        """Bayesian polynomial regression, in its kernel form."""
+        own, others = self._standardized(self.points), self._standardized(points)
+        with np.errstate(over="ignore", invalid="ignore"):
+            shared = self._kernel(own @ others.T)
+            explained = solve_triangular(self._law_factor, shared, lower=True, check_finite=False)
+            left = self._kernel(np.sum(others**2, axis=1)) - np.sum(explained**2, axis=0)
+        error = np.sqrt(np.abs(np.nan_to_num(left, nan=np.inf)))
+        # A motion larger than the data's is allowed an error in proportion.
+        size = np.clip(np.linalg.norm(others, axis=1), 1, 1 / _FINEST)
+        return _WEIGHT_OF_LAW * np.maximum(error - self._precision, 0) / size
+
+    @property
+    def _precision(self) -> float:
+        assert self.law is not None
+        return max(float(self.law[1]), _FINEST)
+
+    def _standardized(self, points: Array) -> Array:
+        assert self.law is not None
+        centre, scale = self.law[2:].reshape(2, -1)
+        return (points - centre) / scale / math.sqrt(len(scale))
+
+    def _kernel(self, products: Array) -> Array:
+        assert self.law is not None
+        further = _FURTHER_TERMS * self._precision * (1 + products)
+        return (1 + products) ** int(self.law[0]) * (1 + further**2)
+
+    @cached_property
+    def _law_factor(self) -> Array:
+        own = self._standardized(self.points)
+        covariance = self._kernel(own @ own.T)
+        noise = (_SLOPE_NOISE * self._precision) ** 2 + 1e-13 * np.trace(covariance)
+        return cholesky(covariance + noise * np.eye(len(own)), lower=True)
 
     @cached_property
     def _factor(self) -> Array:

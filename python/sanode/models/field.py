@@ -68,7 +68,7 @@ class FieldModel(CompositeModel):
         fitted: Fitted,
         inputs: Inputs,
         observer: Observer,
-        coverage: Coverage,
+        coverage: Coverage | None,
         covariance: Array | None = None,
     ) -> None:
         field = _sized(Field.of(fields[0]), observer)

@@ -11,7 +11,7 @@ from sanode.fields.field import Field
 from sanode.fitting.frame import Run
 from sanode.fitting.recipe import Recipe
 from sanode.forecasting import observer as filtering
-from sanode.models.coverage import USUAL_REACH, Coverage
+from sanode.models.assessment import coverage_of
 from sanode.models.field import FieldModel, Fitted
 from sanode.models.inputs import NO_INPUTS, Inputs
 from sanode.models.observer import Observer
@@ -25,8 +25,6 @@ from sanode.strategies.mpc.allowance import Allowance
 from sanode.strategies.survey import Surveyed
 
 _MOST_OTHER_RUNS = 1000
-# A field is as well known at any value of a column that it does not depend on.
-_ANYWHERE = 1e6
 
 
 def filtered_paths(trained: Trained, observer: Observer, runs: list[Run]) -> list[Array]:
@@ -52,7 +50,6 @@ class Assembly:
         # Training saw the samples after a moment too, so its own states are the better ones.
         states[np.searchsorted(every, times)] = np.concatenate(trained.paths)
         paths = np.split(frame.states_out(states), np.cumsum([len(t) for t, _ in runs])[:-1])
-        arguments = np.hstack([states, trained.course.inputs(every)])
 
         field = Field(timeline.map_out(trained.field, rate=True))
         if trained.readout is not None:
@@ -66,21 +63,15 @@ class Assembly:
                 frame.unit * np.array([1, observer.memory, observer.lead_in, observer.step])
             ).tolist(),
         )
-        scale = np.r_[frame.scale, timeline.input_scale]
-        points = np.r_[frame.centre, timeline.input_centre] + scale * arguments
-        # Data that a few terms explain are evidence of a smooth law.
-        simple = 4 if trained.is_linear else 1 if trained.field.width else 1.5
-        spreads = simple * USUAL_REACH * np.r_[own.spreads, timeline.input_scale]
-        if trained.blind is not None:
-            spreads[trained.blind] *= _ANYWHERE
-        coverage = Coverage.of(points, spreads)
         inputs, (record, fitted) = self._inputs(trained), self._remembered(paths)
         span = float(min(t[0] for t in data.t)), float(max(t[-1] for t in data.t))
         report = self._report(
             trained, inputs, Window(*span, math.nan, max(field.width, 1), math.inf)
         )
         common = ([field], span[:1], data.names, data.time_name, record)
-        return FieldModel(*common, span[1], report, fitted, inputs, own, coverage)
+        model = FieldModel(*common, span[1], report, fitted, inputs, own, None)
+        model.coverage = coverage_of(model, data, paths)
+        return model
 
     def with_errors(self, model: FieldModel) -> FieldModel:
         """Each run is predicted as `replay` does it, and compared where it was measured."""
