@@ -27,8 +27,8 @@ from .proofs.certificate import Certificate as Certificate
 from .proofs.certification import certify as certify
 from .proofs.equilibrium import certify_equilibrium as certify_equilibrium
 from .proofs.error import certify_error as certify_error
-from .strategies.choice import fit as fit
-from .strategies.field.fit import fit_field as fit_field
+from .search.choice import fit as fit
+from .search.field_fit import fit_field as fit_field
 from .strategies.floquet.fit import fit_floquet as fit_floquet
 from .strategies.mpc.fit import fit_mpc as fit_mpc
 from .systems.system import System as System

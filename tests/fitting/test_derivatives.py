@@ -31,7 +31,8 @@ def problem_of(field, continuity, samples_each, noise):
     run = network_orbits.traced(field, np.ones(3), 3.0, 240)
     x = run.x + np.random.default_rng(1).normal(0, noise, run.x.shape)
     blocks = pack(cut([(run.t, x)], 0.3, np.inf), 0.01, samples_each, continuity is not None)
-    return Shooting(blocks, np.array([1.0, 0.5, 2.0]), "rk4", continuity)
+    weights = np.array([1.0, 0.5, 2.0])
+    return Shooting(blocks, weights, "rk4", continuity and continuity * weights)
 
 
 @pytest.mark.parametrize("continuity", [None, 5.0])

@@ -9,12 +9,10 @@ from scipy.integrate import quad, solve_ivp
 
 import sanode
 from sanode.fitting.segments import one_block
-from sanode.fitting.shooting import Shooting
 from sanode.network.compact import CompactField, CompactRollout
 from sanode.network.drive import Drive, Timing
 from sanode.network.expansion import expanded
 from sanode.network.flow import flow
-from sanode.network.readout import ReadField
 
 STAGES = np.array([0, 0.5, 0.5, 1])
 
@@ -49,37 +47,6 @@ def test_a_rollout_follows_scipy(dim, inputs, degree):
     for t, x0, end in zip(marks, starts, block.offsets[1:], strict=True):
         exact = solve_ivp(lambda _, x: slope(field, x, u), t[[0, -1]], x0, rtol=1e-12, atol=1e-12)
         np.testing.assert_allclose(states[end - 1], exact.y[:, -1], atol=1e-8)
-
-
-@pytest.mark.parametrize("with_readout", [False, True])
-def test_the_gradient_with_free_starts_and_missing_values(with_readout):
-    rng = np.random.default_rng(0)
-    field = random_field(rng, 2, 1, 4, 2)
-    if with_readout:
-        readout = random_field(rng, 2, 1, 0, 2)
-        readout.outer[1] = 0
-        field = ReadField(field, readout, 1)
-    t, x = np.linspace(0, 1.2, 13), 0.2 * rng.normal(size=(13, 2))
-    block = one_block([(t[i : i + 5], x[i : i + 5]) for i in (0, 4, 8)], 0.05)
-    drive = Drive(t, 0.5 * rng.normal(size=(13, 1)), Timing("linear", (0.03,)))
-    samples = np.where(rng.random(block.samples.shape) < 0.2, np.nan, block.samples)
-    block = replace(block, samples=samples, starts=block.samples[block.firsts])
-    stages = drive.on_steps(block.times, STAGES, block.offsets[1:] - 1)
-    block = replace(block, drive=stages, inputs=drive.at(block.times[block.nodes]))
-    problem = Shooting([block], np.ones(2), "rk4", continuity=3.0)
-
-    def settled(theta):
-        fit = problem.evaluate(field.with_weights(theta))
-        for _ in range(20):
-            fit = problem.evaluate(fit.field, fit)
-        return fit
-
-    direction = rng.normal(size=field.theta.size)
-    if with_readout:
-        direction[-2:] = 0
-    ahead, behind = (settled(field.theta + sign * 1e-4 * direction).cost for sign in (1, -1))
-    gradient = problem.normal_equations(settled(field.theta))[1]
-    assert 2 * gradient @ direction == pytest.approx((ahead - behind) / 2e-4, rel=1e-5)
 
 
 @pytest.mark.parametrize(

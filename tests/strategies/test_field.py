@@ -9,7 +9,6 @@ from scipy.integrate import solve_ivp
 
 import sanode
 from sanode import InputError, SanodeWarning, Trajectories
-from sanode.strategies.field.emphasis import Emphasis
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -91,14 +90,19 @@ def test_a_weakly_damped_oscillation_is_no_cycle(damping, columns):
     assert model.strategy == "field" and rates.real == pytest.approx(-damping / 2, rel=0.1)
 
 
-def test_stiff_kinetics_fail_at_once_and_say_so():
+def test_stiff_kinetics_get_one_field():
     def robertson(t, y):
         first, second = 0.04 * y[0] - 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
         return [-first, first - second, second]
 
     t = np.r_[0, np.geomspace(1e-5, 1e5, 40)]
+    x = solved(robertson, [1, 0, 0], t, "Radau")
+    with pytest.warns(SanodeWarning, match="only 41 rows"):
+        model = sanode.fit(Trajectories(t, x))
+    assert model.strategy == "field"
+    np.testing.assert_allclose(model.predict([1, 0, 0], t) / x.max(0), x / x.max(0), atol=0.01)
     with pytest.raises(InputError, match="stiff: 'x1'"):
-        sanode.fit(Trajectories(t, solved(robertson, [1, 0, 0], t, "Radau")))
+        sanode.fit_mpc(Trajectories(t, x))
 
 
 def test_a_conserved_orbit_is_no_limit_cycle():
@@ -208,7 +212,7 @@ def test_a_time_limit_gives_the_best_model_so_far(strategy, monkeypatch):
 
 def test_ctrl_c_keeps_the_best_field_so_far(swings, ctrl_c):
     with pytest.warns(SanodeWarning, match="interrupted"):
-        model = sanode.fit(swings[0], progress=ctrl_c(lambda label, _: "units" in label))
+        model = sanode.fit(swings[0], progress=ctrl_c(lambda label, _: "other terms" in label))
     assert model.report.interrupted and model.report.held_out.errors[0] < 0.01
 
 
@@ -257,15 +261,6 @@ def test_a_sparse_law_in_many_dimensions_is_found(noise):
     x = solved(lorenz_96, 4 * rng.normal(size=10), t)
     model = sanode.fit_field(Trajectories(t, x + noise * rng.normal(size=x.shape)))
     assert model.report.form == "40 terms up to degree 2"
-    slopes = model.arrays.rhs(0.0, x[::50] + 0.5)
+    slopes = model._field(0).rhs(0.0, x[::50] + 0.5)
     truth = [lorenz_96(0, state) for state in x[::50] + 0.5]
     np.testing.assert_allclose(slopes, truth, atol=1e-4 + 10 * noise)
-
-
-def test_the_quiet_end_of_a_decay_has_its_say():
-    t = np.linspace(0, 600, 6001)
-    steady, fading = np.cos(t)[:, None], (np.exp(-t / 100) * np.cos(t))[:, None]
-    assert Emphasis.of([(t, steady)], np.array([1e-4])) is None
-    assert Emphasis.of([(t, fading)], np.array([0.05])) is None
-    weights = Emphasis.of([(t, fading)], np.array([1e-5])).weights(t, fading)
-    assert weights[2500] / weights[500] == pytest.approx(np.e, rel=0.05)

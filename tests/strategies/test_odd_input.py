@@ -44,7 +44,7 @@ def test_a_cycle_that_changes_its_period_is_a_failure_where_the_data_have_none()
 
 
 def test_an_interrupted_cycle_is_not_blamed_on_the_data(ctrl_c):
-    progress = ctrl_c(lambda label, calls: "misfit" in label)
+    progress = ctrl_c(lambda label, calls: "residual" in label)
     (failure,) = fit_floquet(
         Trajectories(T, np.c_[T, T**2]), progress=progress, **QUICK
     ).report.failures

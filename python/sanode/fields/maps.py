@@ -124,6 +124,13 @@ class Map:
         at_points(self.form, np.array(points, np.float64, order="C"), *found)
         return found
 
+    def basis(self, points: Array) -> Array:
+        """The value of each output of the terms' tape, at these points."""
+        outputs = np.arange(len(self.terms.tape.outputs))
+        terms = replace(self.terms, table=np.column_stack([outputs, outputs]))
+        alone = Map.zero(len(outputs), self.origin, self.scale)
+        return alone.with_terms(terms, np.ones(len(outputs)), self.constants)(points)
+
     @cached_property
     def tangent(self) -> tuple[Array, Array]:
         """The value and the Jacobian at the origin, which are all there is to an affine map."""
@@ -139,6 +146,19 @@ class Map:
         theta = np.concatenate([self.layer.ravel(), coefficients, constants])
         return replace(self, theta=theta, terms=terms)
 
+    def with_more_terms(self, more: Terms, coefficients: Array | float = 0.0) -> "Map":
+        """With these terms too, which have no constants."""
+        builder, own = TapeBuilder(), self.terms
+        outputs = []
+        for tape in (own.tape, more.tape):
+            moved = builder.include(tape)
+            outputs += [moved[i] for i in tape.outputs]
+        table = np.vstack([own.table, more.table + np.array([0, len(own.tape.outputs)])])
+        terms = replace(own, tape=builder.finish(outputs), table=table)
+        return self.with_terms(
+            terms, np.append(self.coefficients, coefficients * np.ones(len(more))), self.constants
+        )
+
     def with_layer(self, inner: Array, outer: Array) -> "Map":
         layer = np.vstack([inner, outer]).ravel()
         return self.with_weights(np.concatenate([layer, self.coefficients, self.constants]))
@@ -147,6 +167,25 @@ class Map:
         """The same function, with more neurons whose outer weights are zero."""
         outer = np.pad(self.outer, ((0, 0), (0, inner.shape[1])))
         return self.with_layer(np.hstack([self.inner, inner]), outer)
+
+    def with_more_arguments(self, place: int, scale: Array) -> "Map":
+        """The same function, with arguments of this `scale` and no effect from `place` on."""
+        builder, places = TapeBuilder(), [place] * len(scale)
+        later = range(place, self.arguments)
+        leaves = {Node("state", m): builder.add("state", m + len(scale)) for m in later}
+        moved = builder.include(self.terms.tape, leaves)
+        tape = builder.finish([moved[i] for i in self.terms.tape.outputs])
+        theta = np.append(np.insert(self.inner, places, 0.0, axis=0), self.theta[self.inner.size :])
+        terms = replace(self.terms, tape=tape, arguments=self.arguments + len(scale))
+        origin, scale = np.insert(self.origin, places, 0.0), np.insert(self.scale, places, scale)
+        return Map(theta, self.size, terms, origin, scale, self.activation)
+
+    def with_more_states(self, scale: Array) -> "Map":
+        """For a right-hand side: with further states of this `scale`, which are still idle."""
+        wider = self.with_more_arguments(self.size, scale)
+        layer = np.pad(wider.layer, ((0, len(scale)), (0, 0)))
+        theta = np.append(layer, wider.theta[wider.layer.size :])
+        return replace(wider, size=self.size + len(scale), theta=theta)
 
     def holding(self, values: Array) -> "Map":
         """With the last arguments held at these values. It keeps those whose value is NaN."""

@@ -111,23 +111,15 @@ def scheme(
 ) -> Scheme:
     """What the kernels step by. An exact stepper needs the `grid`, and a linear field."""
     kind, tableau, _ = STEPPERS[stepper]
-    table, reach = _NO_TABLE, np.tile(np.array([0, field.dim], np.int64), (field.dim, 1))
+    table, reach = _NO_TABLE, np.array([(0, field.dim)] * field.dim, np.int64)
     if kind == EXACT:
         assert grid is not None and field.is_linear
-        table, reach = _exponentials(field, grid.kinds[1], by_weights), _blocks(field)
+        table, reach = (
+            _exponentials(field, grid.kinds[1], by_weights),
+            field.rate.terms.blocks(field.dim),
+        )
     couplings = _COUPLINGS if kind == IMPLICIT else np.zeros((tableau.shape[1],) * 2)
     return kind, tableau, couplings, table, reach, field.frequency
-
-
-def _blocks(field: Field) -> Indices:
-    """For each state, the span of its diagonal block of ∂f/∂x, whatever the weights."""
-    states, (_, entries, _) = np.arange(field.dim), field.rate.terms.slots
-    entries = np.sort(entries[entries[:, 1] < field.dim, :2], axis=1)
-    farthest = states.copy()
-    np.maximum.at(farthest, entries[:, 0], entries[:, 1])
-    edges = np.append(0, np.flatnonzero(np.maximum.accumulate(farthest) == states) + 1)
-    own = np.searchsorted(edges, states, side="right")
-    return np.column_stack([edges[own - 1], edges[own]]).astype(np.int64)
 
 
 def _exponentials(field: Field, lengths: Array, by_weights: bool) -> Array:

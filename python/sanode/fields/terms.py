@@ -60,7 +60,22 @@ class Terms:
         own = np.column_stack([values, program.outputs[outputs]]).astype(np.int64)
         return own, partials(program.by_argument), partials(program.by_constant)
 
-    @property
+    def blocks(self, dim: int) -> Indices:
+        """For each state, the span of its diagonal block of ∂f/∂x, whatever the weights."""
+        if (known := vars(self).get("_blocks")) is not None and len(known) == dim:
+            return known
+        states, entries = np.arange(dim), self.slots[1]
+        entries = np.sort(entries[entries[:, 1] < dim, :2], axis=1)
+        farthest = states.copy()
+        np.maximum.at(farthest, entries[:, 0], entries[:, 1])
+        edges = np.append(0, np.flatnonzero(np.maximum.accumulate(farthest) == states) + 1)
+        own = np.searchsorted(edges, states, side="right")
+        found = vars(self)["_blocks"] = np.column_stack([edges[own - 1], edges[own]]).astype(
+            np.int64
+        )
+        return found
+
+    @cached_property
     def is_affine(self) -> bool:
         return bool(self.program.affine[self.table[:, 1]].all())
 
@@ -129,5 +144,5 @@ def _compiled(tape: Tape, arguments: int, constants: int) -> Program:
         slots[roots[0]],
         np.where(by_argument == zero, -1, slots[by_argument]),
         np.where(by_constant == zero, -1, slots[by_constant]),
-        ~varies[by_argument].any(axis=1),
+        np.asarray(~varies[by_argument].any(axis=1)),
     )

@@ -237,7 +237,8 @@ class Descent(Generic[Field]):
     ) -> Shooting:
         if isinstance(self.field, CompactField):
             blocks = [_clocked(block, self.recipe.method) for block in blocks]
-        return Shooting(blocks, self.weights, self.recipe.method, continuity, bound)
+        links = None if continuity is None else continuity * self.weights
+        return Shooting(blocks, self.weights, self.recipe.method, links, bound)
 
     def _refine_step(self, segments: list[Run]) -> None:
         probes = segments[:: -(-len(segments) // 200)]

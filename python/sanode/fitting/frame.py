@@ -62,6 +62,15 @@ def centre_and_scale(x: Array) -> tuple[Array, Array]:
     return x.mean(axis=0), np.where(extent > 0, spread, np.where(x[0] != 0, np.abs(x[0]), 1))
 
 
+def root_mean_square(x: Array) -> Array:
+    """Of each column, over its finite values, whatever its units."""
+    finite = np.isfinite(x)
+    x = np.where(finite, x, 0.0)
+    size = np.abs(x).max(axis=0, initial=0.0)
+    squares = np.sum((x / np.where(size > 0, size, 1)) ** 2, axis=0)
+    return size * np.sqrt(squares / np.maximum(finite.sum(axis=0), 1))
+
+
 def secants(runs: list[Run], noise: Array) -> tuple[Array, Array, Array]:
     """Mean states, mean slopes and mean times over spans just long enough to rise above noise."""
     lag, longest = 1, max(len(t) for t, _ in runs)

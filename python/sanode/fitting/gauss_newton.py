@@ -1,4 +1,4 @@
-"""Levenberg–Marquardt with geodesic acceleration."""
+"""Levenberg–Marquardt, with the geodesic acceleration of Transtrum and Sethna (2012)."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -37,6 +37,9 @@ class Prior:
     centre: Array
     spread: Array | float
     floor: float
+    lower: Array | float = -np.inf
+    upper: Array | float = np.inf
+    """Bounds that the weights keep to."""
 
     def weight(self, cost: float, size: int) -> Array | float:
         return max(cost / size, self.floor**2) / self.spread**2
@@ -67,9 +70,9 @@ def gauss_newton(
             damping = 1e-2 * current + 1e-14 * float(np.trace(normal))
 
         for rejection in range(_MOST_REJECTIONS):
-            trial, expected = _try_step(problem, fit, normal, gradient, damping)
+            trial, expected = _try_step(problem, fit, prior, normal, gradient, damping)
             gain = current - objective(trial) if trial else -np.inf
-            if trial and gain > 0:
+            if trial and gain > 0 and expected > 0:
                 damping *= max(1 / 4, 1 - (2 * min(gain / expected, 1) - 1) ** 3)
                 break
             damping *= 2.5 * 1.5**rejection
@@ -114,25 +117,38 @@ class _Objective:
 
 
 def _try_step(
-    problem: Shooting, fit: Fit, normal: Array, gradient: Array, damping: float
+    problem: Shooting, fit: Fit, prior: Prior, normal: Array, gradient: Array, damping: float
 ) -> tuple[Fit | None, float]:
     """The fit after one damped step, and the gain that the linear model expects of it."""
-    damped = normal.copy()
-    damped[np.diag_indices_from(damped)] += damping
-    try:
-        factor = cho_factor(damped.T, lower=True, overwrite_a=True, check_finite=False)
-    except LinAlgError:
-        return None, 0.0
-    step = -cho_solve(factor, gradient, check_finite=False)
-    expected = float(step @ (damping * step - gradient))
+    theta = fit.field.theta.ravel()
+    # An active set: a weight that presses on its bound stays, and one that would pass it stops.
+    held = np.where(gradient > 0, theta <= prior.lower, theta >= prior.upper)
+    step = np.zeros(len(theta))
+    while True:
+        damped, pull = normal.copy(), np.where(held, -step, gradient + normal[:, held] @ step[held])
+        damped[held], damped[:, held] = 0, 0
+        damped[np.diag_indices_from(damped)] += np.where(held, 1, damping)
+        try:
+            factor = cho_factor(damped.T, lower=True, overwrite_a=True, check_finite=False)
+        except LinAlgError:
+            return None, 0.0
+        step = -cho_solve(factor, pull, check_finite=False)
+        passing = ~held & ((theta + step < prior.lower) | (theta + step > prior.upper))
+        if not passing.any():
+            break
+        step[passing] = (np.clip(theta + step, prior.lower, prior.upper) - theta)[passing] * (
+            1 + 1e-12
+        )
+        held |= passing
+    expected = -float(step @ (2 * gradient + normal @ step))
 
     def moved(change: Array, settle: bool = True) -> Fit:
-        field = fit.field.with_weights(fit.field.theta.ravel() + change)
+        field = fit.field.with_weights(np.clip(theta + change, prior.lower, prior.upper))
         return problem.evaluate(field, fit, settle)
 
     # A network's valleys are narrow and curved. Bending the step by the residuals' second
     # derivative along it allows far longer steps, for two rollouts and one adjoint.
-    if problem.can_pull_back(fit):
+    if not step[held].any() and problem.can_pull_back(fit):
         ahead, behind = moved(0.25 * step, False), moved(-0.25 * step, False)
         if not np.isfinite(ahead.cost + behind.cost):
             return None, 0.0
@@ -140,7 +156,9 @@ def _try_step(
             16 * (a.residuals + b.residuals - 2 * here.residuals)
             for a, b, here in zip(ahead.blocks, behind.blocks, fit.blocks, strict=True)
         ]
-        bend = -0.5 * cho_solve(factor, problem.pull_back(fit, curvature), check_finite=False)
+        bend = -0.5 * cho_solve(
+            factor, problem.pull_back(fit, curvature) * ~held, check_finite=False
+        )
         if not np.linalg.norm(bend) < 0.5 * np.linalg.norm(step):
             return None, 0.0
         step += bend

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sanode.checks import Array
+from sanode.fields.steppers import Grid
 from sanode.fitting.frame import Run
 from sanode.network.kernels.runge_kutta import Indices
 from sanode.network.substeps import subdivided
@@ -34,6 +35,8 @@ class Block:
     """The inputs at each stage of each step."""
     inputs: Array | None = None
     """The inputs at each sample."""
+    grid: Grid | None = None
+    """The nodes with a field's other arguments at them, if it has inputs."""
 
 
 def cut(runs: list[Run], duration: float, longest_gap: float) -> list[Run]:

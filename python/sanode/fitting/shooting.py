@@ -7,15 +7,17 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from sanode.checks import Array
+from sanode.fields.rollout import FieldRollout, Samples
+from sanode.fields.steppers import Grid
 from sanode.fitting.segments import Block
+from sanode.fitting.unknowns import Unknowns
 from sanode.network.arrays import FieldArrays
 from sanode.network.compact import CompactField, CompactRollout
 from sanode.network.kernels.chain import eliminate
-from sanode.network.readout import ReadField, ReadRollout
 from sanode.network.rollout import Rollout
 from sanode.network.threads import in_order
 
-Field = TypeVar("Field", FieldArrays, CompactField, ReadField)
+Field = TypeVar("Field", FieldArrays, CompactField, Unknowns)
 
 _MOST_ROLLOUTS_KEPT = 16
 _MOST_JACOBIAN_ENTRIES_KEPT = 2**25
@@ -58,17 +60,21 @@ class _FixedStarts:
     ) -> None:
         self.block, self.method, self.alone = block, method, alone
         self.bound: Any = bound
-        later = np.ones(len(block.samples), dtype=bool)
-        later[block.firsts] = False
-        self.nodes, self.targets = block.nodes[later], block.samples[later]
+        self.later = np.ones(len(block.samples), dtype=bool)
+        self.later[block.firsts] = False
+        self.nodes, self.targets = block.nodes[self.later], block.samples[self.later]
         self.weights = np.tile(weights, (len(self.nodes), 1))
         self.first_starts = block.samples[block.firsts] if block.starts is None else block.starts
         self.counted: Any = slice(None)
         """The residuals that have a weight."""
+        self.first_rows = np.where(self.later, (np.cumsum(self.later) - 1) * len(weights), -1)
+        self.end_rows = np.full(len(block.firsts), -1)
+        """The first residual of each sample, and of each segment's end; or −1."""
+        self._grid = block.grid
 
     def fit(self, field: Any, starts: Array, settle: bool = False) -> BlockFit:
         rollout = self._roll(field, starts)
-        misses = self.weights * (rollout.states.take(self.nodes, axis=0) - self._targets(starts))
+        misses = self.weights * self._misses(rollout, starts)
         if np.min(self.bound) == math.inf or not (np.abs(misses) > self.bound).any():
             return BlockFit(field, starts, misses, self.weights, rollout)
         # Huber's loss, as the square of a residual that grows like a root beyond the bound.
@@ -77,50 +83,100 @@ class _FixedStarts:
         return BlockFit(field, starts, np.clip(misses, -sizes, sizes), slopes, rollout)
 
     def linearize(self, fit: BlockFit) -> tuple[Array, Array | None]:
-        _, by_theta = self.rollout(fit).by_starts_and_weights(self.nodes, fit.slopes)
-        return by_theta.reshape(fit.residuals.size, -1), None
+        return self._derivatives(fit, by_weights=True)[1], None
 
     def pull_back(self, fit: BlockFit, vector: Array) -> Array:
         if fit.jacobian is not None:
             return vector.ravel()[self.counted] @ fit.jacobian
         rollout = self.rollout(fit)
         cotangents = np.zeros(rollout.states.shape)
-        cotangents[self.nodes] = fit.slopes * vector
+        cotangents[self.nodes] = (fit.slopes * vector).reshape(len(self.nodes), -1)
         return rollout.pull_back(cotangents)[0].ravel()
 
     def rollout(self, fit: BlockFit) -> Any:
         return fit.rollout or self._roll(fit.field, fit.starts)
 
-    def _targets(self, starts: Array) -> Array:
-        return self.targets
+    def shown(self, rollout: Any) -> Array:
+        """What the model gives for each sample."""
+        if isinstance(rollout, FieldRollout):
+            return rollout.shown
+        return rollout.states.take(self.block.nodes, axis=0)
+
+    def _misses(self, rollout: Any, starts: Array) -> Array:
+        return rollout.states.take(self.nodes, axis=0) - self.targets
+
+    def _derivatives(self, fit: BlockFit, by_weights: bool) -> tuple[Array, Array]:
+        """The residuals' rows: by their segment's start, in its scale, and by the weights."""
+        rollout, count = self.rollout(fit), fit.residuals.size
+        if isinstance(rollout, FieldRollout):
+            scales = np.append(_state_scales(fit), fit.field.scale if by_weights else [])
+            return rollout.sensitivities(self.first_rows, self.end_rows, fit.slopes.ravel(), scales)
+        slopes = fit.slopes.reshape(len(self.nodes), -1)
+        if not by_weights:
+            return rollout.by_starts(self.nodes, slopes).reshape(count, -1), np.empty((count, 0))
+        by_starts, by_theta = rollout.by_starts_and_weights(self.nodes, slopes)
+        return by_starts.reshape(count, -1), np.ascontiguousarray(by_theta.reshape(count, -1))
 
     def _roll(self, field: Any, starts: Array) -> Any:
-        given = (self.block.times, self.block.offsets, starts, self.method)
+        block = self.block
+        if isinstance(field, Unknowns):
+            self._grid = self._grid or Grid.along(
+                block.times, field.field.encoding, None, block.offsets
+            )
+            inputs = np.empty((len(block.nodes), 0)) if block.inputs is None else block.inputs
+            samples = Samples(block.nodes, block.samples, inputs)
+            return FieldRollout(field.field, self.method, self._grid, samples, starts, field.gain)
+        given = (block.times, block.offsets, starts, self.method)
         if isinstance(field, CompactField):
-            return CompactRollout(field, *given, self.block.drive)
+            return CompactRollout(field, *given, block.drive)
         return Rollout(field, *given, main_cost=self.alone)
+
+
+def _state_scales(fit: BlockFit) -> Array:
+    """A bare network is trained in a frame, and any other field in the user's units."""
+    if isinstance(fit.field, Unknowns):
+        return fit.field.field.state_scales()
+    return np.ones(fit.starts.shape[1])
 
 
 class _FreeStarts(_FixedStarts):
     """The starts are unknowns, and a segment's end should meet the next one's start.
 
     For given weights, the best starts solve a block-tridiagonal system. Solving it at each
-    evaluation, and projecting its directions out of the Jacobian, leaves a problem in the weights.
-    A NaN among the samples is a value that was not measured.
+    evaluation, and projecting its directions out of the Jacobian, leaves a problem in the weights:
+    the variable projection of Golub and Pereyra. A NaN among the samples was not measured.
+
+    A segment's residuals are its start's `anchors`, its samples, and its link to the next one.
     """
 
     def __init__(
-        self, block: Block, weights: Array, method: str, bound: float, continuity: Array | float
+        self, block: Block, weights: Array, method: str, bound: float, links: Array, anchors: Array
     ) -> None:
         super().__init__(block, weights, method, bound)
-        self.nodes, self.targets = block.nodes, np.nan_to_num(block.samples)
-        self.edges = np.append(block.firsts, len(self.nodes))
-        self.next_segments = np.flatnonzero(block.linked) + 1
-        self.link_rows = block.firsts[self.next_segments] - 1
-        self.weights = weights * ~np.isnan(block.samples)
-        self.weights[self.link_rows] = weights * continuity
+        dim, lasts = self.first_starts.shape[1], np.append(block.firsts[1:], len(block.nodes)) - 1
+        self.nodes, self.anchored = block.nodes, np.flatnonzero(anchors)
+        self.seen = np.ones(len(block.nodes), dtype=bool)
+        self.seen[lasts[block.linked]] = False
+        counts = np.where(self.seen, len(weights), dim)
+        ends = np.cumsum(counts + len(self.anchored) * ~self.later)
+        rows, self.edges = ends - counts, np.append(0, ends[lasts])
+        self.first_rows = np.where(self.seen, rows, -1)
+        self.end_rows = np.where(block.linked, rows[lasts], -1)
+        self.sample_rows = rows[self.seen, None] + np.arange(len(weights))
+        self.link_rows = rows[~self.seen, None] + np.arange(dim)
+        self.anchor_rows = self.edges[:-1, None] + np.arange(len(self.anchored))
+        self.link_nodes, self.next_segments = (
+            block.nodes[~self.seen],
+            np.flatnonzero(block.linked) + 1,
+        )
+        self.targets, self.weights = np.nan_to_num(block.samples[self.seen]), np.zeros(ends[-1])
+        self.weights[self.sample_rows] = weights * ~np.isnan(block.samples[self.seen])
+        self.weights[self.link_rows], self.weights[self.anchor_rows] = links, anchors[self.anchored]
         # A stiff link is meant to be stiff, so a small jump there is no outlier.
-        self.bound = bound * np.maximum(self.weights / _SOFT_LINK, 1) ** 2
+        self.bound = np.full(ends[-1], bound)
+        self.bound[self.link_rows] *= (
+            max(np.max(links[: len(weights)] / weights) / _SOFT_LINK, 1) ** 2
+        )
         if not self.weights.all():
             self.counted = np.flatnonzero(self.weights)
 
@@ -128,9 +184,12 @@ class _FreeStarts(_FixedStarts):
         fit = super().fit(field, starts)
         cost = np.vdot(fit.residuals, fit.residuals)
         for _ in range(_MOST_START_STEPS if settle and np.isfinite(cost) else 0):
-            by_starts = fit.rollout.by_starts(self.nodes, fit.slopes)
             left = fit.residuals.reshape(-1, 1).copy()
-            step = self._eliminate(fit, by_starts, left).reshape(starts.shape)
+            step = self._eliminate(fit, self._derivatives(fit, False)[0], left).reshape(
+                starts.shape
+            )
+            if cost < (1 + _SETTLED / 100) * np.vdot(left, left):
+                break
             for share in (1, 1 / 4):
                 moved = super().fit(field, fit.starts - share * step)
                 if (lower := np.vdot(moved.residuals, moved.residuals)) < cost:
@@ -143,33 +202,34 @@ class _FreeStarts(_FixedStarts):
         return fit
 
     def linearize(self, fit: BlockFit) -> tuple[Array, Array | None]:
-        by_starts, by_theta = self.rollout(fit).by_starts_and_weights(self.nodes, fit.slopes)
-        by_theta = np.ascontiguousarray(by_theta.reshape(fit.residuals.size, -1))
+        by_starts, by_theta = self._derivatives(fit, by_weights=True)
         shifts = self._eliminate(fit, by_starts, by_theta)
         return by_theta[self.counted], shifts
 
-    def _targets(self, starts: Array) -> Array:
-        targets = self.targets.copy()
-        targets[self.link_rows] = starts[self.next_segments]
-        return targets
-
-    def _roll(self, field: Any, starts: Array) -> Any:
-        if not isinstance(field, ReadField):
-            return super()._roll(field, starts)
-        assert self.block.inputs is not None
-        seen = np.delete(self.nodes, self.link_rows)
-        inputs = np.delete(self.block.inputs, self.link_rows, axis=0)
-        return ReadRollout(field, super()._roll(field.field, starts), seen, inputs)
+    def _misses(self, rollout: Any, starts: Array) -> Array:
+        misses = np.empty(len(self.weights))
+        misses[self.sample_rows] = self.shown(rollout)[self.seen] - self.targets
+        misses[self.link_rows] = rollout.states[self.link_nodes] - starts[self.next_segments]
+        misses[self.anchor_rows] = (starts - self.first_starts)[:, self.anchored]
+        return misses
 
     def _eliminate(self, fit: BlockFit, by_starts: Array, columns: Array) -> Array:
-        links = fit.slopes[self.edges[1:] - 1] * self.block.linked[:, None]
-        return eliminate(by_starts, self.edges, links, columns)
+        scales, links = _state_scales(fit), np.zeros(fit.starts.shape)
+        links[self.block.linked] = fit.slopes[self.link_rows] * scales
+        by_starts[self.anchor_rows, self.anchored] = (
+            fit.slopes[self.anchor_rows] * scales[self.anchored]
+        )
+        return (
+            eliminate(by_starts, self.edges, links, columns) * np.tile(scales, len(links))[:, None]
+        )
 
 
 class Shooting:
-    """Residuals weights·(state − sample). With a `continuity` weight the starts are unknowns.
+    """Residuals weights·(column − sample): Bock's multiple shooting, with penalties for links.
 
-    The loss of a residual beyond `bound` grows only linearly.
+    With `links`, the weights of a jump in each state, the starts are unknowns. `anchors` are then
+    the weights of their distance from where they began. The loss of a residual beyond `bound`
+    grows only linearly.
     """
 
     def __init__(
@@ -177,14 +237,16 @@ class Shooting:
         blocks: list[Block],
         weights: Array,
         method: str,
-        continuity: Array | float | None = None,
+        links: Array | None = None,
         bound: float = math.inf,
+        anchors: Array | None = None,
     ) -> None:
-        self.free_starts = continuity is not None
+        self.free_starts = links is not None
+        anchors = np.empty(0) if anchors is None else anchors
         self._parts = [
             _FixedStarts(block, weights, method, bound, alone=len(blocks) == 1)
-            if continuity is None
-            else _FreeStarts(block, weights, method, bound, continuity)
+            if links is None
+            else _FreeStarts(block, weights, method, bound, links, anchors)
             for block in blocks
         ]
         self._entries = sum(part.weights.size for part in self._parts)
@@ -218,12 +280,8 @@ class Shooting:
 
     def states(self, fit: Fit[Any]) -> list[Array]:
         """The state at each sample of each block."""
-        found = []
-        for part, block in zip(self._parts, fit.blocks, strict=True):
-            rollout = part.rollout(block)
-            motion = rollout.motion if isinstance(rollout, ReadRollout) else rollout
-            found.append(motion.states[part.block.nodes])
-        return found
+        pairs = zip(self._parts, fit.blocks, strict=True)
+        return [part.rollout(block).states[part.block.nodes] for part, block in pairs]
 
     def normal_equations(self, fit: Fit[Any]) -> tuple[Array, Array]:
         """JᵀJ and Jᵀr. Of a large J, only one block for each thread is ever in memory."""
@@ -235,7 +293,9 @@ class Shooting:
             with np.errstate(over="ignore", invalid="ignore"):
                 jacobian, shifts = part.linearize(block)
                 if keep:
-                    block.jacobian, block.start_shifts = jacobian, shifts
+                    block.jacobian = jacobian
+                if keep or isinstance(fit.field, Unknowns):
+                    block.start_shifts = shifts
                 return jacobian.T @ jacobian, block.residuals.ravel()[part.counted] @ jacobian
 
         sums = in_order(accumulate, range(len(self._parts)))

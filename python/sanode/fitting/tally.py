@@ -68,6 +68,9 @@ class Tally:
     def count(self, misfit: float, stage_fraction: float) -> None:
         self.steps += 1
         fraction = stage_fraction if self.fraction is None else self.fraction
-        self.show(f"{self.label}: misfit {misfit:.1e}", fraction)
+        self.show(f"{self.label}: RMS residual {misfit:.1e}", fraction)
         if self.time_limit.used > self.time_limit.share:
-            raise TimeUp(f"The time limit of {self.time_limit:g} s cut training short")
+            raise self.time_up()
+
+    def time_up(self) -> TimeUp:
+        return TimeUp(f"The time limit of {self.time_limit:g} s cut training short")

@@ -24,7 +24,7 @@ class CannotStart(InputError):
 
 @dataclass(frozen=True)
 class Venue:
-    """The `scheduler`, `workers` and `executor` arguments of a sweep."""
+    """The `scheduler`, `workers` and `executor` arguments of a sweep or a fit."""
 
     scheduler: str | None
     workers: int | None
@@ -51,13 +51,19 @@ class Venue:
             )
 
     @contextmanager
-    def opened(self) -> Iterator[Executor]:
-        """The executor. Leaving ends the jobs that still run, unless it is the caller's own."""
+    def opened(self, threads: int | None = None) -> Iterator[Executor]:
+        """The executor. Leaving ends the jobs that still run, unless it is the caller's own.
+
+        With a usual number of `threads`, local workers are threads, which start at once.
+        """
         if self.executor is not None:
             yield self.executor
         elif self.scheduler is not None:
             with _dask_client(self.scheduler) as client:
                 yield client.get_executor(pure=False)
+        elif threads is not None:
+            with ThreadPoolExecutor(self.workers or threads, "sanode-search") as pool:
+                yield pool
         else:
             with LocalProcesses(self.workers or _usable_cores()) as processes:
                 yield processes

@@ -5,15 +5,16 @@ work by its size alone and add the results in order: the number of threads never
 """
 
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from threading import Lock
 from typing import TypeVar
 
 import torch
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
@@ -39,9 +40,14 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
+def thread_count() -> int:
+    """As many as torch is set to use."""
+    return torch.get_num_threads()
+
+
 def in_order(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:
     """`map(work, pieces)` on as many threads as torch is set to use, this one included."""
-    threads = torch.get_num_threads()
+    threads = thread_count()
     for first in range(0, len(pieces), threads):
         others = [_helpers().submit(work, piece) for piece in pieces[first + 1 : first + threads]]
         yield work(pieces[first])
@@ -72,4 +78,10 @@ def single_threaded_blas() -> Iterator[None]:
 
 
 def _limit() -> AbstractContextManager[object]:
-    return threadpool_limits(1, user_api="blas")
+    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
+
+
+@lru_cache(1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Looking for them is slow, and new ones come only with new `modules`."""
+    return ThreadpoolController()

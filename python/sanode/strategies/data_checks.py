@@ -61,7 +61,6 @@ def check_motion(data: Trajectories) -> None:
 
 def check_times(data: Surveyed) -> None:
     _check_gaps(data)
-    _check_stiffness(data)
 
 
 def without_inputs(data: Surveyed, strategy: str) -> Surveyed:
@@ -70,6 +69,7 @@ def without_inputs(data: Surveyed, strategy: str) -> Surveyed:
             f"The {strategy} strategy cannot use inputs, and these data have "
             f"{listed(map(quoted, data.input_names))}. Choose the field strategy, which can."
         )
+    _check_stiffness(data)
     return data
 
 
@@ -118,8 +118,8 @@ def _check_stiffness(data: Surveyed) -> None:
     if follows and times.max() > _STIFFNESS * times[fast]:
         raise InputError(
             f"These data are stiff: {quoted(data.names[fast])} settles in about {times[fast]:.2g}, "
-            f"and then follows a motion that takes {times.max():.2g}. A fit would step through all "
-            "of that at the faster pace. Leave that column out, or fit the early rows alone."
+            f"and then follows a motion that takes {times.max():.2g}. This strategy would step "
+            "through all of that at the faster pace. Choose the field strategy, which need not."
         )
 
 

@@ -16,8 +16,8 @@ from sanode.fields.kernels.steps import (
     room_for,
     take_step,
 )
-from sanode.network.kernels.compiling import called, kernel
-from sanode.network.kernels.lanes import LANES, spread
+from sanode.network.kernels.compiling import borrowing, called, kernel
+from sanode.network.kernels.lanes import LANES, if_less, spread
 from sanode.network.kernels.runge_kutta import Indices
 
 
@@ -30,6 +30,13 @@ def _multiply(matrix: Array, reach: Indices, old: Array, new: Array) -> None:
             factor = get(matrix, a * len(old) + b)
             for p in range(columns):
                 add(new, a * columns + p, factor, get(old, b * columns + p))
+
+
+@borrowing
+def _flush(buffer: Array, entry: int) -> None:
+    """A sensitivity that dies away would end subnormal, which some processors crawl on."""
+    value = get(buffer, entry)
+    put(buffer, entry, if_less(value * 1e140 * (value * 1e140), 1e-280, 0.0, value))
 
 
 @called
@@ -165,3 +172,5 @@ def follow(
                 for stage in range(len(by_slope) if size else 0):
                     add_by_weights(form, room[3], stage, lanes, by_slope, reach, new, dim, scratch)
                 old, new = new, old
+                for p in range(dim * columns if taken % 16 == 15 else 0):
+                    _flush(old, p)

@@ -10,6 +10,8 @@ from sanode.network.kernels.runge_kutta import Indices
 
 # Keeps a start where it is in the directions that no sample sees.
 _RIDGE, _RELATIVE_RIDGE = 1e-12, 1e-14
+# A stable segment forgets its start, which spares most of its rows.
+_FORGOTTEN = 1e-16
 
 
 @borrowing
@@ -22,8 +24,8 @@ def _add_row(target: Array, to: int, factor: float, source: Array, row: int) -> 
 def eliminate(by_starts: Array, edges: Indices, links: Array, columns: Array) -> Array:
     """Take from each of the `columns` all that a change of the starts explains, and return that.
 
-    Segment s owns the rows `edges[s]` to `edges[s + 1] - 1` of `by_starts`, (rows, d, d). The
-    derivative of its last row by the next start is −diag(links[s]). `columns` is (rows·d, p), and
+    Segment s owns the rows `edges[s]` to `edges[s + 1] - 1` of `by_starts`, (rows, d). The
+    derivative of its last d rows by the next start is −diag(links[s]). `columns` is (rows, p), and
     the result (segments·d, p).
     """
     dim, segments = by_starts.shape[1], edges.size - 1
@@ -32,20 +34,19 @@ def eliminate(by_starts: Array, edges: Indices, links: Array, columns: Array) ->
     bands, changes = np.zeros((size, reach)), np.zeros((size, columns.shape[1]))
     for s in range(segments):
         for r in range(edges[s], edges[s + 1]):
-            for a in range(dim):
-                for b in range(dim):
-                    entry = by_starts[r, a, b]
-                    if entry != 0.0:
-                        _add_row(changes, s * dim + b, entry, columns, r * dim + a)
-                        for c in range(b + 1):
-                            bands[s * dim + b, b - c] += entry * by_starts[r, a, c]
-        last = edges[s + 1] - 1
-        for a in range(dim if s + 1 < segments else 0):
-            i = (s + 1) * dim + a
-            _add_row(changes, i, -links[s, a], columns, last * dim + a)
-            bands[i, 0] += links[s, a] ** 2
             for b in range(dim):
-                bands[i, dim + a - b] -= links[s, a] * by_starts[last, a, b]
+                entry = by_starts[r, b]
+                if not abs(entry) < _FORGOTTEN:
+                    _add_row(changes, s * dim + b, entry, columns, r)
+                    for c in range(b + 1):
+                        bands[s * dim + b, b - c] += entry * by_starts[r, c]
+        for a in range(dim if s + 1 < segments else 0):
+            i, r = (s + 1) * dim + a, edges[s + 1] - dim + a
+            if links[s, a] != 0.0:
+                _add_row(changes, i, -links[s, a], columns, r)
+                bands[i, 0] += links[s, a] ** 2
+                for b in range(dim):
+                    bands[i, dim + a - b] -= links[s, a] * by_starts[r, b]
 
     for i in range(size):
         least = _RIDGE + _RELATIVE_RIDGE * bands[i, 0]
@@ -66,10 +67,10 @@ def eliminate(by_starts: Array, edges: Indices, links: Array, columns: Array) ->
 
     for s in range(segments):
         for r in range(edges[s], edges[s + 1]):
-            for a in range(dim):
-                for b in range(dim):
-                    if by_starts[r, a, b] != 0.0:
-                        _add_row(columns, r * dim + a, -by_starts[r, a, b], changes, s * dim + b)
+            for b in range(dim):
+                if not abs(by_starts[r, b]) < _FORGOTTEN:
+                    _add_row(columns, r, -by_starts[r, b], changes, s * dim + b)
         for a in range(dim if s + 1 < segments else 0):
-            _add_row(columns, (edges[s + 1] - 1) * dim + a, links[s, a], changes, (s + 1) * dim + a)
+            if links[s, a] != 0.0:
+                _add_row(columns, edges[s + 1] - dim + a, links[s, a], changes, (s + 1) * dim + a)
     return changes

@@ -1,4 +1,4 @@
-"""From a trained field to a model in the user's units, with its report."""
+"""From a trained field to a model, with its report."""
 
 import math
 from dataclasses import asdict, dataclass, replace
@@ -6,70 +6,60 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from sanode.checks import Array
-from sanode.data.phrases import counted
-from sanode.fields.field import Field
-from sanode.fitting.frame import Run
+from sanode.data.phrases import counted, listed
+from sanode.fields.terms import Terms
+from sanode.fitting.estimate import Estimate
 from sanode.fitting.recipe import Recipe
-from sanode.forecasting import observer as filtering
+from sanode.fitting.training_data import TrainingData
+from sanode.forecasting.observer import Course, Observer
 from sanode.models.assessment import coverage_of
 from sanode.models.field import FieldModel, Fitted
 from sanode.models.inputs import NO_INPUTS, Inputs
-from sanode.models.observer import Observer
 from sanode.models.piecewise import distances
 from sanode.models.record import Record, thinned
 from sanode.models.reports import FieldReport, Window
-from sanode.models.views import plus_state
-from sanode.strategies.field.timeline import Timeline
-from sanode.strategies.field.training import Trained
+from sanode.network.drive import Drive
+from sanode.search.linear.state_space import has_feedthrough
 from sanode.strategies.mpc.allowance import Allowance
 from sanode.strategies.survey import Surveyed
+from sanode.systems.tape import FUNCTIONS
 
 _MOST_OTHER_RUNS = 1000
 
 
-def filtered_paths(trained: Trained, observer: Observer, runs: list[Run]) -> list[Array]:
-    usual = trained.course.known.mean(axis=0)
-    paths = [observer.states(trained.course, t, x) for t, x in runs]
-    return [np.where(np.isfinite(path), path, usual) for path in paths]
+def filtered_path(
+    estimate: Estimate, observer: Observer, t: Array, x: Array, drive: Drive | None
+) -> Array:
+    course = Course([(estimate.field, 0.0, math.inf)], thinned(estimate.paths), drive)
+    path = observer.states(course, t, x)
+    path[0] = observer.first_state(course, t, x)
+    return np.where(np.isfinite(path), path, course.known.mean(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
     data: Surveyed
-    timeline: Timeline
     recipe: Recipe
     tolerance: float | None
     seed: int
 
-    def model(self, trained: Trained, times: Array, observer: Observer) -> FieldModel:
-        """`times` are those of the trained paths' rows. The report has no errors yet."""
-        data, timeline, dim = self.data, self.timeline, trained.field.dim
-        frame, runs = timeline.whole_frame(dim), timeline.runs[: len(data)]
-        every = np.concatenate([t for t, _ in runs])
-        states = np.concatenate(filtered_paths(trained, observer, runs))
+    def model(self, estimate: Estimate, training: TrainingData, observer: Observer) -> FieldModel:
+        """Of an estimate whose paths are those of the `training` data. Its report has no errors."""
+        data, field, inputs = self.data, estimate.field, self._inputs(estimate)
+        drives = [inputs.drive(*signal) for signal in data.signals]
+        runs = list(zip(data.measured, drives, strict=True))
+        paths = [filtered_path(estimate, observer, t, x, drive) for (t, x), drive in runs]
         # Training saw the samples after a moment too, so its own states are the better ones.
-        states[np.searchsorted(every, times)] = np.concatenate(trained.paths)
-        paths = np.split(frame.states_out(states), np.cumsum([len(t) for t, _ in runs])[:-1])
-
-        field = Field(timeline.map_out(trained.field, rate=True))
-        if trained.readout is not None:
-            g = timeline.map_out(trained.readout, rate=False)
-            g = replace(g.with_layer(g.inner, g.outer[: data.dim]), size=data.dim)
-            field = replace(field, output=plus_state(g))
-        own = filtering.Observer(
-            observer.noise * data.frame.scale,
-            observer.spreads * frame.scale,
-            *(
-                frame.unit * np.array([1, observer.memory, observer.lead_in, observer.step])
-            ).tolist(),
-        )
-        inputs, (record, fitted) = self._inputs(trained), self._remembered(paths)
+        for run, (t, _), own in zip(
+            training.sources, training.runs, training.by_run(estimate.paths), strict=True
+        ):
+            paths[run][np.searchsorted(data.measured[run][0], t)] = own
+        record, fitted = self._remembered(paths, training.is_driven)
         span = float(min(t[0] for t in data.t)), float(max(t[-1] for t in data.t))
-        report = self._report(
-            trained, inputs, Window(*span, math.nan, max(field.width, 1), math.inf)
-        )
-        common = ([field], span[:1], data.names, data.time_name, record)
-        model = FieldModel(*common, span[1], report, fitted, inputs, own, None)
+        window = Window(*span, math.nan, max(self.recipe.width or field.width, 1), math.inf)
+        report = self._report(estimate, window, training.is_driven)
+        common = ([field], span[:1], data.names, data.time_name, record, span[1], report, fitted)
+        model = FieldModel(*common, inputs, observer, None, estimate.covariance)
         model.coverage = coverage_of(model, data, paths)
         return model
 
@@ -93,17 +83,16 @@ class Assembly:
         )
         return model
 
-    def _inputs(self, trained: Trained) -> Inputs:
-        if trained.drive is None:
+    def _inputs(self, estimate: Estimate) -> Inputs:
+        if not self.data.input_names:
             return NO_INPUTS
         u = np.concatenate([u for _, u in self.data.signals])
-        timing = trained.drive.timing.scaled(self.timeline.frame.unit)
-        return Inputs(self.data.input_names, timing, u.min(axis=0), u.max(axis=0))
+        return Inputs(self.data.input_names, estimate.timing, u.min(axis=0), u.max(axis=0))
 
-    def _remembered(self, paths: list[Array]) -> tuple[Record, Fitted]:
+    def _remembered(self, paths: list[Array], driven: bool) -> tuple[Record, Fitted]:
         data, longest, record = self.data, _longest(self.data), Record.of(self.data)
         t = data.measured[longest][0]
-        if self.timeline.varying:
+        if driven:
             # Inputs cannot be thinned, so the record is the run's beginning.
             count = len(record.t)
             record = replace(record, t=data.t[longest][:count], x=data.x[longest][:count])
@@ -117,7 +106,7 @@ class Assembly:
             parts.append((t[own], shown, u[np.searchsorted(times, t[own])], states, other))
         return record, Fitted(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _report(self, trained: Trained, inputs: Inputs, window: Window) -> FieldReport:
+    def _report(self, estimate: Estimate, window: Window, driven: bool) -> FieldReport:
         data, rows = self.data, sum(map(len, self.data.t))
         return FieldReport(
             error=math.nan,
@@ -138,10 +127,10 @@ class Assembly:
             flow_chained_error=math.nan,
             validation_error=None,
             validation_chained_error=None,
-            form=_form(trained),
-            hidden=trained.field.dim - data.dim,
-            between=inputs.timing.between if self.timeline.varying else None,
-            dead_times=dict(zip(inputs.names, inputs.timing.dead_times, strict=True)),
+            form=_form(estimate),
+            hidden=estimate.field.dim - data.dim,
+            between=estimate.timing.between if driven else None,
+            dead_times=dict(zip(data.input_names, estimate.timing.dead_times, strict=True)),
         )
 
 
@@ -149,9 +138,31 @@ def _longest(data: Surveyed) -> int:
     return int(np.argmax([t[-1] - t[0] for t in data.t]))
 
 
-def _form(trained: Trained) -> str:
-    field, degree = trained.field, int(trained.field.degrees.max(initial=0))
-    form = "linear" if degree <= 1 else f"{counted(len(field.terms), 'term')} up to degree {degree}"
-    form += f", and {counted(field.width, 'unit')}" * bool(field.width)
-    form += "; an integrator" * (trained.blind is not None)
-    return form + (f"; a {trained.sensor.kind} read-out" if trained.sensor else "")
+def _form(estimate: Estimate) -> str:
+    terms, output = estimate.field.rate.terms, estimate.field.output
+    form, count = "linear", counted(len(terms), "term")
+    if functions := [name for name in FUNCTIONS if terms.uses(name)]:
+        form = f"{count}, with {listed(functions)}"
+    elif not terms.is_affine:
+        form = (
+            f"{count}, with quotients"
+            if terms.uses("div", "pow")
+            else f"{count} up to degree {_degree(terms)}"
+        )
+    form += f", and {counted(estimate.field.width, 'neuron')}" * bool(estimate.field.width)
+    if output is not None and output.width:
+        form += f"; an output map of {counted(output.width, 'neuron')}"
+    return (
+        form
+        + "; feedthrough" * has_feedthrough(estimate)
+        + "; a noise model" * bool(estimate.gain.size)
+    )
+
+
+def _degree(polynomial: Terms) -> int:
+    degrees: list[int] = []
+    for node in polynomial.tape.nodes:
+        own = [degrees[i] for i in node.operands]
+        products = {"state": 1, "mul": sum(own), "square": 2 * sum(own)}
+        degrees.append(products.get(node.op, max(own, default=0)))
+    return max(degrees[polynomial.tape.outputs[k]] for k in polynomial.table[:, 1])

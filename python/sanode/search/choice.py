@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -15,14 +16,13 @@ from sanode.errors import InputError, NumericalError, suggestion
 from sanode.fitting.recipe import chosen_recipe
 from sanode.fitting.tally import Tally, checked_time_limit
 from sanode.forecasting.score import Score
+from sanode.jobs.executors import Venue
 from sanode.models.model import Model
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Reporter, reporting
+from sanode.search.field_fit import FieldFit, fit_field
 from sanode.strategies import data_checks, holdout
 from sanode.strategies.conclusion import judged
-from sanode.strategies.field.fit import FieldFit, fit_field
-from sanode.strategies.field.free_schedule import measured_state, simple_fields, sparse_fields
-from sanode.strategies.field.search import EXACT
 from sanode.strategies.floquet.fit import as_cycle, fit_floquet
 from sanode.strategies.floquet.led_columns import FOLLOWS, leading_columns
 from sanode.strategies.mpc.fit import fit_mpc
@@ -40,6 +40,9 @@ _TRIAL_STEPS = 25
 # A cycle says more than a field does, and a field more than windows. So each yields only to a model
 # with this share of its error.
 _FAR_BETTER = 0.4
+# Rounds of the search: up to these it has tried polynomial laws, all laws and linear models, and
+# the first network.
+_SPARSE_LAWS, _CHEAP_FIELDS, _FIRST_NETWORKS = 2, 39, 40
 
 
 def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
@@ -49,12 +52,15 @@ def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
     such as `hidden`, `rho` or `horizon`, settles the choice. After `time_limit` seconds it returns
     the best model so far.
 
+    `workers`, `executor` and `scheduler` say where the candidates for a field are fitted.
+
     Data with many columns are reduced to their leading principal components, and give a
     `ReducedModel`. The option `components` sets how many; the number of columns keeps them all.
     """
     options["time_limit"] = checked_time_limit(options.get("time_limit"))
     data, components = data_checks.checked("data", data), options.pop("components", None)
     checks.one_of("strategy", strategy, ("auto", *_FITS))
+    venue = Venue(*(options.pop(name, None) for name in ("scheduler", "workers", "executor")))
     possible = _strategies_with(options, strategy)
     with (
         reporting(options.pop("progress", False)) as show,
@@ -64,7 +70,7 @@ def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
         leaders = reduced(data, components, options.get("validation"), show)
         if leaders is not None and leaders.validation is not None:
             options["validation"] = leaders.validation
-        choice = _Choice(leaders or data_checks.trainable(data), options, show)
+        choice = _Choice(leaders or data_checks.trainable(data), options, show, venue)
         if strategy == "auto":
             model, reason = choice.among(possible)
             note = f"The strategy is {model.strategy}, because {reason}."
@@ -108,8 +114,10 @@ class _Interrupted(Exception):
 
 
 class _Choice:
-    def __init__(self, data: Surveyed, options: dict[str, Any], show: Reporter) -> None:
-        self.data, self.options, self.show = data, options, show
+    def __init__(
+        self, data: Surveyed, options: dict[str, Any], show: Reporter, venue: Venue
+    ) -> None:
+        self.data, self.options, self.show, self.venue = data, options, show, venue
         self.limit = options["time_limit"]
         self.recipe = chosen_recipe(options.get("recipe", "tuned"), "floquet")
         validation = options.get("validation")
@@ -127,8 +135,6 @@ class _Choice:
             possible = [name for name in possible if name != "field"]
         if len(possible) == 1:
             return self.finished(possible[0]), "only it has all of the options given"
-        if self.data.spans_many_scales and "mpc" in possible:
-            return self.finished("mpc"), "the data span more scales of time than one field can"
         repeats, reason = _whether_they_repeat(self.data)
         repeats = repeats and "floquet" in possible
         if "field" not in possible:
@@ -137,20 +143,20 @@ class _Choice:
             return self.finished("mpc"), _although(reason) if repeats else reason
 
         options = {name: value for name, value in self.options.items() if name != "time_limit"}
-        field = FieldFit(self.data, Tally(self.show, self.limit), **options)
         try:
-            if repeats:
-                cycle, reason = self._cycle_unless_beaten(field, reason)
-                if cycle is not None:
-                    return cycle, reason
-            return self._field_or_windows(field, reason)
+            with FieldFit(self.data, Tally(self.show, self.limit), self.venue, **options) as field:
+                if repeats:
+                    cycle, reason = self._cycle_unless_beaten(field, reason)
+                    if cycle is not None:
+                        return cycle, reason
+                return self._field_or_windows(field, reason)
         except _Interrupted as stop:
             return stop.model, "training was interrupted before the choice was made"
 
     def finished(self, strategy: str, **changes: Any) -> Model:
         """The strategy's model of all the data, with the score of one that saw only a part."""
         if strategy == "field":
-            return fit_field(self.data, progress=self.show, **self.options)
+            return fit_field(self.data, progress=self.show, **self.options, **vars(self.venue))
         model = _FITS[strategy](self.data, progress=self.show, **self.options | changes)
         if model.report.interrupted or not self.recipe.suits_a_field:
             return model
@@ -211,24 +217,27 @@ class _Choice:
         """As `_cycle_unless_beaten`, or None if no simple law explains the data."""
         assert self.split is not None and self.data.recurrence is not None
         with self.limit.keeping(0.7):
-            field.explore(sparse_fields if led else simple_fields)
+            field.explore(_SPARSE_LAWS if led else _CHEAP_FIELDS)
         if field.tally.interrupted:
             return None, reason
         field.tally.stop, best = None, field.best
-        if best.adequate and dies_away(field.trial()[0]):
+        if best.explains_all and dies_away(field.trial()[0]):
             return None, f"although {reason}, they die away"
         # Every circle is exactly linear, so only a nonlinear law says what is near the data.
-        if not best.adequate or best.hidden or best.trained.is_linear:
+        if not best.explains_all or best.hidden or best.is_linear:
             return None
-        exact = best.trained.misfit < EXACT
-        if not exact and self.data.recurrence.repeats == "clean":
-            return None
-        model = field.finished() if exact else field.trial()[0]
+        model = field.finished()
         if (cycle := as_cycle(model, self.data, self.options.get("tolerance"))) is None:
-            return None, f"although {reason}, the law that they obey has no such cycle"
+            # Noisy samples of a cycle alone leave open what the law does beside it.
+            doubtful = self.data.recurrence.repeats == "clean" and not best.is_exact
+            return (
+                None
+                if doubtful
+                else (None, f"although {reason}, the law that they obey has no such cycle")
+            )
         notes = (*cycle.report.notes, f"Its field has {model.report.form}.", self.split.account)
         cycle.report = replace(cycle.report, held_out=model.report.held_out, notes=notes)
-        return (cycle, reason) if exact else None
+        return cycle, reason
 
     def _cycle_unless_beaten(self, field: FieldFit, reason: str) -> tuple[Model | None, str]:
         """The cycle and the reason for it, or else None and the reason against it."""
@@ -262,9 +271,8 @@ class _Choice:
         data = self.data
         if len(data) > 2:
             with self.limit.keeping(0.5):
-                field.explore(measured_state)
-            best = field.best
-            inexact = field.search.leaves_a_pattern(best) and not (best.hidden or field.tally.stop)
+                field.explore(_FIRST_NETWORKS, hidden=0)
+            inexact = not (field.best.explains_all or field.best.hidden or field.tally.stop)
             if inexact and runs_share_a_clock(data, field.trial()[0]):
                 windows = self._score("mpc")
                 if windows is None or _typical(windows) < _FAR_BETTER * _typical(field.trial()[1]):
@@ -275,6 +283,10 @@ class _Choice:
             model = field.finished()
         except NumericalError:
             return self.finished("mpc"), f"{reason}, and no single field could be fitted"
+        lost = model.report.error > np.linalg.norm(data.frame.scale) and field.tally.stop is None
+        if data.spans_many_scales and lost:
+            with suppress(InputError):
+                return self.finished("mpc"), "no one field spans the data's scales of time"
         tolerance = self.options.get("tolerance")
         if tolerance is not None and model.report.error > tolerance and field.tally.stop is None:
             return self.finished("mpc"), "one field misses the tolerance, which windows can meet"

@@ -1,0 +1,1 @@
+"""Choosing a model: candidates, their families, and the loop that evaluates and selects them."""

@@ -1,0 +1,73 @@
+"""A candidate is a frozen value, and fitting it is a pure function of it and of the data."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from sanode.fitting.estimate import Estimate
+from sanode.fitting.trainer import Stage, Watch, train
+from sanode.fitting.training_data import TrainingData
+
+# In the data's unit of time, in which a cycle takes about 2π. Over the first length even a rough
+# field stays near the data. Inputs keep a model in step, so it can be trained on the second.
+FIRST_LENGTH, _DRIVEN_LENGTH = 1.5, 60.0
+# Links of this weight make a chain of segments one simulation.
+_STIFF_LINKS = 30.0
+# A mode may grow by e to this power over a segment, before it swamps all else there.
+_MOST_GROWTH = 2.0
+
+
+@dataclass(frozen=True)
+class Candidate(ABC):
+    parent: "Candidate | None"
+    """The one whose estimate this one starts from."""
+
+    @property
+    @abstractmethod
+    def label(self) -> str: ...
+
+    @abstractmethod
+    def fit(self, data: TrainingData, parent: Estimate | None, watch: Watch) -> Estimate | None:
+        """None if these data have no such field."""
+
+    def finish(self, start: Estimate, data: TrainingData, watch: Watch) -> Estimate:
+        """Go on with more data, of which `start` has the paths."""
+        if self.parent is not None and self.keeps_form:
+            return self.parent.finish(start, data, watch)
+        return train(start, data, [Stage(start.length, 60, 0.003, start.continuity)], watch)
+
+    @property
+    def keeps_form(self) -> bool:
+        """Whether it has its parent's terms, and only trains them in another way."""
+        return False
+
+    @property
+    def form(self) -> "Candidate":
+        """The nearest of itself and its ancestors that chose terms."""
+        return self.parent.form if self.parent is not None and self.keeps_form else self
+
+
+@dataclass(frozen=True)
+class Child(Candidate):
+    """A candidate that needs a parent."""
+
+    parent: Candidate
+
+    @abstractmethod
+    def grow(self, parent: Estimate, data: TrainingData, watch: Watch) -> Estimate | None: ...
+
+    def fit(self, data: TrainingData, parent: Estimate | None, watch: Watch) -> Estimate | None:
+        assert parent is not None
+        return self.grow(parent, data, watch)
+
+
+def same_stage(estimate: Estimate, steps: int, least_gain: float = 0.03) -> Stage:
+    return Stage(estimate.length, steps, least_gain, estimate.continuity)
+
+
+def simulation_stage(data: TrainingData, growth: float, steps: int) -> Stage:
+    """Training on the error of whole simulations, for a plant whose modes grow at this rate."""
+    longest = _MOST_GROWTH / growth if growth > 0 else math.inf
+    # Sixteen segments fill the lanes of two threads.
+    length = min(_DRIVEN_LENGTH * data.unit, len(data.t) * data.interval / 16, longest)
+    return Stage(length, steps, continuity=_STIFF_LINKS)

@@ -1,0 +1,167 @@
+"""How well a field in training forecasts, in a form that gives the standard error of that too."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.fields.rollout import FieldRollout, Samples
+from sanode.fitting.estimate import Estimate
+from sanode.fitting.frame import root_mean_square
+from sanode.fitting.step_control import FLOOR
+from sanode.fitting.training_data import TrainingData
+from sanode.forecasting.observer import Course, Observer
+from sanode.models.record import thinned
+from sanode.network.kernels.lanes import LANES
+from sanode.network.kernels.runge_kutta import Indices
+from sanode.network.substeps import MOST_SUBSTEPS
+
+BLOCKS, _BINS = 8, 14
+# In the data's unit of time: the longest lead, and the history that finds any state.
+_LONGEST_LEAD, _LEAD_IN = 500.0, 10.0
+_LEAD_IN_ROWS = 100
+# A forecast that is this many standard deviations off is lost, and counts no further.
+_LOST = 2.0
+_MOST_FILTERED_STATES, _MOST_NODES = 80, 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Squared errors and their number, by block of time and by octave of lead time."""
+
+    sums: Array
+    counts: Array
+
+    def __add__(self, other: "Errors") -> "Errors":
+        return Errors(np.vstack([self.sums, other.sums]), np.vstack([self.counts, other.counts]))
+
+    def losses(self, driven: bool) -> Array:
+        """The mean over lead times of the logarithm of the RMS error; then without each block.
+
+        Each octave counts alike, and no error beyond that of the mean. With inputs the long leads,
+        which show what a simulation is worth, count for more.
+        """
+        used = self.counts.any(axis=1)
+        sums, counts = (np.vstack([a.sum(0), a.sum(0) - a[used]]) for a in (self.sums, self.counts))
+        weights = np.sqrt(counts[0]) if driven else np.minimum(counts[0] / LANES, 1)
+        weights = weights * (counts > 0)
+        errors = np.sqrt(np.maximum(sums, 0) / np.maximum(counts, 1))
+        logs = np.log(np.minimum(errors, _LOST if driven else 1) + 10 * FLOOR)
+        return np.sum(weights * logs, axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
+
+    @property
+    def nearest(self) -> float:
+        """The RMS error at the shortest lead time."""
+        counts = self.counts.sum(axis=0)
+        first = np.argmax(counts > 0)
+        return math.sqrt(self.sums[:, first].sum() / counts[first]) if counts.any() else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Exam:
+    """Forecasts along the runs of `data`, each from the samples up to its start.
+
+    The rows of a run before its entry in `firsts` are only history.
+    """
+
+    data: TrainingData
+    firsts: Indices
+    longest_lead: float = math.inf
+
+    @cached_property
+    def _forecasts(self) -> tuple[Indices, Indices]:
+        """Each one's first and last row. They are the same for every candidate."""
+        data, found = self.data, []
+        each = -(-LANES * (1 if data.is_driven else 2) // len(data.runs))
+        for (t, _), first, offset in zip(data.runs, self.firsts, data.edges, strict=False):
+            lead_in = max(_LEAD_IN_ROWS, np.searchsorted(t, t[0] + _LEAD_IN * data.unit))
+            first = min(max(first - 1, min(lead_in, len(t) // 8)), len(t) - 2)
+            # Steps of the golden ratio fall in step with no period.
+            shares = np.arange(each) * (math.sqrt(5) - 1) / 2 % 1
+            starts = np.unique(first + (0.7 * shares * (len(t) - 1 - first)).astype(np.int64))
+            ends = np.searchsorted(t, t[starts] + min(self.longest_lead, _LONGEST_LEAD * data.unit))
+            found.append(offset + np.array([starts, np.clip(ends, starts + 1, len(t) - 1)]))
+        return np.hstack(found)[0], np.hstack(found)[1]
+
+    def best(
+        self, estimate: Estimate, training: TrainingData, thorough: bool = False
+    ) -> tuple[Errors, Observer]:
+        """The errors with the filter's memory that forecasts best, and that filter."""
+        observer = observer_of(estimate, training)
+        whole = estimate.field.dim == training.columns and estimate.field.output is None
+        memories = [estimate.length / 4, 0.0 if whole else estimate.length / 32]
+        if training.is_driven and estimate.continuity > 2:
+            memories = [4 * training.span, 4 * training.unit]
+        if thorough:
+            memories += list(training.interval * 4.0 ** np.arange(-2, 6))
+        if estimate.gain.size or estimate.field.dim > _MOST_FILTERED_STATES:
+            memories = [math.inf if estimate.gain.size else 0.0]
+        tried = [replace(observer, memory=memory) for memory in memories]
+        found = [(self.errors(estimate, one), one) for one in tried]
+        return min(found, key=lambda pair: pair[0].losses(training.is_driven)[0])
+
+    def errors(self, estimate: Estimate, observer: Observer) -> Errors:
+        data, field, (starts, ends) = self.data, estimate.field, self._forecasts
+        states, known = np.zeros((len(data.t), field.dim)), thinned(estimate.paths)
+        runs = zip(data.runs, data.drives(estimate.timing), data.edges, strict=False)
+        for (t, x), drive, offset in runs:
+            count = starts[starts < offset + len(t)].max() - offset + 1
+            course = Course([(field, 0.0, math.inf)], known, drive)
+            states[offset : offset + count] = observer.states(course, t[:count], x[:count])
+
+        stepper, ones = "exact", np.ones(len(data.t), np.int64)
+        track = data.track(field.encoding, estimate.timing, ones)
+        if not (field.is_linear and track.grid.has_few_lengths):
+            most = np.clip(_MOST_NODES // len(data.t), 1, MOST_SUBSTEPS)
+            counts = np.clip(np.ceil(data.steps / observer.step - 1e-6), 1, most).astype(np.int64)
+            stepper, track = observer.stepper, data.track(field.encoding, estimate.timing, counts)
+        block, rows = track.block(starts, ends, data.x, np.nan_to_num(states))
+        assert block.grid is not None and block.starts is not None and block.inputs is not None
+        samples = Samples(block.nodes, block.samples, block.inputs)
+        shown = FieldRollout(field, stepper, block.grid, samples, block.starts).shown
+
+        ahead = rows - np.repeat(starts, ends - starts + 1)
+        measured = ~np.isnan(block.samples) & (ahead > 0)[:, None]
+        with np.errstate(over="ignore", invalid="ignore"):
+            squares = np.fmin(((shown - block.samples) / data.scale) ** 2, _LOST**2)
+        ranks = np.cumsum(np.bincount(rows) > 0)
+        blocks = (ranks[rows] - 1) * BLOCKS // ranks[-1]
+        # Errors far within the time of any motion say nothing of the field.
+        octaves = np.log2(np.maximum(ahead * min(data.interval / data.unit * 4, 1), 1))
+        places = blocks * _BINS + np.minimum(octaves.astype(int), _BINS - 1)
+        found = (np.sum(squares, axis=1, where=measured), measured.sum(axis=1))
+        return Errors(
+            *(np.bincount(places, own, BLOCKS * _BINS).reshape(BLOCKS, -1) for own in found)
+        )
+
+
+def observer_of(estimate: Estimate, data: TrainingData) -> Observer:
+    """A filter with the noise that training left, whose memory is still to be chosen."""
+    field, columns = estimate.field, data.columns
+    noise = data.scale * root_mean_square(estimate.residuals(data))
+    spreads = root_mean_square(estimate.paths - estimate.paths.mean(axis=0))
+    spreads = np.append(data.scale, np.maximum(spreads, 1e-6 * field.state_scales())[columns:])
+    unseen = field.dim - columns + bool(field.output and field.output.width)
+    # A hidden state takes a part of a cycle to show, and some samples.
+    lead_in = max(
+        (2.4 + 1.6 * unseen / columns) * data.unit, 4 * (unseen / columns + 1) * data.interval
+    )
+    lead_in = min(
+        lead_in * bool(unseen), float(np.median([t[-1] - t[0] for t, _ in data.runs])) / 3
+    )
+    assert estimate.counts is not None
+    stepper, step = (
+        estimate.stepper,
+        float(np.quantile((data.steps / estimate.counts)[data.steps > 0], 0.05)),
+    )
+    if stepper == "exact":
+        fastest = np.abs(np.linalg.eigvals(field.rate.tangent[1][:, : field.dim])).max()
+        stepper, step = "rk4", 0.2 / max(fastest, 1 / data.unit)
+        if data.interval > 100 * step:
+            stepper, step = "rosenbrock", min(data.interval, data.unit) / 16
+    gain = estimate.gain.ravel() if estimate.gain.size else None
+    return Observer(
+        noise, spreads, data.unit, math.inf, lead_in, step, stepper, gain, data.interval
+    )

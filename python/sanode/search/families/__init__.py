@@ -1,0 +1,1 @@
+"""Families of candidates. Each file has their values, and a `propose` that says which to try."""

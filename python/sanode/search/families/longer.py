@@ -1,0 +1,68 @@
+"""The same field on longer segments, which show small errors of a free system's law better."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from sanode.fitting.estimate import Estimate
+from sanode.fitting.trainer import Watch, train
+from sanode.fitting.training_data import TrainingData
+from sanode.search.candidate import Child, same_stage
+from sanode.search.standings import CLEAR, EXACT, SLIGHT, Proposal, Standings
+
+_FACTOR = 4
+# In the data's unit of time; and an RMS residual past which longer segments would be lost.
+_LONGEST, _HOPELESS = 400.0, 0.3
+
+
+@dataclass(frozen=True)
+class Longer(Child):
+    @property
+    def label(self) -> str:
+        return self.parent.label
+
+    @property
+    def keeps_form(self) -> bool:
+        return True
+
+    def grow(self, parent: Estimate, data: TrainingData, watch: Watch) -> Estimate | None:
+        return _longer(parent, data, watch, 25)
+
+
+def lengthened(found: Estimate, data: TrainingData, watch: Watch) -> Estimate:
+    """On the longest segments that leave no more than the noise, since those say most."""
+    while (
+        _may_be_longer(found, data)
+        and (longer := _longer(found, data, watch, 8)).misfit < (1 + SLIGHT) * found.misfit
+    ):
+        found = longer
+    return found
+
+
+def _longer(start: Estimate, data: TrainingData, watch: Watch, steps: int) -> Estimate:
+    return train(
+        start, data, [replace(same_stage(start, steps), length=_FACTOR * start.length)], watch
+    )
+
+
+def _may_be_longer(own: Estimate, data: TrainingData) -> bool:
+    return own.length < min(data.span, _LONGEST * data.unit) and EXACT < own.misfit < _HOPELESS
+
+
+def propose(standings: Standings) -> Iterator[Proposal]:
+    """For as long as that gains, and for a field that is near the best at its length."""
+    data = standings.data
+    for trial in [] if data.is_driven else standings.trials:
+        own = trial.estimate
+        if not _may_be_longer(own, data):
+            continue
+        shorter = (
+            standings.of(trial.candidate.parent) if isinstance(trial.candidate, Longer) else None
+        )
+        rivals = [
+            t.loss
+            for t in standings.trials
+            if t.estimate.length <= own.length and standings.allows(t.hidden)
+        ]
+        gained = shorter is None or trial.loss < shorter.loss - SLIGHT / 3
+        if gained and trial.loss < min(rivals, default=trial.loss) + CLEAR:
+            yield 1, Longer(trial.candidate)

@@ -1,0 +1,1 @@
+"""The library of terms, a file for each family, and the sparse choice among them."""

@@ -1,1 +1,0 @@
-"""The field strategy: one autonomous field, the simplest that held-out data allow."""
