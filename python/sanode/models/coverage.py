@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from sanode.checks import Array
+from sanode.forecasting.observer import far_apart
 from sanode.models.excitation import Excitation
-from sanode.models.observer import far_apart
 
 _SAVED = ("points", "reach", "held")
 _MOST_POINTS, _MOST_CANDIDATES = 300, 6000
