@@ -1,6 +1,7 @@
 module CycleTests
 
 using LinearAlgebra
+using Sanode: SumField
 using Sanode.Proofs: Integrator, Interval, ProofFailure, ball, carry_box, exact_period
 using Sanode.Proofs: hausdorff_bound, land, local_basin, monodromy, multipliers, period_of
 using Sanode.Proofs: Section, prove_cycle, start_point, widen_basin, ⋆
@@ -181,6 +182,7 @@ end
     @test widened(0.15) == (0.15, nothing)
     radius, obstacle = widened(0.6)
     @test 0.2 < radius < 0.5 && obstacle == :escape
+    @test 0.2 < widened(1000.0)[1] < 0.5
 end
 
 @testset "a tube heeds a basin that is narrow far from the section" begin
@@ -281,11 +283,23 @@ end
         (:(sin(sqrt(2) * (t - x))), :(2 * pi / sqrt(2)), sqrt(big(2)) * π, true),
         (:(sin(t)^2 + tanh(sin(t)) * cos(3 * t)), :pi, big(π), true),
         (:(exp(cos(2 * pi * t / 7))), 7, 7, true),
+        (:(abs(sin(t)) + cosh(cos(t)) + atan(sin(t)) * sinh(cos(t))), :pi, big(π), true),
         (:(cos(t)), 2π, 2 * big(π), false),
         (:(cos($(2π) * t)), 1, 2 * big(π) / big"6.283185307179586", false),
     )
     enclosure, stated = exact_period(equations(:($forcing - x); period = period))
     @test holds(enclosure, exact) && stated == is_stated
+end
+
+@testset "a sum repeats only if its terms share the network's period" begin
+    clocked, still = (
+        random_network(Draws(1), 1, "tanh", e)
+        for e in ("periodic", "autonomous")
+    )
+    forced = equations(:(cos(t)); period = :(2 * pi))
+    @test holds(exact_period(SumField(forced, still))[1], 2 * big(π))
+    @test holds(exact_period(SumField(equations(:x), clocked))[1], 1.7)
+    @test_throws ProofFailure exact_period(SumField(forced, clocked))
 end
 
 @testset "$forcing is not taken to repeat after $period" for (forcing, period) in (
@@ -297,6 +311,8 @@ end
         (:(cos(t * t)), :(2 * pi)),
         (:(cos(1 / t)), :(2 * pi)),
         (:(exp(sin(t))), :pi),
+        (:(sinh(sin(t))), :pi),
+        (:(max(sin(t), 0)), :pi),
         (:(cos(t)), nothing),
     )
     @test_throws ProofFailure exact_period(equations(:($forcing - x); period = period))

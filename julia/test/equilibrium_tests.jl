@@ -4,8 +4,8 @@ using Sanode.Proofs:
     Catchment,
     Integrator,
     ProofFailure,
-    Trap,
-    check_trap,
+    SublevelSet,
+    check_basin,
     contracting_ellipsoid
 using Sanode.Proofs: eigenvalues, inner_radius, prove_equilibrium, verdict_of
 using Test
@@ -50,12 +50,13 @@ end
     @test verdict_of(eigenvalues(rest, ones(2))) == verdict
 end
 
-"""Whether a ball is proved by the trap where x² + y² ≤ `size`² in a square of this half-side."""
-function is_trapped(field, half_side, size, radius)
+"""Whether a ball is proved by the set x² + y² ≤ `size`² in a square of this half-side and tilt."""
+function is_trapped(field, half_side, size, radius, tilt = 0.0)
     integrator, rest = proved(field, [0.0, 0.0])
-    known = Catchment(rest, contracting_ellipsoid(integrator, rest, 1.0), Trap[])
-    trap = Trap(zeros(2), fill(half_side, 2), [2 0; 0 2], fill((half_side / size)^2, 2))
-    return check_trap(integrator, known, trap, radius) === nothing
+    known = Catchment(rest, contracting_ellipsoid(integrator, rest, 1.0), SublevelSet[])
+    axes = half_side * [cos(tilt) -sin(tilt); sin(tilt) cos(tilt)]
+    set = SublevelSet(zeros(2), axes, [2 0; 0 2], fill((half_side / size)^2, 2))
+    return check_basin(integrator, known, set, radius) === nothing
 end
 
 @testset "a basin stops short of what does not converge" begin
@@ -69,8 +70,27 @@ end
     @test !is_trapped(ring, 0.69, 0.99, 0.6)   # V falls, but solutions leave the square
 
     nodes = equations(:(x * x^2 - x), :(y * y^2 - y))
-    @test is_trapped(nodes, 0.9, 5.0, 0.85) # the flow enters through every face
-    @test !is_trapped(nodes, 0.9, 5.0, 1.1) # the ball sticks out of the square
+    @test is_trapped(nodes, 0.9, 5.0, 0.85)       # the flow enters through every face
+    @test !is_trapped(nodes, 0.9, 5.0, 1.1)       # the ball sticks out of the square
+    @test !is_trapped(nodes, 0.9, 5.0, 0.85, 0.8) # its corners are now beyond the saddles
+    @test is_trapped(nodes, 1.25, 0.9, 0.85, 0.8)
+end
+
+@testset "an ellipsoid grows in its own coordinates, and stops short of what does not converge" begin
+    # u = x - 100 y obeys u′ = u (u² - 1), so the basin is the thin strip |u| < 1.
+    u = :(x - 100 * y)
+    integrator, rest = proved(
+        equations(:($u * ($u^2 - 1) - 200 * y), :(-2 * y)),
+        [0.0, 0.0],
+    )
+    plain, wide = (
+        inner_radius(contracting_ellipsoid(integrator, rest, 1.0, w))
+        for w in (false, true)
+    )
+    @test plain < wide < 1 / hypot(1, 100)
+    # Only the remainder of the Taylor models knows of the zeros at ±1.
+    integrator, rest = proved(equations(:(x * ((x^2)^2)^2 - x)), [0.0])
+    @test 0.5 < inner_radius(contracting_ellipsoid(integrator, rest, 1.0, true)) < 1
 end
 
 end

@@ -41,6 +41,9 @@ end
         (:(x^2), :(x^2 + 0.25), Interval(0.0), 1.0, tan(0.5) / 2, 1.5),
         (0, :(1 - 20 * t), Interval(0.0), 0.09, 0.025, 1.1),
         (0, :(1.0e-3 * sin(100 * t)), Interval(0.0), 0.05, 2.0e-5, 1.2),
+        # The target alone would take steps that resolve neither of these.
+        (0, :(sin(256 * pi * t)^2), Interval(0.0), 1.0, 0.5, 1.25),
+        (0, :(exp(-(1.0e4 * (t - 0.3))^2)), Interval(0.0), 1.0, 1.0e-4 * sqrt(π), 1.2),
         # The peak is between the ends, and an unsigned bound would be 20 times as large.
         (0, :(cos(10 * t)), Interval(0.0), Float64(π), 0.1, 6.0),
     )

@@ -1,7 +1,7 @@
 module FieldTests
 
 using LinearAlgebra
-using Sanode: Jet, NetworkField, TapeField, expand!, expand_variational!
+using Sanode: Jet, NetworkField, SumField, TapeField, expand!, expand_variational!
 using Sanode: field_jacobian, field_value, is_autonomous, stated_period
 using Test
 
@@ -16,6 +16,22 @@ using Main.ProofFixtures
         log(y)^2 + pi * y - sin(x * y),
     ]
     @test field_value(every_operation(), t, [x, y]) ≈ expected rtol = 1.0e-14
+    expected = [tan(x * y / 4) - atan(x - t) * y + x, sinh(x - y) - cosh(y) / 2 + x * y]
+    @test field_value(further_operations(), t, [x, y]) ≈ expected rtol = 1.0e-14
+    @test field_value(equations(:(max(x, -1)), :(min(1, y))), t, [1.0e-20, 2]) ==
+        [1.0e-20, 1]
+end
+
+@testset "a sum gives the sum of its parts" begin
+    terms, network = every_operation(), random_network(Draws(1), 2, "tanh", "periodic")
+    for at in (
+            field -> field_value(field, 0.3, [0.7, 0.9]),
+            field -> field_jacobian(field, 0.3, [0.7, 0.9]),
+        )
+        @test at(SumField(terms, network)) == at(terms) + at(network)
+    end
+    @test !is_autonomous(SumField(van_der_pol(1), network))
+    @test_throws ArgumentError SumField(equations(:x), network)
 end
 
 @testset "a $activation network with the $encoding encoding gives its formula's value" for activation in (

@@ -161,12 +161,14 @@ end
             (:(x^2), 1.0),
             (:(-sqrt(x)), 0.25),
             (:(log(x)), -1.0),
+            (:(sign(x) - 2), 1.0),
+            (:(max(0, 1.0e-6 - (t - 0.7)^2)), 1.0),
             (:(1 / (1 - t)), 0.0),
         )
         @test_throws ProofFailure trace_path(Integrator(equations(rate), [1.0]), [x], 2.0)
     end
     # The path is fine, but the set around it blows up or leaves the domain.
-    for rate in (:(x^2), :(0 * log(x)))
+    for rate in (:(x^2), :(0 * log(x)), :(0 * abs(x)))
         integrator = Integrator(equations(rate), [1.0])
         path = trace_path(integrator, [0.25], 2.0)
         @test_throws ProofFailure carry_box(integrator, path, [ball(0.3)])

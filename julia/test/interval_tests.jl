@@ -2,7 +2,7 @@
 module IntervalTests
 
 using LinearAlgebra
-using Sanode: Sanode, literal, square
+using Sanode: Sanode, literal, quiet_tan, smooth_sign, square
 using Sanode.Proofs:
     Interval,
     LOST,
@@ -23,6 +23,21 @@ isdefined(Main, :ProofFixtures) ||
     Base.include(Main, joinpath(@__DIR__, "proof_fixtures.jl"))
 using Main.ProofFixtures
 
+const FUNCTIONS = (
+    square,
+    exp,
+    tanh,
+    log,
+    sqrt,
+    sin,
+    cos,
+    quiet_tan,
+    atan,
+    sinh,
+    cosh,
+    sign,
+    smooth_sign,
+)
 const EDGES = [
     0.0,
     5.0e-324,
@@ -79,7 +94,7 @@ end
     @test kept > 15_000
 end
 
-@testset "$f holds the exact result" for f in (square, exp, tanh, log, sqrt, sin, cos)
+@testset "$f holds the exact result" for f in FUNCTIONS
     rng, missed, kept = Draws(3), 0, 0
     for _ in 1:5000
         a = any_interval(rng)
@@ -102,6 +117,7 @@ end
     huge = Interval(floatmax())
     @test !any(isfinite, (huge + huge, huge * huge, square(huge), exp(huge), 1 / ball(1.0)))
     @test !any(isfinite, (1 / Interval(0.0, 1.0), log(Interval(0.0, 1.0)), sqrt(ball(1.0))))
+    @test !any(isfinite, (quiet_tan(Interval(1.5, 1.6)), smooth_sign(Interval(0.0, 1.0))))
 end
 
 @testset "a lost interval stays lost and proves nothing" begin
@@ -122,10 +138,7 @@ end
             )
             @test !isfinite(op(lost, other)) && !isfinite(op(other, lost))
         end
-        @test !any(
-            f -> isfinite(f(lost)),
-            (-, square, exp, tanh, log, sqrt, sin, cos, mag, mig),
-        )
+        @test !any(f -> isfinite(f(lost)), (-, mag, mig, FUNCTIONS...))
         @test !isfinite(0.0 * lost) && !isfinite(euclidean([lost]))
         @test !is_positive(lost) && !are_disjoint(lost, Interval(-0.5))
         @test isnan(norm_bound(fill(lost, 1, 1)))

@@ -2,17 +2,33 @@
 module ProofFixtures
 
 using LinearAlgebra
-using Sanode: Jet, NetworkField, TapeField, expand!, expand_variational!, field_value
+using Sanode:
+    Jet,
+    NetworkField,
+    SumField,
+    TapeField,
+    expand!,
+    expand_variational!,
+    field_value
 using Sanode.Proofs: Interval
 
 export ENCODINGS, equations, every_operation, fitted_network, random_network, sample_fields
+export further_operations
 export Draws, normal, pick, uniform
 export GOSL_AMPLITUDE, GOSL_PERIOD, holds, reference_flow, van_der_pol
 
 include("draws.jl")
 
 const ENCODINGS = ("autonomous", "linear", "periodic")
-const OPERATORS = Dict(:+ => "add", :- => "sub", :* => "mul", :/ => "div", :^ => "pow")
+const OPERATORS = Dict(
+    :+ => "add",
+    :- => "sub",
+    :* => "mul",
+    :/ => "div",
+    :^ => "pow",
+    :min => "min",
+    :max => "max",
+)
 
 """The field with these quoted right-hand sides in x, y, z and t."""
 function equations(rates...; period = nothing)
@@ -61,6 +77,11 @@ every_operation() = equations(
     :(log(y)^2 + pi * y - sin(x * y)),
 )
 
+further_operations() = equations(
+    :(tan(x * y / 4) - atan(x - t) * abs(-y) + max(x, -y)),
+    :(sinh(x - y) - cosh(y) / 2 + sign(x) * min(y * x, 3)),
+)
+
 """Planar fields of every kind, all smooth near (0.7, 0.9)."""
 function sample_fields(rng)
     networks = [
@@ -68,7 +89,8 @@ function sample_fields(rng)
         for σ in ("tanh", "sigmoid")
         for e in ENCODINGS
     ]
-    return [every_operation(); van_der_pol(1); networks]
+    summed = SumField(van_der_pol(1), networks[3])
+    return [every_operation(); van_der_pol(1); networks; further_operations(); summed]
 end
 
 """A least-squares fit of a planar `field` on [-3, 3]². Its weights are large, and cancel."""

@@ -55,7 +55,7 @@ end
 
 @testset "a model is lost where the field is not smooth" begin
     terms = Terms(1, 3)
-    for rate in (:(1 / x), :(sqrt(x^2)), :(0 * log(x)))
+    for rate in (:(1 / x), :(sqrt(x^2)), :(0 * log(x)), :(abs(x)), :(min(x, 1)))
         model = field_models(expander_of(equations(rate), terms), [Interval(0.5)], [0.6])[1]
         @test !isfinite(range_of(terms, model))
     end

@@ -50,6 +50,7 @@ end
         request["operation"] == "orbit" && @test haskey(reply, "period")
         request["operation"] == "certify" && @test haskey(reply, "tube_radius")
         request["operation"] == "error_bounds" && @test all(isfinite, reply["bounds"])
+        request["operation"] == "parameter_box" && @test reply["verdict"] != "undecided"
         @test !haskey(reply, "obstacle")
     end
 end

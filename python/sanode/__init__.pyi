@@ -23,6 +23,7 @@ from .models.model import Model as Model
 from .models.reduced import ReducedModel as ReducedModel
 from .network.integration import integrate as integrate
 from .network.module import SANODE as SANODE
+from .proofs.bounded import certify_bounded as certify_bounded
 from .proofs.certificate import Certificate as Certificate
 from .proofs.certification import certify as certify
 from .proofs.equilibrium import certify_equilibrium as certify_equilibrium

@@ -144,3 +144,26 @@ def test_equations_have_an_equilibrium_proved_on_request(run):
     assert run("certify", "pendulum", "--equilibrium", "--from", "0,0").status == 1
     refused = run("certify", "lorenz", "--equilibrium", "--period", 2)
     assert refused.status == 2 and "--period is for cycles" in refused.err
+
+
+@pytest.mark.julia
+def test_certify_takes_ranges_for_stability_and_for_a_bound(run):
+    decay = ("certify", "x' = u - k*x", "--from", 0)
+    ranged = run(*decay, "--equilibrium", "-p", "u=2", "--range", "k=1,2", "--json")
+    assert ranged.status == 0 and ranged.document["parts"] == [["stable", [[1, 2]]]]
+    assert run(*decay, "--equilibrium", "-p", "u=0", "--range", "k=-1,2").status == 1
+    bounded = run(*decay, "--bounded", "-p", "k=2", "--range", "u=-2,4", "--json")
+    [(lower, upper)] = bounded.document["region"]
+    assert bounded.status == 0 and -2 < lower <= -1 and 2 <= upper < 3
+
+
+def test_ranges_that_cannot_be_meant_are_bad_input(run, no_julia):
+    for arguments, message in (
+        (["--range", "mu=1"], "NAME=LOW,HIGH"),
+        (["--range", "nu=1,2"], "no parameter or input"),
+        (["--range", "nu=1,2", "--bounded"], "no parameter or input"),
+        (["--bounded", "--basin", 1], "--basin cannot go with --bounded"),
+        (["--confidence", 0.9], "fitted model"),
+    ):
+        refused = run("certify", "van_der_pol", *arguments)
+        assert refused.status == 2 and message in refused.err

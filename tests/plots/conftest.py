@@ -12,7 +12,7 @@ from sanode.data.delay import Delay, embed
 from sanode.dynamics.subject import resolve
 from sanode.models.record import Record
 from sanode.models.reports import CompositeReport, CycleReport, Window
-from sanode.proofs.certification import digest_of
+from sanode.proofs.digests import digest_of
 
 # tanh(εx)/ε is x to 1e-12.
 EPSILON = 1e-6

@@ -10,7 +10,7 @@ from matplotlib.text import Text
 
 import sanode
 from sanode import plots
-from sanode.proofs.legs import digest_of_model
+from sanode.proofs.digests import digest_of_model
 
 # A missing glyph and a collapsed layout are both only warnings.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

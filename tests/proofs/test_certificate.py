@@ -10,10 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sanode import Certificate, InputError, System, certify
-from sanode.proofs.rounding import at_least, at_most, enclosure
+from sanode.proofs.rounding import at_least, at_most, enclosure, inside
 
 FIRST_VERSION = Path(__file__).with_name("certificate-v1.json")
 SAVED = Path(__file__).with_name("certificate-v2.json")
+SINCE_VERSION_3 = {"format_version": 3, "input_names": []} | dict.fromkeys(
+    ["parts", "confidence_region", "region", "sublevel_set"]
+)
 FLOATS = st.floats(-1e300, 1e300)
 
 
@@ -25,25 +28,35 @@ def test_printed_bounds_are_rounded_outward(a, b, digits):
     assert Fraction(lower) <= Fraction(min(a, b)) and Fraction(max(a, b)) <= Fraction(upper)
 
 
+@settings(derandomize=True, database=None, deadline=None)
+@given(FLOATS, FLOATS, st.integers(1, 17))
+def test_printed_ranges_are_rounded_inward(a, b, digits):
+    lower, upper = map(Fraction, inside((min(a, b), max(a, b)), digits).strip("[]").split(", "))
+    assert Fraction(repr(min(a, b))) <= lower <= upper <= Fraction(repr(max(a, b)))
+
+
 def test_a_rate_near_one_is_printed_below_one():
     proof = replace(Certificate.load(SAVED), basin_rate=1 - 1e-9)
     assert "* 0.999999999" in str(proof)
 
 
 def test_a_version_1_file_loads_whole():
-    added = {"format_version": 2, "system": None, "target_system": None}
+    added = SINCE_VERSION_3 | {"system": None, "target_system": None}
     added |= {"kind": "cycle", "eigenvalues": None, "tube_radius": None, "bound": None}
     proof = Certificate.load(FIRST_VERSION)
     assert proof.to_dict() == json.loads(FIRST_VERSION.read_text()) | added
     assert "stable (proved)" in str(proof)
 
 
-def test_a_version_2_file_loads_and_saves_unchanged(tmp_path):
+def test_a_version_2_file_loads_and_saves_whole(tmp_path):
     proof = Certificate.load(SAVED)
     assert proof.verdict == "stable"
     assert proof.period[0] <= 6.283185307179586 < proof.period[1]
     proof.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(SAVED.read_text())
+    assert (
+        json.loads((tmp_path / "again.json").read_text())
+        == json.loads(SAVED.read_text()) | SINCE_VERSION_3
+    )
 
 
 @pytest.mark.julia
@@ -94,7 +107,7 @@ def test_the_training_threshold_needs_the_whole_enclosure_below_it(rho, proved, 
     ("change", "message"),
     [
         ({"format": "other"}, "not a certificate"),
-        ({"format_version": 3}, "Upgrade sanode"),
+        ({"format_version": 4}, "Upgrade sanode"),
         ({"kind": "torus"}, "'kind' is none of"),
         ({"system": "x"}, "wrong type"),
         ({"system": {"equations": {"x": "y"}}}, "all as text"),

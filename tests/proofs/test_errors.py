@@ -2,16 +2,28 @@
 
 import json
 import math
+from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from sanode import SANODE, Certificate, InputError, System, certify_error, load, simulate, systems
+from sanode import (
+    SANODE,
+    Certificate,
+    InputError,
+    System,
+    certify,
+    certify_error,
+    load,
+    simulate,
+    systems,
+)
 from sanode.bridge.process import JuliaProcess
-from sanode.errors import JuliaError
-from sanode.proofs import error
+from sanode.errors import JuliaError, JuliaUnavailableError
+from sanode.proofs import sharing
 from sanode.proofs.cover import Cover
 
 SAVED_MODELS = Path(__file__).parents[1] / "models" / "saved"
@@ -93,7 +105,7 @@ def test_no_bound_comes_with_its_reason():
 @pytest.mark.julia
 def test_helpers_are_started_and_ended(monkeypatch):
     started = []
-    monkeypatch.setattr(error, "_SECONDS_ALONE", -1.0)
+    monkeypatch.setattr(sharing, "_SECONDS_ALONE", -1.0)
     monkeypatch.setattr(
         "sanode.bridge.helpers.JuliaProcess",
         lambda host: started.append(JuliaProcess(host)) or started[-1],
@@ -136,8 +148,39 @@ def test_bad_input_is_refused_before_julia_is_needed(no_julia, model, arguments,
         certify_error(model(), DECAY, **{"box": ([0], [1]), "until": 1} | arguments)
 
 
-def test_a_read_out_is_refused_on_either_side(no_julia):
-    shown = SimpleNamespace(readout=SANODE(1, 4, "tanh", "autonomous"))
-    for pair in ((shown, DECAY), (DECAY, shown), (SimpleNamespace(latent=shown), DECAY)):
-        with pytest.raises(InputError, match="shows its state through a read-out"):
+def test_an_output_map_is_refused_on_either_side(no_julia):
+    shown = SimpleNamespace(_field=lambda k: SimpleNamespace(output="a map"))
+    for pair in ((shown, DECAY), (DECAY, shown)):
+        with pytest.raises(InputError, match="shows its state through an output map"):
             certify_error(*pair, ([0], [1]), 1)
+
+
+def test_principal_components_are_compared_only_with_the_same_ones(no_julia):
+    model = load(SAVED_MODELS / "reduced_v2.safetensors")
+    model = model.at(**dict.fromkeys(model.input_names, 0.0)) if model.input_names else model
+    moved = replace(model._reduction, mean=model._reduction.mean + 5)
+    shifted = type(model)(copy(model.latent), moved, model.names)
+    columns = System(dict.fromkeys([f"c{k}" for k in range(len(model.names))], "0"))
+    box = np.zeros((2, model.dim))
+    for pair in ((model, shifted), (model, shifted.latent), (model, columns), (columns, model)):
+        with pytest.raises(InputError, match="own principal components"):
+            certify_error(*pair, box, 1)
+    with pytest.raises(InputError, match="own principal components"):
+        certify(model, target=shifted)
+    for same in (model, model.latent, load(SAVED_MODELS / "reduced_v2.safetensors")):
+        with pytest.raises(JuliaUnavailableError):
+            certify_error(model, same, box, 1)
+
+
+def test_a_name_that_two_states_share_must_have_one_place(no_julia):
+    with pytest.raises(InputError, match="same order"):
+        certify_error(System({"x": "0", "y": "0"}), System({"y": "0", "z": "0"}), np.eye(2), 1)
+
+
+@pytest.mark.julia
+def test_the_time_limit_holds_for_any_span():
+    spinning = System({"x": "y", "y": "-x"})
+    late = certify_error(spinning, spinning, ([1, 0], [1, 0]), 1e7, time_limit=0.2)
+    assert late.verdict == "undecided"
+    brief = certify_error(spinning, spinning, ([1, 0], [1, 0]), 1e-320, time_limit=5)
+    assert brief.bound < 1e-12

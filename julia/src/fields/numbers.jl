@@ -18,3 +18,7 @@ quiet_sqrt(x) = sqrt(x)
 quiet_sqrt(x::AbstractFloat) = x < 0 ? oftype(x, NaN) : sqrt(x)
 quiet_sin(x) = isfinite(x) ? sin(x) : oftype(x, NaN)
 quiet_cos(x) = isfinite(x) ? cos(x) : oftype(x, NaN)
+quiet_tan(x) = isfinite(x) ? tan(x) : oftype(x, NaN)
+
+"""The sign of a quantity that varies. Intervals add a method that is lost across the jump."""
+smooth_sign(x) = sign(x)

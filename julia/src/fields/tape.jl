@@ -18,6 +18,11 @@
     OP_SQRT
     OP_TANH
     OP_EXPREL
+    OP_TAN
+    OP_ATAN
+    OP_SINH
+    OP_COSH
+    OP_SIGN
 end
 
 const UNARY_OPERATIONS = Dict(
@@ -30,6 +35,11 @@ const UNARY_OPERATIONS = Dict(
     "sqrt" => OP_SQRT,
     "tanh" => OP_TANH,
     "exprel" => OP_EXPREL,
+    "tan" => OP_TAN,
+    "atan" => OP_ATAN,
+    "sinh" => OP_SINH,
+    "cosh" => OP_COSH,
+    "sign" => OP_SIGN,
 )
 const BINARY_OPERATIONS = Dict(
     "add" => OP_ADD,
@@ -37,6 +47,8 @@ const BINARY_OPERATIONS = Dict(
     "mul" => OP_MUL,
     "div" => OP_DIV,
 )
+# The functions whose derivative is their partner.
+const WITH_PARTNER = (OP_SIN, OP_TANH, OP_EXPREL, OP_TAN, OP_ATAN, OP_SINH, OP_COSH)
 const DECIMAL = r"\A[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\z"
 
 """
@@ -52,8 +64,7 @@ end
 """
 Distinct nodes in evaluation order. Index 0 stands for a derivative that is identically zero.
 
-`partner[i]` is the node that the series of a sine, cosine or tanh needs: cos, sin and 1 - tanh².
-For exprel it is the next derivative.
+`partner[i]` is the node that a function's series needs: its derivative, or the sine for a cosine.
 """
 struct Tape
     nodes::Vector{Node}
@@ -79,13 +90,14 @@ function node!(tape::Tape, op::Operation, a::Int = 0, b::Int = 0)
     i = tape.index[node] = length(tape.nodes)
     if op == OP_SIN || op == OP_COS
         tape.partner[i] = node!(tape, op == OP_SIN ? OP_COS : OP_SIN, a)
-    elseif op == OP_TANH
-        tape.partner[i] = node!(
-            tape,
-            OP_SUB,
-            literal!(tape, "1"),
-            node!(tape, OP_SQUARE, i),
-        )
+    elseif op == OP_SINH || op == OP_COSH
+        tape.partner[i] = node!(tape, op == OP_SINH ? OP_COSH : OP_SINH, a)
+    elseif op == OP_TANH || op == OP_TAN
+        unit, squared = literal!(tape, "1"), node!(tape, OP_SQUARE, i)
+        tape.partner[i] = node!(tape, op == OP_TAN ? OP_ADD : OP_SUB, unit, squared)
+    elseif op == OP_ATAN
+        unit, squared = literal!(tape, "1"), node!(tape, OP_SQUARE, a)
+        tape.partner[i] = node!(tape, OP_DIV, unit, node!(tape, OP_ADD, unit, squared))
     elseif op == OP_EXPREL
         tape.partner[i] = -b < LAST_EXPREL ? node!(tape, op, a, b - 1) : i
     end
@@ -100,6 +112,18 @@ function literal!(tape::Tape, text::AbstractString)
         OP_LITERAL,
         known === nothing ? length(push!(tape.literals, text)) : known,
     )
+end
+
+"""`a` where `gap` is above zero and `b` where it is below, with no rounding."""
+function choice!(tape::Tape, gap::Int, a::Int, b::Int)
+    unit, half, side = literal!(tape, "1"), literal!(tape, "0.5"), node!(tape, OP_SIGN, gap)
+    share(op, value) = node!(
+        tape,
+        OP_MUL,
+        node!(tape, OP_MUL, half, node!(tape, op, unit, side)),
+        value,
+    )
+    return node!(tape, OP_ADD, share(OP_ADD, a), share(OP_SUB, b))
 end
 
 """Append ∂/∂xₘ of the first `count` nodes, and return the node of each derivative."""
@@ -117,7 +141,7 @@ function differentiate!(tape::Tape, m::Int, count::Int)
         op, a, b = tape.nodes[i].op, tape.nodes[i].a, tape.nodes[i].b
         if op == OP_STATE
             slope[i] = a == m ? unit : 0
-        elseif tape.varies[i] && op != OP_TIME
+        elseif tape.varies[i] && op != OP_TIME && op != OP_SIGN
             da, db = slope[a], b > 0 ? slope[b] : 0
             da == 0 && db == 0 && continue
             slope[i] = if op == OP_ADD
@@ -132,7 +156,7 @@ function differentiate!(tape::Tape, m::Int, count::Int)
                 minus(0, da)
             elseif op == OP_SQUARE
                 times(plus(a, a), da)
-            elseif op == OP_SIN || op == OP_TANH || op == OP_EXPREL
+            elseif op in WITH_PARTNER
                 times(tape.partner[i], da)
             elseif op == OP_COS
                 minus(0, times(tape.partner[i], da))
@@ -150,6 +174,16 @@ function differentiate!(tape::Tape, m::Int, count::Int)
 end
 
 """
+A varying sign, of which abs, min and max are made too. Only a `sign` in the equations makes the
+field jump. `gradient` has the nodes of the derivatives of its argument.
+"""
+struct Kink
+    node::Int
+    is_jump::Bool
+    gradient::Vector{Int}
+end
+
+"""
     TapeField(ops, a, b, literals, outputs, period)
 
 Equations from Python's tape: operation names, and 0-based operands with -1 for none. There is one
@@ -162,6 +196,7 @@ struct TapeField <: Field
     value_nodes::Int # the nodes up to here give f, and the rest its Jacobian
     period::Int
     peaks::Vector{Tuple{Int, Float64}}
+    kinks::Vector{Kink}
 end
 
 function TapeField(ops, a, b, literals, outputs, period::Integer)
@@ -185,6 +220,12 @@ function TapeField(ops, a, b, literals, outputs, period::Integer)
         elseif op == "pow"
             logarithm = node!(tape, OP_LOG, earlier(left))
             node!(tape, OP_EXP, node!(tape, OP_MUL, earlier(right), logarithm))
+        elseif op == "abs"
+            node!(tape, OP_MUL, node!(tape, OP_SIGN, earlier(left)), earlier(left))
+        elseif op == "max" || op == "min"
+            u, v = earlier(left), earlier(right)
+            gap = node!(tape, OP_SUB, u, v)
+            op == "max" ? choice!(tape, gap, u, v) : choice!(tape, gap, v, u)
         elseif haskey(BINARY_OPERATIONS, op)
             node!(tape, BINARY_OPERATIONS[op], earlier(left), earlier(right))
         elseif haskey(UNARY_OPERATIONS, op)
@@ -199,10 +240,20 @@ function TapeField(ops, a, b, literals, outputs, period::Integer)
 
     components, value_nodes = Int[earlier(i) for i in outputs], length(tape.nodes)
     jacobian, peaks = zeros(Int, d, d), peak_nodes(tape)
+    jumps = Int[placed[k] for k in eachindex(placed) if ops[k] == "sign"]
+    kinks = Kink[
+        Kink(i, i in jumps, zeros(Int, d))
+        for i in 1:value_nodes
+        if tape.nodes[i].op == OP_SIGN && tape.varies[i]
+    ]
     for m in 1:d
-        jacobian[:, m] = differentiate!(tape, m, value_nodes)[components]
+        slope = differentiate!(tape, m, value_nodes)
+        jacobian[:, m] = slope[components]
+        for kink in kinks
+            kink.gradient[m] = slope[tape.nodes[kink.node].a]
+        end
     end
-    return TapeField(tape, components, jacobian, value_nodes, period_node, peaks)
+    return TapeField(tape, components, jacobian, value_nodes, period_node, peaks, kinks)
 end
 
 dimension(field::TapeField) = length(field.outputs)

@@ -9,7 +9,7 @@ function tape_series(::Type{T}, tape::Tape, terms::Int) where {T}
         elseif node.op == OP_PI
             c[1, i] = circle_constant(T)
         elseif !tape.varies[i]
-            c[1, i] = node_value(c, node)
+            c[1, i] = node.op == OP_SIGN ? sign(c[1, node.a]) : node_value(c, node)
         end
     end
     return c
@@ -29,6 +29,11 @@ function node_value(c::Matrix, node::Node)
     op == OP_LOG && return quiet_log(u)
     op == OP_SQRT && return quiet_sqrt(u)
     op == OP_EXPREL && return is_needed(c, node) ? exprel(-node.b, u) : oftype(u, NaN)
+    op == OP_TAN && return quiet_tan(u)
+    op == OP_ATAN && return atan(u)
+    op == OP_SINH && return sinh(u)
+    op == OP_COSH && return cosh(u)
+    op == OP_SIGN && return smooth_sign(u)
     return tanh(u)
 end
 
@@ -71,11 +76,9 @@ function node_term(c::Matrix, tape::Tape, i::Int, k::Int)
         twice = 2 * convolution(c, a, a, k, 0:((k - 1) ÷ 2))
         return iseven(k) ? twice + square(c[k ÷ 2 + 1, a]) : twice
     end
-    (op == OP_SIN || op == OP_TANH) && return chain_term(c, a, tape.partner[i], k)
-    op == OP_EXPREL &&
-        return is_needed(c, tape.nodes[i]) ?
-            chain_term(c, a, tape.partner[i], k) :
-            oftype(u, NaN)
+    op == OP_EXPREL && !is_needed(c, tape.nodes[i]) && return oftype(u, NaN)
+    op in WITH_PARTNER && return chain_term(c, a, tape.partner[i], k)
+    op == OP_SIGN && return isfinite(c[1, i]) ? zero(u) : c[1, i]
     op == OP_COS && return -chain_term(c, a, tape.partner[i], k)
     op == OP_EXP && return chain_term(c, a, i, k)
     op == OP_LOG && return (u - chain_term(c, i, a, k, k - 1)) / c[1, a]

@@ -2,6 +2,7 @@
 
 include("failures.jl")
 include("step_size.jl")
+include("kinks.jl")
 include("taylor.jl")
 include("trajectories.jl")
 include("guided.jl")

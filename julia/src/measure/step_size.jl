@@ -27,6 +27,9 @@ function safe_fraction(terms::AbstractArray{T}, s::T) where {T}
     return s
 end
 
+# sinh is covered by its partner.
+const ABRUPT_OPERATIONS = (OP_SQRT, OP_TANH, OP_EXP, OP_LOG, OP_EXPREL, OP_ATAN, OP_COSH)
+
 """
     faithful_fraction(jet, s)
 
@@ -38,7 +41,7 @@ function faithful_fraction(jet::Jet{T, TapeField}, s::T) where {T}
     tape = jet.field.tape
     for i in 1:(jet.field.value_nodes)
         op = tape.nodes[i].op
-        tape.varies[i] && op in (OP_SQRT, OP_TANH, OP_EXP, OP_LOG, OP_EXPREL) || continue
+        tape.varies[i] && op in ABRUPT_OPERATIONS || continue
         tape.nodes[i].b < 0 && continue
         series = view(jet.work, 1:(jet.order), op == OP_SQRT ? i : tape.nodes[i].a)
         if op == OP_SQRT
@@ -46,6 +49,8 @@ function faithful_fraction(jet::Jet{T, TapeField}, s::T) where {T}
             zero_at === nothing || (s = zero_at * (1 + sqrt(eps(T)) / 100))
         elseif op == OP_TANH
             s = fraction_moving_within(series, tanh_leeway(series[1]), s)
+        elseif op == OP_ATAN || op == OP_COSH
+            s = fraction_moving_within(series, max(T(4), abs(series[1]) / 2), s)
         else
             leeway = op == OP_LOG ? 9 * series[1] / 10 : max(T(4), -series[1] / 2)
             s = fraction_moving_within(series, leeway, s)
@@ -76,6 +81,10 @@ function faithful_fraction(jet::Jet{T, NetworkField}, s::T) where {T}
         s = fraction_moving_within(series, tanh_leeway(series[1]), s)
     end
     return s
+end
+
+function faithful_fraction(jet::Jet{T, SumField}, s::T) where {T}
+    return faithful_fraction(jet.work.network, faithful_fraction(jet.work.terms, s))
 end
 
 """How far the argument `u` may move before a saturated tanh differs from ±1 by over rounding."""

@@ -26,6 +26,7 @@ mutable struct TaylorStepper{T, J <: Jet{T}}
     x::Vector{T}
     derivative::Matrix{T}
     log_determinant::T
+    crossings::Crossings{T}
 end
 
 function TaylorStepper(
@@ -54,6 +55,7 @@ function TaylorStepper(
         copy(x0),
         derivative,
         0,
+        Crossings{T}(-Inf, 0, 0),
     )
 end
 
@@ -72,6 +74,9 @@ function take_step!(stepper::TaylorStepper{T}) where {T}
     step = is_first ?
         max(s * unit / 10_000_000, 4 * eps(t)) :
         min(s * unit, stepper.max_step)
+    kinked = kinked_part(jet)
+    kinked === nothing ||
+        (step = step_past_kink!(stepper.crossings, kinked, stepper.clock, t, step))
     next = min(t + step, stepper.stop)
 
     stepper.previous, stepper.t = t, next
@@ -119,6 +124,12 @@ function carry_derivative!(stepper::TaylorStepper{T}, s) where {T}
         integral *= s
     end
     stepper.log_determinant += jet.h[] * integral
+    kinked_part(jet) === nothing && return stepper
+    jump = saltation(jet, s, stepper.clock + stepper.t, stepper.x)
+    jump === nothing && return stepper
+    stepper.derivative = jump * stepper.derivative
+    # It is the identity plus a matrix of rank one, so its trace gives its determinant.
+    stepper.log_determinant += log(abs(tr(jump) - d + 1))
     return stepper
 end
 

@@ -5,7 +5,9 @@ Computer-assisted proofs about flows. docs/certificates.md states what they prov
 - `flow/`: a C¹ Lohner-type Taylor integrator
 - `cycles/`: existence, multipliers, basins and distances
 - `taylor_models/`: polynomials with remainders, of a field on a box
+- `sublevel_sets/`: regions that no solution leaves
 - `equilibria/`: existence, eigenvalues and basins
+- `ranges/`: cycles and equilibria for all parameters in a box
 - `errors/`: the distance of a model's solutions from its target's
 - `operations/`: requests in, the entries of certificates out
 
@@ -17,6 +19,9 @@ using LinearAlgebra
 
 import ..Sanode
 import ..Sanode: circle_constant, exprel, literal, quiet_cos, quiet_sin, square, up_to
+import ..Sanode: quiet_tan, smooth_sign
+using ..Sanode: SumField, faithful_fraction, field_jacobian, kinked_part
+using ..Sanode: Divergence, NumericalFailure, TaylorStepper, is_finished, take_step!
 using ..Sanode: Message, array, number, read_field, vector
 using ..Sanode: Field, Jet, dimension, is_autonomous, stated_period
 using ..Sanode: compose!, expand!, expand_variational!, field_value, set_clock!
@@ -25,6 +30,7 @@ using ..Sanode: Node, Operation, Tape, TapeField, differentiate!, tape_series, t
 using ..Sanode: exprel_at, literal!, node!
 using ..Sanode: OP_ADD, OP_COS, OP_DIV, OP_LITERAL, OP_MUL, OP_NEG, OP_PI, OP_SIN, OP_SQUARE
 using ..Sanode: OP_STATE, OP_SUB, OP_TANH, OP_TIME
+using ..Sanode: OP_ATAN, OP_COSH, OP_SIGN, OP_SINH, OP_TAN
 
 include("intervals/arithmetic.jl")
 include("intervals/soundness.jl")
@@ -56,9 +62,15 @@ include("cycles/subdivision.jl")
 include("cycles/gates.jl")
 include("cycles/tube.jl")
 
+include("sublevel_sets/cells.jl")
+include("sublevel_sets/invariance.jl")
+
 include("equilibria/existence.jl")
 include("equilibria/contraction.jl")
-include("equilibria/trapping.jl")
+include("equilibria/basin.jl")
+
+include("ranges/cycles.jl")
+include("ranges/equilibria.jl")
 
 include("errors/mismatch.jl")
 include("errors/growth.jl")
@@ -67,5 +79,7 @@ include("operations/replies.jl")
 include("operations/cycle.jl")
 include("operations/equilibrium.jl")
 include("operations/error.jl")
+include("operations/ranges.jl")
+include("operations/region.jl")
 
 end

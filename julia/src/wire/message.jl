@@ -75,11 +75,19 @@ number(message::Message, name::String) = entry(message, name, Array{Float64, 0})
 vector(message::Message, name::String) = entry(message, name, Vector{Float64})
 array(message::Message, name::String) = entry(message, name, Array{Float64})
 
-"""The tape or network field whose entries start with `prefix`."""
+"""The tape, the network or their sum, whose entries start with `prefix`."""
 function read_field(request::Message, prefix::String = "field")
     kind = text(request, "$prefix.kind")
     kind == "tape" && return read_tape(request, prefix)
-    kind == "network" || throw(ArgumentError("the kind of field is unknown"))
+    kind == "network" && return read_network(request, prefix)
+    kind == "sum" || throw(ArgumentError("the kind of field is unknown"))
+    return SumField(
+        read_tape(request, "$prefix.terms"),
+        read_network(request, "$prefix.network"),
+    )
+end
+
+function read_network(request::Message, prefix::String)
     return NetworkField(
         array(request, "$prefix.W"),
         array(request, "$prefix.A"),

@@ -24,6 +24,21 @@ circle(prefix) = Message(
     "$prefix.period" => -1,
 )
 
+"""The same with a third component, a parameter, in place of 1/4."""
+circles() = merge(
+    circle("field"),
+    Message(
+        "field.ops" =>
+            "state state state square square add mul sub mul mul sub add literal",
+        "field.operands" => hcat(
+            [0, 1, 2, 0, 1, 3, 2, 2, 0, 1, 8, 9, 0],
+            [-1, -1, -1, -1, -1, 4, 5, 6, 7, 7, 1, 0, -1],
+        ),
+        "field.literals" => "0",
+        "field.outputs" => [10, 11, 12],
+    ),
+)
+
 """x' = -tanh x, y' = -tanh y. With `forcing`, each argument also has a wave of period 1."""
 sink(prefix, forcing = zeros(0)) = Message(
     "$prefix.kind" => "network",
@@ -90,25 +105,42 @@ function other_requests()
         "radius" => 1,
     )
     limits = ("not_before" => 0.1, "max_time" => 7.0, "max_steps" => 1000)
-    trap = (
-        "traps" => 1,
-        "radius" => 0.7,
-        "trap1.centre" => zeros(2),
-        "trap1.extent" => ones(2),
-        "trap1.exponents" => [2 0; 0 2],
-        "trap1.coefficients" => [1.2, 1.2],
+    disc_of(prefix, size) = (
+        "$prefix.centre" => zeros(2),
+        "$prefix.axes" => size * [1 0; 0 1],
+        "$prefix.exponents" => [2 0; 0 2],
+        "$prefix.coefficients" => [1.2, 1.2],
+    )
+    basin = ("widen" => 1, "sets" => 1, "radius" => 0.7, disc_of("set1", 1.0)...)
+    region = (
+        "states" => 2,
+        "lower" => zeros(2),
+        "upper" => zeros(2),
+        disc_of("set", 2.0)...,
     )
     legs = ("fields" => [0], "origins" => [0.0], "switches" => zeros(0), "reset" => 0)
     times = ("start" => 0.0, "until" => 0.1, "target.origin" => 0.0, "slack" => 0.01)
     box = ("lower" => zeros(2, 1), "upper" => fill(0.01, 2, 1))
     nodes = cycle(circle, "field", [1.0 -1.0; 0.0 0.0], 2π)
-    requests = [request("certify", nodes)]
+    range = ("lower" => [0.249], "upper" => [0.251], "scale" => ones(3))
+    requests = [
+        request("certify", nodes),
+        request(
+            "parameter_box",
+            circles(),
+            range...,
+            "guess" => [1.0, 0.0],
+            "field.guess_period" => 2π,
+        ),
+        request("parameter_box", circles(), range..., "guess" => zeros(2)),
+    ]
     for (field, other) in ((circle, sink), (sink, circle))
         pair = merge(field("field0"), other("target"))
         push!(
             requests,
             request("section_return", field("field"), disc..., limits...),
-            request("equilibrium", field("field"), "guess" => zeros(2), trap...),
+            request("equilibrium", field("field"), "guess" => zeros(2), basin...),
+            request("invariant_set", field("field"), region...),
             request("error_bounds", pair, legs..., times..., box...),
         )
     end

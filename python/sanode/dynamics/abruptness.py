@@ -1,7 +1,7 @@
 """What an integrator must know of a field's insides: where it can switch, and how it rounds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,15 +31,34 @@ class Switches:
 
     `jitter` takes two points, and bounds the field's rounding error at the first, in units of
     float64's precision. It leaves out whatever is the same at the second, as a saturated tanh is.
+
+    `kinks` lists the levels at whose zero the Jacobian jumps, and says if the field itself does.
     """
 
     levels: Callable[[Array, Array], Array]
     widths: Array
     jitter: Callable[[Array, Array], Array]
+    kinks: dict[int, bool] = field(default_factory=dict)
+
+    @property
+    def has_jumps(self) -> bool:
+        return any(self.kinks.values())
+
+    def __add__(self, other: "Switches") -> "Switches":
+        """Those of the sum of two fields."""
+        return Switches(
+            lambda t, x: np.concatenate([self.levels(t, x), other.levels(t, x)], axis=-1),
+            np.concatenate([self.widths, other.widths]),
+            lambda t, x: self.jitter(t, x) + other.jitter(t, x),
+            self.kinks | {len(self.widths) + k: jumps for k, jumps in other.kinks.items()},
+        )
 
     def reversed(self) -> "Switches":
         return Switches(
-            lambda t, x: self.levels(-t, x), self.widths, lambda t, x: self.jitter(-t, x)
+            lambda t, x: self.levels(-t, x),
+            self.widths,
+            lambda t, x: self.jitter(-t, x),
+            self.kinks,
         )
 
     def stacked(self, count: int) -> "Switches":
@@ -50,24 +69,30 @@ class Switches:
             lambda t, x: self.levels(*split(t, x)).reshape(len(t), -1),
             np.tile(self.widths, count),
             lambda t, x: self.jitter(*split(t, x)).ravel(),
+            {
+                n * len(self.widths) + k: jumps
+                for n in range(count)
+                for k, jumps in self.kinks.items()
+            },
         )
 
 
 def switches_of_tape(tape: Tape) -> Switches:
-    dim, (levels, widths) = len(tape.outputs), switch_tape(tape)
-    return Switches(Evaluator(levels, dim), np.array(widths), Evaluator(tape, dim).jitter)
+    dim, (levels, widths, kinks) = len(tape.outputs), switch_tape(tape)
+    jitter = Evaluator(tape, dim).jitter
+    return Switches(Evaluator(levels, dim), np.array(widths), jitter, kinks)
 
 
-def switches_of_network(field: "FieldArrays") -> Switches:
-    """Each unit is a switch, whose level is its argument."""
-    outer = np.abs(field.theta[:, -1])
-    inner = field.theta[:, :-1].transpose(1, 0, 2).reshape(-1, outer.size)
-    activate = _ACTIVATIONS[field.activation]
+def switches_of_network(network: "FieldArrays") -> Switches:
+    """Each neuron is a switch, whose level is its argument."""
+    outer = np.abs(network.theta[:, -1])
+    inner = network.theta[:, :-1].transpose(1, 0, 2).reshape(-1, outer.size)
+    activate = _ACTIVATIONS[network.activation]
 
     def inputs(t: Array, x: Array) -> Array:
         times = np.broadcast_to(t, x.shape[:-1]).ravel()
         given = np.column_stack(
-            [x.reshape(len(times), -1), field.time_features(times), np.ones_like(times)]
+            [x.reshape(len(times), -1), network.time_features(times), np.ones_like(times)]
         )
         return given.reshape(*x.shape[:-1], -1)
 
@@ -79,5 +104,5 @@ def switches_of_network(field: "FieldArrays") -> Switches:
         errors = np.where(here == there, 0.0, np.abs(here) + 1e8 * np.abs(nudged - here))
         return (outer * errors.reshape(*errors.shape[:-1], *outer.shape)).sum(axis=-1)
 
-    width = 0.0 if field.activation == "relu" else 1.0
+    width = 0.0 if network.activation == "relu" else 1.0
     return Switches(lambda t, x: inputs(t, x) @ inner, np.full(outer.size, width), jitter)

@@ -28,14 +28,16 @@ class Lookout:
 
     def __init__(self, subject: Subject, clock: float) -> None:
         self._switches, self._dim, self._clock = subject.switches, subject.dim, clock
-        self.limit = math.inf
+        self.limit, self._first_step = math.inf, 0.0
 
     def allows(self, step: OdeSolver, tolerance: Array) -> bool:
         """Whether the step just taken, to this absolute `tolerance`, can have missed nothing."""
         if not self._switches.widths.size:
             return True
         times = step.t_old + step.step_size * _SAMPLES
-        shortest = _NOISE * math.ulp(abs(self._clock) + abs(step.t))
+        if self._switches.kinks:  # a start may lie on one, where the time itself has no rounding
+            self._first_step = self._first_step or step.step_size
+        shortest = _NOISE * math.ulp(max(abs(self._clock) + abs(step.t), self._first_step))
         levels, widths = self._survey(times, step.dense_output()(times), shortest, tolerance)
 
         changes = np.abs(np.diff(np.arcsinh(levels / widths), axis=0))

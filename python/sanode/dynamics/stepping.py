@@ -9,6 +9,7 @@ from scipy.integrate import DOP853, LSODA, OdeSolver
 
 from sanode.checks import Array
 from sanode.dynamics.brief_events import Lookout
+from sanode.dynamics.jumps import Jumps
 from sanode.dynamics.subject import Subject
 from sanode.systems.failures import Divergence
 
@@ -65,6 +66,8 @@ class Stepper:
         self._x0, self._span, self._max_step = x0, span, max_step
         self._steps = self._stiff_reviews = 0
         self._lookout = Lookout(subject, clock)
+        self._jumps = Jumps(subject, clock) if subject.switches.kinks else None
+        self._has_jumped = False
         self._previous = x0
         self._recent_peak = self._reviewed_peak = np.abs(x0)
         # What the last review found: the tolerance, and how fast each component forgets an error.
@@ -90,7 +93,22 @@ class Stepper:
         np.minimum(self.low, x, out=self.low)
         np.maximum(self.high, x, out=self.high)
         self._recent_peak = np.maximum(self._recent_peak, np.abs(x))
+        if self._jumps and self.subject.switches.has_jumps:
+            self._heed_jumps(self._jumps, solver, t)
         return solver
+
+    def _heed_jumps(self, jumps: Jumps, solver: OdeSolver, start: float) -> None:
+        dim, x = self.subject.dim, solver.y[: self.subject.dim]
+        if self._steps % _REVIEW_EVERY == 0:
+            jumps.review(solver.t, x, solver.step_size, np.maximum(self.high, -self.low))
+        if self.scale is None:
+            return
+        ends = np.array([start, solver.t]), np.array([self._previous, x])
+        matrix = jumps.saltation(*ends, self.scale)
+        self._has_jumped = matrix is not None
+        if matrix is not None:
+            solver.y[dim:-1] = (matrix @ solver.y[dim:-1].reshape(dim, dim)).ravel()
+            solver.y[-1] += np.linalg.slogdet(matrix)[1]
 
     def _attempt(self, solver: OdeSolver) -> bool:
         """Take a step, and tell whether it may stand."""
@@ -119,12 +137,15 @@ class Stepper:
         self._atol = self._absolute_tolerance(start, y0, size, jacobian, 0.1 * natural)
         self._damping = np.abs(jacobian.diagonal())
         self._live_atol = self._atol + self._jitter(start, x0, velocity, step)
-        return self._new_solver(start, y0, step)
+        solver = self._new_solver(start, y0, step)
+        if self._jumps:
+            self._live_atol += self._jumps.allowance(solver, step)
+        return solver
 
     def _time_to_bend(self, velocity: Array, jacobian: Array, longest: float) -> float:
         """How long the field stays like its linearization, whose own time scale may be infinite."""
         start, time = self._span[0], 1e-12 * min(longest, 1.0)
-        while 100 * time < longest:
+        while 0 < 100 * time < longest:
             ahead = self._x0 + 100 * time * velocity
             change = 100 * time * jacobian @ velocity
             bend = np.abs(self._state_rhs(start, ahead) - velocity - change)
@@ -138,6 +159,8 @@ class Stepper:
     def _adjusted(self, solver: OdeSolver) -> OdeSolver:
         """The solver for the next step, with the tolerance and the longest step that suit it."""
         x, step, restart = solver.y[: self.subject.dim], solver.step_size, False
+        if self._has_jumped:
+            return self._new_solver(solver.t, solver.y, step)
         present = np.maximum(np.abs(x), np.abs(self._previous))
         has_fallen = (_STALE * present < self._reviewed_peak).any()
         if has_fallen or self._steps % _REVIEW_EVERY == 0 or self._steps in (1, 4):
@@ -148,6 +171,8 @@ class Stepper:
             return solver
         jitter = self._jitter(solver.t, x, (x - self._previous) / step, step)
         self._live_atol[:] = self._atol + jitter
+        if self._jumps:
+            self._live_atol += self._jumps.allowance(solver, step)
         if not self.stiff:
             solver.max_step = min(self._lookout.limit, self._max_step)
         # Only a new LSODA takes a new limit.
@@ -241,6 +266,8 @@ class Stepper:
         """How much rounding moves the field. A tolerance below it would stall the solver."""
         rhs = self.subject.rhs
         noise = EPSILON * np.abs(jacobian) @ np.abs(x)
+        if self.subject.switches.has_jumps:  # which the differences below would take for noise
+            return np.nan_to_num(noise, posinf=0)
         if self.subject.smooth:
             nudges = [(x + fraction * size) - x for fraction in (1e-11, 1e-8)]
             fine, coarse = (abs(rhs(t, x + h) - rhs(t, x - h) - 2 * jacobian @ h) for h in nudges)

@@ -5,15 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Rectangle
 
 from sanode.dynamics.orbits.orbit import Orbit
-from sanode.dynamics.subject import resolve
 from sanode.errors import InputError
 from sanode.models.cycle import CycleModel
 from sanode.models.model import Model
 from sanode.plots.evidence import latent_of
 from sanode.plots.style import BLACK, BLUE, GREEN, GREY, TEXT_SIZE, VERMILION, finish
 from sanode.proofs.certificate import Certificate
-from sanode.proofs.certification import digest_of
-from sanode.proofs.legs import digest_of_model
+from sanode.proofs.digests import is_about
 from sanode.proofs.rounding import at_least, at_most, digits_apart_from_one, enclosure
 
 # Past this modulus the unit circle would shrink to a dot.
@@ -81,8 +79,7 @@ def check_certificate(model: object, certificate: object) -> None:
         )
     if not isinstance(model, Model):
         raise InputError("certificate goes with a model. Draw any other certificate by itself.")
-    digest = digest_of_model(model) if certificate.kind == "error" else digest_of(resolve(model))
-    if digest != certificate.digest:
+    if not is_about(certificate, model):
         raise InputError("The certificate is about other weights. Certify this model again.")
 
 

@@ -49,7 +49,7 @@ class Candidate:
         return self.subject.message(prefix) | {
             f"{prefix}.guess": self.path.x[0] if self.nodes is None else self.nodes.T,
             f"{prefix}.guess_period": self.period,
-            f"{prefix}.scale": self._scale(),
+            f"{prefix}.scale": self.scale(),
         }
 
     def distance_from(self, states: Array) -> float:
@@ -58,7 +58,7 @@ class Candidate:
         polygon = ClosedCurve(np.array([self.path(time) for time in times]))
         return float(polygon.distance(states).max())
 
-    def _scale(self) -> Array:
+    def scale(self) -> Array:
         # A component that does not come back only shows the guess's error dying away. Its range
         # says nothing about its units.
         x = self.path.x.copy()

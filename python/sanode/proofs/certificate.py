@@ -16,13 +16,16 @@ from sanode.proofs.summaries import summary_of
 from sanode.text import Summarized
 
 FORMAT = "sanode-certificate"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MAX_FILE_BYTES = 2**26
 _SYSTEMS = ("system", "target_system")
-_KINDS = ("cycle", "equilibrium", "error")
+_KINDS = ("cycle", "equilibrium", "error", "region")
 # What a file of version 1 lacks.
 _SINCE_VERSION_2 = {"kind": "cycle"} | dict.fromkeys(
     (*_SYSTEMS, "eigenvalues", "tube_radius", "bound")
+)
+_SINCE_VERSION_3: dict[str, Any] = {"input_names": []} | dict.fromkeys(
+    ("parts", "confidence_region", "region", "sublevel_set")
 )
 
 
@@ -30,8 +33,13 @@ _SINCE_VERSION_2 = {"kind": "cycle"} | dict.fromkeys(
 class Certificate(Summarized):
     """The outcome of a proof. docs/certificates.md states exactly what each entry means.
 
-    Its `kind` is "cycle" from `certify`, "equilibrium" from `certify_equilibrium`, or "error" from
-    `certify_error`, whose `bound` holds for the starts and times in `settings`.
+    Its `kind` is "cycle" from `certify`, "equilibrium" from `certify_equilibrium`, "error" from
+    `certify_error`, whose `bound` holds for the starts and times in `settings`, or "region" from
+    `certify_bounded`, whose `region` holds the solution from that start for ever.
+
+    With "ranges" or "confidence" in `settings`, each entry holds for all of those parameters, and
+    `parts` lists the boxes of them that were proved, each with its verdict. That the
+    `confidence_region` holds the true coefficients is statistical, and not proved.
 
     Every pair is (lower, upper) and holds the true value. An entry is None where nothing was
     proved. Each of the `multipliers` and `eigenvalues` has a real pair and an imaginary pair.
@@ -80,6 +88,11 @@ class Certificate(Summarized):
     measured_distance_to_data: float | None = None
     eigenvalues: tuple[tuple[Bounds, Bounds], ...] | None = None
     bound: float | None = None
+    parts: tuple[tuple[str, tuple[Bounds, ...]], ...] | None = field(default=None, kw_only=True)
+    confidence_region: dict[str, Any] | None = field(default=None, kw_only=True)
+    input_names: tuple[str, ...] = field(default=(), kw_only=True)
+    region: tuple[Bounds, ...] | None = field(default=None, kw_only=True)
+    sublevel_set: dict[str, Any] | None = field(default=None, kw_only=True)
 
     @property
     def rho_proved(self) -> bool | None:
@@ -111,6 +124,8 @@ class Certificate(Summarized):
             raise InputError(f"{path} is not a certificate. Give a file from Certificate.save.")
         if saved.get("format_version") == 1:
             saved |= _SINCE_VERSION_2
+        if saved.get("format_version") in (1, 2):
+            saved |= _SINCE_VERSION_3
         elif saved.get("format_version") != FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {saved.get('format_version')!r}, and this sanode "
@@ -147,7 +162,8 @@ def _checked_entries(saved: dict[str, Any]) -> dict[str, Any]:
     kinds: dict[str, Any] = dict.fromkeys(texts, str)
     kinds |= {"names": list, "notes": list, "autonomous": bool, "settings": dict}
     kinds |= {"target_digest": str | None, "moves": type(None) if saved["period"] is None else bool}
-    kinds |= dict.fromkeys(_SYSTEMS, dict | None)
+    kinds |= dict.fromkeys((*_SYSTEMS, "confidence_region", "sublevel_set"), dict | None)
+    kinds |= {"input_names": list, "parts": list | None}
     entries = {name: saved[name] for name in kinds}
     for name, kind in kinds.items():
         if not isinstance(entries[name], kind):
@@ -163,6 +179,7 @@ def _checked_entries(saved: dict[str, Any]) -> dict[str, Any]:
     d = len(entries["names"])
     pairs = dict.fromkeys(("period", "spectral_radius", "phase_drift"), (2,)) | {
         "point": (d, 2),
+        "region": (d, 2),
         "monodromy": (d, d, 2),
         "multipliers": (d - entries["autonomous"], 2, 2),
         "eigenvalues": (d, 2, 2),
@@ -173,17 +190,56 @@ def _checked_entries(saved: dict[str, Any]) -> dict[str, Any]:
             entries[item.name] = _numbers(item.name, saved[item.name], shape, item.name in pairs)
 
     if entries["kind"] == "error":
-        for name, shape in {"box": (2, d), "start": (), "until": (), "reset": ()}.items():
-            if _numbers(name, entries["settings"][name], shape, False) is None:
-                raise ValueError(f"'{name}' is null")
+        _require(entries["settings"], {"box": (2, d), "start": (), "until": (), "reset": ()})
+    if entries["kind"] == "region":
+        _check_region(entries, d)
+    entries["parts"] = _checked_parts(entries)
     if entries["verdict"] != _implied_verdict(entries):
         raise ValueError("its verdict does not follow from its bounds")
     return entries
 
 
+def _require(table: dict[str, Any], shapes: dict[str, tuple[int, ...]]) -> None:
+    for name, shape in shapes.items():
+        if _numbers(name, table[name], shape, False) is None:
+            raise ValueError(f"'{name}' is null")
+
+
+def _check_region(entries: dict[str, Any], d: int) -> None:
+    count, found = len(entries["input_names"]), entries["sublevel_set"]
+    _require(entries["settings"], {"x0": (d,)} | ({"inputs": (2, count)} if count else {}))
+    if entries["region"] is not None:
+        n = len(found["coefficients"])
+        _require(found, {"centre": (d,), "extent": (d,), "exponents": (n, d), "coefficients": (n,)})
+
+
+def _checked_parts(entries: dict[str, Any]) -> Any:
+    settings, region = entries["settings"], entries["confidence_region"]
+    if region is not None:
+        count = len(region["names"])
+        _require(region, {"centre": (count,), "axes": (count, count)})
+        _require(settings, {"confidence": ()})
+        texts = [*dict(region["equations"]).values(), *region["names"]]
+        if not all(isinstance(text, str) for text in texts):
+            raise TypeError("the confidence region's equations and names are not text")
+    elif settings.get("ranges") is not None:
+        count = len(settings["ranges"])
+        _require(settings["ranges"], dict.fromkeys(settings["ranges"], (2,)))
+    elif entries["parts"] is None and settings.get("confidence") is None:
+        return None
+    else:
+        raise ValueError("it does not say which parameters vary")
+    if any(
+        verdict not in ("stable", "unstable") or box is None for verdict, box in entries["parts"]
+    ):
+        raise ValueError("'parts' is not a list of verdicts and boxes")
+    return tuple((v, _numbers("parts", box, (count, 2), True)) for v, box in entries["parts"])
+
+
 def _implied_verdict(entries: dict[str, Any]) -> str:
-    if entries["kind"] == "error":
-        return "undecided" if entries["bound"] is None else "bounded"
+    if entries["kind"] in ("error", "region"):
+        proved = entries["bound" if entries["kind"] == "error" else "region"]
+        return "undecided" if proved is None else "bounded"
     (lower, upper), neutral = entries["spectral_radius"] or (0, math.inf), 1
     if entries["kind"] == "equilibrium":
         real_parts = [real for real, _ in entries["eigenvalues"] or ()] or [(0, 0)]

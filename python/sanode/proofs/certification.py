@@ -1,7 +1,8 @@
 """From a field to a certificate: find the orbit in floats, then have Julia prove it."""
 
-import hashlib
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from sanode.errors import InputError, NumericalError
 from sanode.progress import Progress, Reporter, reporting
 from sanode.proofs.candidate import Candidate
 from sanode.proofs.certificate import Certificate, nested_tuples
+from sanode.proofs.coordinates import check_same_coordinates, check_same_state
+from sanode.proofs.digests import digest_of
+from sanode.proofs.parameters.family import Family, family_of
+from sanode.proofs.parameters.proving import Locate, prove_family
 from sanode.proofs.rounding import at_least, at_most, digits_apart_from_one
 
 # As the logarithm of a ratio. A rough guess is off by less.
@@ -43,6 +48,8 @@ def certify(
     target: object = None,
     basin: float | None = None,
     *,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    confidence: float | None = None,
     order: int = 16,
     tolerance: float = 1e-16,
     time_limit: float = 300.0,
@@ -54,14 +61,20 @@ def certify(
     the two cycles is proved too; with `Trajectories`, it is measured. `basin` asks for a basin and
     a tube of that radius, and the certificate holds the largest that were proved.
 
+    With `ranges`, such as {"mu": (0.4, 0.6)}, the orbit is proved for every value of the parameters
+    in that box, and its period and multipliers lie in the certificate's bounds for all of them.
+    `confidence`, such as 0.95, does the same over a fitted law's confidence region. Box by box,
+    Krawczyk's test −R G(0, p) + (I − R ∂G/∂z) U ⊂ U is passed for all p, for the gap G of a lap.
+
     `order` and `tolerance` set the Taylor steps. They change how tight the bounds are, never
     whether they are true. After `time_limit` seconds in Julia, what is proved so far is returned.
 
     A proof that fails gives the verdict "undecided" and the reason. It needs Julia, and raises
     `JuliaUnavailableError` without.
     """
-    field = _provable(subject, "The field")
-    reference = _checked_target(field, target)
+    family = family_of(subject, ranges, confidence)
+    field = _provable(subject if family is None else family.subject, "The field")
+    reference = _checked_target(subject, field, target)
     settings: dict[str, Any] = {
         "x0": None if x0 is None else field.state("x0", x0).tolist(),
         "period": None if period is None else positive("period", period),
@@ -72,6 +85,13 @@ def certify(
     }
     if x0 is None and field.start is None:
         raise InputError("Give x0, a state near the orbit: this field has no default start.")
+
+    if family is not None:
+        refuse_with_family(basin=basin, target=target)
+        proof = certificate_of_family("cycle", family, _guess, settings, progress)
+        if proof.verdict != "undecided":
+            proof = replace(proof, reason=_reason(proof.to_dict()))
+        return proof
 
     with reporting(progress) as report:
         julia_version = str(session.call("describe", {}, report)["version"])
@@ -108,10 +128,40 @@ def certify(
     )
 
 
-def digest_of(field: Subject) -> str:
-    """SHA-256 of exactly what Julia is given: the weights or the tape."""
-    content = wire.encode(dict(sorted(field.description.items())))
-    return f"sha256:{hashlib.sha256(content).hexdigest()}"
+def refuse_with_family(**options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(
+                f"{name} is proved for one field, so it cannot go with ranges or confidence. "
+                "Prove it in a call of its own."
+            )
+
+
+def certificate_of_family(
+    kind: str, family: Family, locate: Locate, settings: dict[str, Any], progress: Progress
+) -> Certificate:
+    """Its reason is left empty if the proof succeeds."""
+    field, settings = family.subject, settings | family.settings
+    with reporting(progress) as report:
+        julia_version = str(session.call("describe", {}, report)["version"])
+        entries = prove_family(family, locate, settings, report)
+    return Certificate(
+        kind=kind,
+        names=field.names,
+        autonomous=field.autonomous,
+        digest=family.digest,
+        system=field.written,
+        settings=settings,
+        julia_version=julia_version,
+        **entries,
+    )
+
+
+def _guess(
+    field: Subject, settings: dict[str, Any], report: Reporter
+) -> tuple[Array, float | None, Array]:
+    found = _candidate(field, settings["x0"], settings["period"], report)
+    return found.path.x[0], found.period, found.scale()
 
 
 def smooth_field(subject: object, role: str) -> Subject:
@@ -134,25 +184,17 @@ def _provable(subject: object, role: str) -> Subject:
     return field
 
 
-def _checked_target(field: Subject, target: object) -> Subject | Trajectories | None:
+def _checked_target(subject: Any, field: Subject, target: Any) -> Subject | Trajectories | None:
     if target is None:
         return None
-    checked = target if isinstance(target, Trajectories) else _provable(target, "The target")
+    check_same_coordinates(subject, target)
+    if isinstance(target, Trajectories):
+        is_wide = hasattr(subject, "latent") and target.names == subject.names
+        checked = subject._projected(target)[0] if is_wide else target
+    else:
+        checked = _provable(target, "The target")
     check_same_state(field.dim, field.names, checked)
     return checked
-
-
-def check_same_state(dim: int, names: tuple[str, ...], target: Subject | Trajectories) -> None:
-    if target.dim != dim:
-        raise InputError(
-            f"The target has {target.dim} components and the field has {dim}, so they cannot be "
-            "compared. Give a target with the same state, hidden or delayed components included."
-        )
-    if tuple(target.names) != names and set(target.names) == set(names):
-        raise InputError(
-            f"The target lists its components as {target.names} and the field as {names}. "
-            "Put them in the same order."
-        )
 
 
 def _prove(

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Mapping
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -16,12 +18,19 @@ from sanode.dynamics.subject import Subject
 from sanode.errors import InputError, NumericalError
 from sanode.progress import Progress, Reporter, reporting
 from sanode.proofs.certificate import Certificate, nested_tuples
-from sanode.proofs.certification import digest_of, smooth_field
+from sanode.proofs.certification import (
+    certificate_of_family,
+    refuse_with_family,
+    smooth_field,
+)
+from sanode.proofs.digests import digest_of
+from sanode.proofs.parameters.family import family_of
+from sanode.proofs.regions.basins import GAP, BasinSearch
+from sanode.proofs.regions.sublevel import SublevelSet
 from sanode.proofs.rounding import at_least, at_most
-from sanode.proofs.traps import Trap, TrapSearch
 from sanode.systems.failures import Divergence
 
-# Each trap is at most this much wider than the last, so that no polynomial spans many scales.
+# Each sublevel set is at most this much wider than the last, so that no V spans many scales.
 _STRIDE = 3.0
 # A radius this near to one that failed is not worth a try.
 _LEAST_GAIN = 1.1
@@ -35,6 +44,8 @@ def certify_equilibrium(
     x0: ArrayLike | None = None,
     basin: float | None = None,
     *,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    confidence: float | None = None,
     time_limit: float = 300.0,
     progress: Progress = False,
 ) -> Certificate:
@@ -47,8 +58,12 @@ def certify_equilibrium(
     `x0` is a guess at x*. Without it, a model or a built-in system looks where it comes to rest.
     `basin` asks for that radius, and the certificate holds the largest that was proved within
     `time_limit` seconds. A proof that fails gives the verdict "undecided" and the reason.
+
+    `ranges` and `confidence` are as for `certify`. For each p in a box, f(·, p) has a zero by
+    Krawczyk's test: −R f(x(p), p) + (I − R Df) U ⊂ U, where x(p) is a linear guess at it.
     """
-    field = smooth_field(subject, "The field")
+    family = family_of(subject, ranges, confidence)
+    field = smooth_field(subject if family is None else family.subject, "The field")
     if not field.autonomous:
         raise InputError(
             "The field depends on time, and only an autonomous one has its equilibria proved. "
@@ -61,6 +76,13 @@ def certify_equilibrium(
     }
     if x0 is None and field.start is None:
         raise InputError("Give x0, a state near the equilibrium: this field has no default start.")
+
+    if family is not None:
+        refuse_with_family(basin=basin)
+        proof = certificate_of_family("equilibrium", family, _guess, settings, progress)
+        if proof.verdict != "undecided":
+            proof = replace(proof, reason=_reason(proof.to_dict()))
+        return proof
 
     with reporting(progress) as report:
         julia_version = str(session.call("describe", {}, report)["version"])
@@ -83,13 +105,13 @@ def certify_equilibrium(
 
 def _prove(field: Subject, settings: dict[str, Any], report: Reporter) -> wire.Message:
     report("Proving that the equilibrium exists", None)
-    x0, deadline = settings["x0"], time.monotonic() + settings["time_limit"]
+    deadline = time.monotonic() + settings["time_limit"]
     try:
-        guess, moves_on = (np.array(x0), False) if x0 else _where_it_leads(field)
-        point = find_equilibrium(field, guess, prefer_stable=moves_on)
+        point, _, scale = _guess(field, settings, report)
     except NumericalError as error:
         return {"verdict": "undecided", "reason": str(error)}
-    request = field.message() | {"guess": point, "scale": balanced_units(field, point)}
+    request = field.message() | {"guess": point, "scale": scale}
+    request |= {} if settings["basin"] is None else {"widen": True}
     reply = session.call("equilibrium", request | {"time_limit": settings["time_limit"]}, report)
     if reply["verdict"] == "stable" and "basin_radius" not in reply:
         cause = reply.get("reason", "The slowest decay is lost in rounding beside the other rates.")
@@ -108,6 +130,13 @@ def _prove(field: Subject, settings: dict[str, Any], report: Reporter) -> wire.M
         )
         reply["notes"] = f"The basin is smaller than was asked for, because {cause}"
     return reply | {"basin_radius": ladder.radius}
+
+
+def _guess(field: Subject, settings: dict[str, Any], _: Reporter) -> tuple[Array, None, Array]:
+    x0 = settings["x0"]
+    guess, moves_on = (np.array(x0), False) if x0 else _where_it_leads(field)
+    point = find_equilibrium(field, guess, prefer_stable=moves_on)
+    return point, None, balanced_units(field, point)
 
 
 def _where_it_leads(field: Subject) -> tuple[Array, bool]:
@@ -129,14 +158,14 @@ def _where_it_leads(field: Subject) -> tuple[Array, bool]:
 
 
 class _Ladder:
-    """Ever larger traps, each proved to drain into those before it."""
+    """Ever larger sublevel sets, each proved to drain into those before it."""
 
     def __init__(
         self, field: Subject, request: dict[str, Any], local: wire.Message, deadline: float
     ) -> None:
         self.field, self.request, self.deadline = field, request, deadline
         self.core, self.radius = local["core"], float(local["basin_radius"])
-        self.traps: list[Trap] = []
+        self.sets: list[SublevelSet] = []
 
     def climb(self, wanted: float, report: Reporter) -> None:
         """A radius that fails is tried again from nearer, where more is known to converge."""
@@ -148,16 +177,16 @@ class _Ladder:
                 stride = math.sqrt(radius / self.radius)
 
     def _reach(self, radius: float, report: Reporter) -> bool:
-        search = TrapSearch(self.field, self.request["guess"], radius, self._known, self.deadline)
-        for trap in search:
-            request = self.request | {"radius": radius, "traps": len(self.traps) + 1}
-            for k, each in enumerate([*self.traps, trap], start=1):
-                request |= each.message(f"trap{k}")
+        search = BasinSearch(self.field, self.request["guess"], radius, self._known, self.deadline)
+        for found in search:
+            request = self.request | {"radius": radius, "sets": len(self.sets) + 1}
+            for k, each in enumerate([*self.sets, found], start=1):
+                request |= each.message(f"set{k}")
             left = self.deadline - time.monotonic()
             reply = session.call("equilibrium", request | {"time_limit": left}, report)
-            if "trapped" in reply:
+            if "converges" in reply:
                 self.radius = radius
-                self.traps.append(trap)
+                self.sets.append(found)
                 return True
             if "obstacle" not in reply:
                 break
@@ -166,8 +195,8 @@ class _Ladder:
 
     def _known(self, x: Array) -> np.ndarray:
         known = np.linalg.norm((x - self.request["guess"]) @ self.core.T, axis=1) < 0.9
-        for trap in self.traps:
-            known[~known] = trap.well_inside(x[~known])
+        for found in self.sets:
+            known[~known] = found.holds(x[~known], GAP)
         return known
 
 
@@ -176,7 +205,7 @@ def _reason(reply: wire.Message) -> str:
         return str(reply["reason"])
     if "eigenvalues" not in reply:
         return "An equilibrium exists, but its eigenvalues could not be enclosed."
-    lower, upper = reply["eigenvalues"][:, 0].max(axis=0)
+    lower, upper = np.array(reply["eigenvalues"])[:, 0].max(axis=0)
     found = "An equilibrium exists"
     if reply["verdict"] == "stable":
         return f"{found}. No eigenvalue has a real part above {at_most(upper)}, so it attracts."

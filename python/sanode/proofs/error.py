@@ -1,9 +1,9 @@
 """From a model and its target to a proved bound on their distance."""
 
 import math
-import os
 import time
 from functools import partial
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from sanode import checks
 from sanode.bridge import session
-from sanode.bridge.helpers import Call, Helpers
+from sanode.bridge.helpers import Call
 from sanode.checks import Array
 from sanode.dynamics.path import Path, natural_scale
 from sanode.dynamics.stepping import Stepper
@@ -19,18 +19,19 @@ from sanode.dynamics.subject import Subject
 from sanode.errors import InputError
 from sanode.progress import Progress, Reporter, reporting
 from sanode.proofs.certificate import Certificate
-from sanode.proofs.certification import check_same_state, digest_of
+from sanode.proofs.certification import smooth_field
+from sanode.proofs.coordinates import check_same_coordinates, check_same_state
 from sanode.proofs.cover import Cover
-from sanode.proofs.legs import bare_field, digest_of_model, first_time, legs_of
+from sanode.proofs.digests import digest_of, digest_of_model
+from sanode.proofs.legs import first_time, legs_of
 from sanode.proofs.rounding import at_most
+from sanode.proofs.sharing import share_out
 from sanode.systems.failures import Divergence
 
-# Another Julia compiles for about ten seconds before it helps, which a short proof never repays.
-_SECONDS_ALONE = 5.0
-_USUAL_WORKERS, _MOST_WORKERS = 8, 256
+_MOST_WORKERS = 256
 # Doubt about the fields' difference may add this share to the error before it is worth curing.
 _SLACK = 0.08
-_IDLE_SECONDS = 0.02
+_SCALING_STEPS = 2000
 
 
 def certify_error(
@@ -55,9 +56,10 @@ def certify_error(
     cores. After `time_limit` seconds the best bound so far is returned. If there is none, `bound`
     is None, and `reason` says why.
     """
+    check_same_coordinates(model, target)
     # A model of many columns is proved in its principal components.
     model, target = (getattr(each, "latent", each) for each in (model, target))
-    truth = bare_field(target, "The target")
+    truth = smooth_field(target, "The target")
     begin = first_time(model) if start is None else _time("start", start)
     end = _time("until", until)
     if not 0 < end - begin < math.inf:
@@ -66,16 +68,16 @@ def certify_error(
     check_same_state(legs.fields[0].dim, legs.names, truth)
     lower, upper = _corners(box, truth)
     limit = checks.positive("time_limit", time_limit)
-    count = min(_cores(), _USUAL_WORKERS) if workers is None else workers
-    count = checks.whole_number("workers", count, most=_MOST_WORKERS)
+    count = None if workers is None else checks.whole_number("workers", workers, most=_MOST_WORKERS)
 
     request = legs.message() | truth.message("target") | {"target.origin": truth.epoch}
     request |= {"start": begin, "until": end, "reset": float(reset)}
     with reporting(progress) as report:
         julia_version = str(session.call("describe", {}, report)["version"])
-        scale = _scale(truth, lower, upper, begin, end)
+        deadline = time.monotonic() + limit
+        scale = _scale(truth, lower, upper, begin, end, deadline)
         cover = Cover(lower, upper, scale)
-        _Refinement(cover, request | {"scale": scale}, time.monotonic() + limit).run(count, report)
+        _Refinement(cover, request | {"scale": scale}, deadline).run(count, report)
 
     bound = float(cover.worst.bounds[-1])
     late = "Time ran out while the bound was still falling. Raise time_limit to tighten it."
@@ -106,38 +108,27 @@ class _Refinement:
     def __init__(self, cover: Cover, request: dict[str, Any], deadline: float) -> None:
         self.cover, self.request, self.deadline = cover, request, deadline
 
-    def run(self, workers: int, report: Reporter) -> None:
+    def run(self, workers: int | None, report: Reporter) -> None:
+        def show() -> None:
+            bound = self.cover.worst.bounds[-1]
+            found = f"at most {at_most(bound)}" if bound < math.inf else "no bound yet"
+            report(f"Bounding the error: {found}, on {len(self.cover)} boxes", None)
+
         report("Bounding the error", None)
         self.cover.sample(partial(self._judge, session.call))
-        compiled = time.monotonic()
-        with Helpers(self._help) as helpers:
-            try:
-                while self._goes_on():
-                    bound = self.cover.worst.bounds[-1]
-                    found = f"at most {at_most(bound)}" if bound < math.inf else "no bound yet"
-                    report(f"Bounding the error: {found}, on {len(self.cover)} boxes", None)
-                    self._step(session.call)
-                    if time.monotonic() - compiled > _SECONDS_ALONE:
-                        helpers.start(workers - 1)
-            finally:
-                self.deadline = -math.inf
-
-    def _goes_on(self) -> bool:
-        return time.monotonic() < self.deadline and not self.cover.is_finished
-
-    def _step(self, call: Call) -> None:
-        if not self.cover.refine(partial(self._judge, call)):
-            time.sleep(_IDLE_SECONDS)
-
-    def _help(self, call: Call) -> None:
-        # It compiles on a box that nobody waits for.
         point = self.cover.worst.lower[None]
-        self._judge(call, point, point)
-        while self._goes_on():
-            self._step(call)
+        share_out(
+            step=lambda call: self.cover.refine(partial(self._judge, call)),
+            warm_up=lambda call: self._judge(call, point, point),
+            goes_on=lambda: time.monotonic() < self.deadline and not self.cover.is_finished,
+            show=show,
+            workers=workers,
+        )
 
     def _judge(self, call: Call, lower: Array, upper: Array) -> tuple[Array, Array]:
         slack = _SLACK * self.cover.estimate / (self.request["until"] - self.request["start"])
+        # One float wider, so that they hold the decimals that the corners stand for.
+        lower, upper = np.nextafter(lower, -np.inf), np.nextafter(upper, np.inf)
         boxes = {"lower": lower.T, "upper": upper.T, "slack": slack}
         left = {"time_limit": self.deadline - time.monotonic()}
         reply = call("error_bounds", self.request | boxes | left)
@@ -156,8 +147,8 @@ def _reason(cover: Cover) -> str:
     near = ", ".join(f"{x:.6g}" for x in worst.lower[:8])
     return (
         f"The solutions from near ({near}) could not be enclosed. They blow up, reach a point "
-        "where a field is not smooth, or drift too far apart. Give an earlier until, or a box "
-        "without them."
+        "where a field is not smooth (such as a kink of abs, sign, min or max), or drift too far "
+        "apart. Give an earlier until, or a box without them."
     )
 
 
@@ -179,16 +170,17 @@ def _corners(box: Any, field: Subject) -> tuple[Array, Array]:
     return lower, upper
 
 
-def _scale(target: Subject, lower: Array, upper: Array, start: float, until: float) -> Array:
-    """A unit for each component, from the box and from the solution from its middle."""
+def _scale(
+    target: Subject, lower: Array, upper: Array, start: float, until: float, deadline: float
+) -> Array:
+    """A unit for each component, from the box and from the early solution from its middle."""
     middle = lower / 2 + upper / 2
     path, clock = Path(middle), start - target.epoch
+    steps = Stepper(target, middle, (0.0, until - start), 1e-6, clock=clock)
     try:
-        path.extend(Stepper(target, middle, (0.0, until - start), 1e-6, clock=clock))
+        path.extend(takewhile(lambda _: time.monotonic() < deadline, islice(steps, _SCALING_STEPS)))
     except Divergence:
+        path = Path(middle)
+    if not path.t[-1] > 1e-300:
         return np.where(upper > lower, upper - lower, 1.0).clip(1e-100, 1e100)
     return natural_scale(target, clock + path.t, path.x, upper - lower).clip(1e-100, 1e100)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

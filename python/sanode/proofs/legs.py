@@ -1,16 +1,14 @@
 """A model as the fields that `predict` runs one after another."""
 
-import hashlib
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sanode.bridge import wire
-from sanode.dynamics.subject import Subject, resolve
+from sanode.dynamics.subject import Subject, fields_of
 from sanode.errors import InputError
-from sanode.proofs.certification import digest_of, smooth_field
+from sanode.proofs.certification import smooth_field
 from sanode.systems.system import System
 
 _MOST_PERIODS = 10_000
@@ -37,24 +35,15 @@ def first_time(model: object) -> float:
     return float(getattr(model, "starts", [0.0])[0])
 
 
-def bare_field(subject: object, role: str) -> Subject:
-    if getattr(subject, "readout", None) is not None:
-        raise InputError(
-            f"{role} shows its state through a read-out, so its error is not that of its field. "
-            "Measure it with score."
-        )
-    return smooth_field(subject, role)
-
-
 def legs_of(model: Any, start: float, until: float, reset: bool) -> Legs:
     strategy = None if isinstance(model, System) else getattr(model, "strategy", None)
     if strategy not in ("mpc", "floquet"):
         if reset:
             raise InputError("Only a windowed or a cycle model has resets. Leave reset out.")
-        field = bare_field(model, "The model")
+        field = smooth_field(model, "The model")
         return Legs((field,), field.names, [0], [field.epoch], [])
 
-    fields = tuple(smooth_field(field, "The model") for field in model.fields)
+    fields = tuple(smooth_field(field, "The model") for field in fields_of(model))
     model._check_span(np.array([start, until]))
     if strategy == "mpc":
         order, origins = list(range(len(fields))), model.starts.tolist()
@@ -65,21 +54,9 @@ def legs_of(model: Any, start: float, until: float, reset: bool) -> Legs:
 
         if until - start > _MOST_PERIODS * model.period:
             raise InputError(f"until is over {_MOST_PERIODS} periods away. Give an earlier time.")
-        arrays = model.fields[0].arrays()
-        pieces = cycle_pieces(arrays, first_time(model), model.period, start, until, reset)
+        pieces = cycle_pieces(model._field(0), first_time(model), model.period, start, until, reset)
         order = [0] * len(pieces)
         origins, ends = ([piece[k] for piece in pieces] for k in (1, 2))
     first = next(k for k, end in enumerate(ends) if end > start)
     last = next(k for k, end in enumerate(ends) if end >= until) + 1
     return Legs(fields, model.names, order[first:last], origins[first:last], ends[first : last - 1])
-
-
-def digest_of_model(model: Any) -> str:
-    """Of all its fields and their clocks."""
-    if not hasattr(model, "fields"):
-        return digest_of(resolve(model))
-    digests = " ".join(digest_of(resolve(field)) for field in model.fields)
-    clocks = [*model.starts, getattr(model, "period", 0.0)]
-    return (
-        f"sha256:{hashlib.sha256(wire.encode({'fields': digests, 'clocks': clocks})).hexdigest()}"
-    )

@@ -1,8 +1,17 @@
 """A certificate in words. Every bound is rounded outward."""
 
+import math
+from collections.abc import Container
 from typing import TYPE_CHECKING, Any
 
-from sanode.proofs.rounding import Bounds, at_least, at_most, digits_apart_from_one, enclosure
+from sanode.proofs.rounding import (
+    Bounds,
+    at_least,
+    at_most,
+    box_text,
+    digits_apart_from_one,
+    enclosure,
+)
 from sanode.text import summary
 
 if TYPE_CHECKING:
@@ -13,6 +22,7 @@ _TITLES = {
     "cycle": "Certificate",
     "equilibrium": "Certificate of an equilibrium",
     "error": "Certificate of a model's error",
+    "region": "Certificate of a region",
 }
 
 
@@ -20,13 +30,55 @@ def summary_of(proof: "Certificate") -> str:
     status = "" if proof.verdict == "undecided" else " (proved)"
     if status and proof.moves is False:
         status += ", but it may be an equilibrium and not a cycle"
-    rows = [("reason", proof.reason), *_system_rows("system", proof.system)]
-    rows += [*_orbit_rows(proof), *_guarantee_rows(proof)]
+    varying = proof.settings.get("ranges") or ()
+    rows = [("reason", proof.reason), *_system_rows("system", proof.system, varying)]
+    rows += [*_parameter_rows(proof), *_orbit_rows(proof), *_guarantee_rows(proof)]
+    if proof.kind == "region":
+        rows += _region_rows(proof)
     if proof.kind == "error":
         rows += _error_rows(proof)
     rows += _system_rows("target", proof.target_system)
     rows += [("note", note) for note in proof.notes]
     return summary(f"{_TITLES[proof.kind]}: {proof.verdict}{status}", rows)
+
+
+def scope_of(proof: "Certificate") -> str:
+    """The parameters for which it speaks, as in "every mu in [0.4, 0.6]", or ""."""
+    if proof.confidence_region is not None:
+        return (
+            f"all coefficients in the {100 * proof.settings['confidence']:.10g} % confidence region"
+        )
+    ranges = proof.settings.get("ranges")
+    return f"every {box_text(list(ranges), list(ranges.values()))}" if ranges else ""
+
+
+def _parameter_rows(proof: "Certificate") -> list[tuple[str, str]]:
+    if proof.parts is None:
+        return []
+    rows = [("asked for" if proof.verdict == "undecided" else "proved for", scope_of(proof))]
+    if (region := proof.confidence_region) is not None:
+        law = [f"{name}' = {text}" for name, text in region["equations"].items()]
+        sizes = zip(region["names"], region["centre"], region["axes"], strict=True)
+        spans = [f"{name} = {value:.6g} +- {math.hypot(*row):.2g}" for name, value, row in sizes]
+        doubt = "that this region holds the true coefficients, if the law's form is right"
+        rows += [*_listed("law", law), *_listed("coefficients", spans)]
+        return [*rows, ("statistical", f"{doubt} (not proved)")]
+    if proof.verdict == "undecided":
+        names = list(proof.settings["ranges"])
+        boxes = [f"{verdict} for {box_text(names, box, 6)}" for verdict, box in proof.parts]
+        rows += _listed("proved", boxes)
+    return rows
+
+
+def _region_rows(proof: "Certificate") -> list[tuple[str, str]]:
+    settings, sides = proof.settings, zip(proof.names, proof.region or (), strict=False)
+    rows = _listed("region", [f"{name} in {enclosure(bounds)}" for name, bounds in sides])
+    start = zip(proof.names, settings["x0"], strict=True)
+    rows += _listed("start", [f"{name} = {value!r}" for name, value in start])
+    if proof.input_names:
+        bounds = list(zip(*settings["inputs"], strict=True))
+        rows.append(("inputs", f"any signal with {box_text(proof.input_names, bounds, 6)}"))
+    return rows
 
 
 def _orbit_rows(proof: "Certificate") -> list[tuple[str, str]]:
@@ -83,11 +135,15 @@ def _error_rows(proof: "Certificate") -> list[tuple[str, str]]:
     return [*rows, ("times", times + ", with resets" * bool(settings["reset"]))]
 
 
-def _system_rows(label: str, system: dict[str, Any] | None) -> list[tuple[str, str]]:
+def _system_rows(
+    label: str, system: dict[str, Any] | None, varying: Container[str] = ()
+) -> list[tuple[str, str]]:
     if system is None:
         return []
     rows = _listed(label, [f"{name}' = {text}" for name, text in system["equations"].items()])
-    constants = [f"{name} = {text}" for name, text in system["parameters"].items()]
+    constants = [
+        f"{name} = {text}" for name, text in system["parameters"].items() if name not in varying
+    ]
     if system["period"] is not None:
         constants.append(f"forcing period {system['period']}")
     return [*rows, ("", f"with {', '.join(constants)}")] if constants else rows

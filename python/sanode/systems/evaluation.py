@@ -52,6 +52,8 @@ class Evaluator:
         with np.errstate(all="ignore"):
             inputs = [*np.moveaxis(x, -1, 0), np.asarray(t, dtype=np.float64)]
             values = self._run(self._on_arrays, inputs, np.float64, parameters)
+        if not self._outputs:
+            return np.empty((*np.broadcast_shapes(x.shape[:-1], np.shape(t)), 0))
         outputs = (values[slot] for slot in self._outputs)
         return np.stack(np.broadcast_arrays(x[..., 0], t, *outputs)[2:], axis=-1)
 

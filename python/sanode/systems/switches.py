@@ -14,8 +14,11 @@ _WIDTHS = dict.fromkeys(("tanh", "atan", "exp", "exprel", "sinh", "cosh"), 1.0)
 _WIDTHS |= dict.fromkeys(("sqrt", "log", "pow", "abs", "sign"), 0.0)
 
 
-def switch_tape(tape: Tape) -> tuple[Tape, list[float]]:
-    """A tape whose outputs each set off a pulse, a jump or a kink near zero, and their widths."""
+def switch_tape(tape: Tape) -> tuple[Tape, list[float], dict[int, bool]]:
+    """A tape whose outputs each set off a pulse, a jump or a kink near zero, and their widths.
+
+    Last come the outputs that mark a kink, each with whether the field jumps there.
+    """
     widths: dict[int, float] = {}
 
     def watch(node: int, width: float) -> None:
@@ -28,7 +31,8 @@ def switch_tape(tape: Tape) -> tuple[Tape, list[float]]:
     gaps = tuple(Node("sub", a, b) for op, a, b in tape.nodes if op in ("min", "max"))
     tape = replace(tape, nodes=tape.nodes + gaps)
     degrees, positive = _degrees(tape), _positive_nodes(tape)
-    for index in range(len(tape.nodes) - len(gaps), len(tape.nodes)):
+    differences = range(len(tape.nodes) - len(gaps), len(tape.nodes))
+    for index in differences:
         watch(index, 0.0)
     for index, (op, a, b) in enumerate(tape.nodes):
         if op in _WIDTHS:
@@ -47,7 +51,11 @@ def switch_tape(tape: Tape) -> tuple[Tape, list[float]]:
         if tape.nodes[index].op in ("sin", "cos", "tan"):
             watch(index, 1.0)
     nodes = tape.nodes[: max(needed, default=-1) + 1]
-    return replace(tape, nodes=nodes, outputs=tuple(widths), period=-1), list(widths.values())
+    signed = {a for op, a, _ in tape.nodes if op == "sign"}
+    kinked = signed | {a for op, a, _ in tape.nodes if op == "abs"} | set(differences)
+    kinks = {k: node in signed for k, node in enumerate(widths) if node in kinked}
+    levels = replace(tape, nodes=nodes, outputs=tuple(widths), period=-1)
+    return levels, list(widths.values()), kinks
 
 
 def _degrees(tape: Tape) -> list[int]:

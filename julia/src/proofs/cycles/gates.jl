@@ -156,7 +156,7 @@ those after it. `resolving(radius)` is an integrator fine enough for a disc of t
 """
 function open_gates!(resolving, gates::Gates, goal::Float64, progress)
     longest = opnorm(gates.sections[1].basis * gates.axes[1])
-    radius, stride = min(gates.basin.radius / longest, goal), 4.0
+    radius, stride = min(max(gates.basin.radius / longest, gates.radii[1]), goal), 4.0
     while radius < goal && stride > 1.05
         progress("Widening the tube: on the section", NaN)
         next = min(stride * radius, goal)
@@ -167,7 +167,10 @@ function open_gates!(resolving, gates::Gates, goal::Float64, progress)
     integrator = resolving(radius)
     for k in length(gates.steps):-1:2
         progress("Widening the tube: on section $k", NaN)
-        any(share -> try_disc!(integrator, gates, k, share * radius), (1.0, 0.7, 0.4))
+        any((1.0, 0.7, 0.4)) do share
+            share * radius <= gates.radii[k] ||
+                try_disc!(integrator, gates, k, share * radius)
+        end
     end
     return radius
 end

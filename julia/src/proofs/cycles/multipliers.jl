@@ -13,9 +13,13 @@ function monodromy_determinant(cycle::Cycle)
     return exp(integral)
 end
 
-"""The Floquet multipliers, or `nothing`. A single one is det M, since the flow's own is 1."""
+"""The Floquet multipliers, or `nothing`."""
 function multipliers(cycle::Cycle, scale::Vector{Float64})
-    A, units = return_derivative(cycle), scale[cycle.map.kept]
+    return multipliers(cycle, return_derivative(cycle), scale[cycle.map.kept])
+end
+
+"""From the return map's derivative `A`. A single one is det M, since the flow's own is 1."""
+function multipliers(cycle::Cycle, A::IntervalMatrix, units::Vector{Float64})
     if length(A) == 1
         value = meet(monodromy_determinant(cycle), A[1])
         isfinite(value) && return Spectrum([Complex(value, zero(Interval))], value)

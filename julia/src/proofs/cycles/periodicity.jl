@@ -99,7 +99,8 @@ function node_change(tape::Tape, constants::Vector{Exact}, node::Node, a::Change
             !tape.varies[node.a] &&
             return product(constants[node.a], b)
     elseif a === :flips
-        op in (OP_SIN, OP_COS, OP_TANH) && return signed_change(op != OP_COS)
+        op in (OP_SIN, OP_TANH, OP_TAN, OP_ATAN, OP_SINH, OP_SIGN) && return :flips
+        op in (OP_COS, OP_COSH) && return Exact(0)
     elseif (op == OP_SIN || op == OP_COS) && a isa Exact
         half_turns = product(a, atom(0), -1)
         is_whole = isempty(half_turns.powers) && isinteger(half_turns.ratio)
@@ -156,6 +157,15 @@ function exact_period(field::NetworkField)
     return field.encoding == :periodic ?
         (Interval(field.period), true) :
         throw(NOT_PERIODIC)
+end
+
+"""Where both parts have a clock, the equations must repeat after the network's float period."""
+function exact_period(field::SumField)
+    is_autonomous(field.network) && return exact_period(field.terms)
+    period, terms = exact_period(field.network)[1], field.terms
+    T = Exact(Rational{BigInt}(period.lo))
+    changes = changes_after(terms, exact_constants(terms.tape), T)
+    return all(repeats, changes[terms.outputs]) ? (period, true) : throw(NOT_PERIODIC)
 end
 
 const NOT_PERIODIC = ProofFailure(

@@ -70,14 +70,20 @@ function land(integrator::Integrator, map::Stroboscope, sweep::Sweep, least_reac
     return Landing(sweep.set.C, offset, derivative(sweep, slid), slid)
 end
 
+"""Encloses normal ⋅ (x - origin) at the end of a sweep."""
+function heights_above(map::Section, sweep::Sweep)
+    return (
+        end_offset(map, sweep, map.normal) + (map.normal ⋆ sweep.set.C) ⋆ sweep.set.box
+    )[1]
+end
+
 """
 Within the slide, normal ⋅ x rises at a rate of at least `speed.lo` > 0. So if that rate covers
 every height above or below the plane in the time `reach`, each solution crosses it exactly once.
 It moves there along its mean velocity, which `projection` covers.
 """
 function land(integrator::Integrator, map::Section, sweep::Sweep, least_reach::Float64)
-    set, reach = sweep.set, least_reach
-    heights = (end_offset(map, sweep, map.normal) + (map.normal ⋆ set.C) ⋆ set.box)[1]
+    set, reach, heights = sweep.set, least_reach, heights_above(map, sweep)
     for _ in 1:6
         slid = slide(integrator, sweep, reach)
         speed = (map.normal ⋆ slid.velocity)[1]

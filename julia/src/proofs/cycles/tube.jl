@@ -123,12 +123,17 @@ function first_slab(cycle::Cycle, k::Int, nearest::Float64, wanted::Float64)
     return Slab(k, UNIT, axes, fill(ball(reach), length(tangent) - 1), nearest)
 end
 
-"""The `s` and `across` of two slabs that cover one. `ends` is from `slab_at_its_end`."""
-function halves(slab::Slab, ends::Box)
+"""
+The `s` and `across` of two slabs that cover one. `ends` is from `slab_at_its_end`. If it is lost,
+either side may be to blame, so the one that is the larger share of its whole is halved.
+"""
+function halves(slab::Slab, ends::Box, radius::Float64)
     s, across = slab.s, slab.across
     width(box) = maximum(mags(box - box))
-    width(ends) <= 1.5 * width(across) ||
-        return [(Interval(s.lo, mid(s)), across), (Interval(mid(s), s.hi), across)]
+    is_short = all(isfinite, ends) ?
+        width(ends) <= 1.5 * width(across) :
+        s.hi - s.lo < width(across) / (2 * radius)
+    is_short || return [(Interval(s.lo, mid(s)), across), (Interval(mid(s), s.hi), across)]
     return [(s, half) for half in halves(across, ones(length(across)))]
 end
 
@@ -141,6 +146,8 @@ end
 
 # The gates' discs are this much wider than the tube, so that coarse slabs fall into them.
 const GATE_ROOM = 1.6
+# The tube grows by this factor at a time, so that a wish beyond reach still leaves a wide one.
+const STAGE = 4.0
 
 """
     widen_tube(integrator, cycle, basin, proved, wanted, deadline, progress) -> (radius, obstacle)
@@ -163,8 +170,19 @@ function widen_tube(
     reached, gates = Ref(proved), Gates(integrator, cycle, basin)
     resolving(radius) = coarsened(integrator, 1.0e-4 * radius, 1.0e-7, deadline)
     try
-        opened = open_gates!(resolving, gates, GATE_ROOM * wanted, progress)
-        cover_tube!(reached, resolving(opened), gates, min(wanted, 0.9 * opened), progress)
+        for left in max(floor(Int, log(STAGE, wanted) - log(STAGE, proved) - 0.5), 0):-1:0
+            goal, before = wanted / STAGE^left, reached[]
+            opened = open_gates!(resolving, gates, GATE_ROOM * goal, progress)
+            cover_tube!(
+                reached,
+                resolving(opened),
+                gates,
+                min(goal, 0.9 * opened),
+                progress,
+            )
+            # Wider discs may pass what these did not, but that is tried only once.
+            (opened < GATE_ROOM * goal || reached[] == before > proved) && break
+        end
     catch failure
         failure isa OutOfTime || rethrow()
         return reached[], :time
@@ -200,8 +218,9 @@ function cover_tube!(
             converges(integrator, gates, gate, centre, shift, C, box, limit) &&
             continue
         slab.s.hi - slab.s.lo > 2.0^-30 || return
-        maximum(mags(box)) < THINNEST * slab.nearest && return
-        for (s, across) in halves(slab, ends)
+        extent = all(isfinite, box) ? box : slab.across - mids(slab.across)
+        maximum(mags(extent)) < THINNEST * slab.nearest && return
+        for (s, across) in halves(slab, ends, wanted)
             # |b| ≤ ‖axes⁻¹‖ |y|
             nearest = max((euclidean(across) / norm_bound(inverse)).lo, slab.nearest)
             isfinite(nearest) || return

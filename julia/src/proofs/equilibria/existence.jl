@@ -24,6 +24,16 @@ const NOT_SMOOTH = ProofFailure(
         "logarithm, is zero there. Rewrite the equations without it.",
 )
 
+function failure_near(
+    integrator::Integrator,
+    x::Vector{Float64},
+    radius,
+    otherwise::ProofFailure,
+)
+    is_kinked = meets_kink(integrator, zero(Interval), x + balls(radius))
+    return is_kinked ? kink_failure("The equilibrium lies on") : otherwise
+end
+
 """
 Krawczyk's test. If K = -R f(x) + (I - R Df(x + U)) U lies strictly inside U, then f has exactly one
 zero in x + U, and it lies in x + K. U must also hold that box once it is rounded, or a second zero
@@ -31,7 +41,8 @@ could lie in the rounding.
 """
 function prove_equilibrium(integrator::Integrator, x::Vector{Float64})
     f, J = field_near(integrator, x, zero(x))
-    all(isfinite, f) && all(isfinite, J) || throw(NOT_SMOOTH)
+    all(isfinite, f) && all(isfinite, J) ||
+        throw(failure_near(integrator, x, zero(x), NOT_SMOOTH))
     R = approximate_inverse(mids(J))
     newton = -(R ⋆ f)
     radius = mags((x + newton) - x)
@@ -41,6 +52,7 @@ function prove_equilibrium(integrator::Integrator, x::Vector{Float64})
         K = newton + (identity_matrix(length(x)) - R ⋆ J) ⋆ balls(radius)
         point = x + K
         is_below(mags(point - x), radius) && return Equilibrium(x, point, J)
+        all(isfinite, J) || throw(failure_near(integrator, x, radius, DEGENERATE))
         radius = map(max, radius, mags(point - x))
     end
     return throw(DEGENERATE)

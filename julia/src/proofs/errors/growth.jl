@@ -69,7 +69,8 @@ function error_bound(
     duration::Float64,
 )
     integrator = comparison.integrator
-    path = trace_path(integrator, mids(starts), duration)
+    limit = step_limit(reduce(vcat, runs), integrator)
+    path = trace_path(integrator, mids(starts), duration; limit = limit)
     passages = carry_box(integrator, path, starts - mids(starts)).passages
     # These sums are exact, as the steps lie on a grid.
     times = cumsum([0.0; Float64[step.tube.h for step in path.steps]])

@@ -175,3 +175,37 @@ function step_mismatches(
     end
     return forcing
 end
+
+# A step may be this many times as long as the stretch over which the last terms of a model's series
+const STRETCHES_IN_A_STEP = 4.0
+# stay below this share of its first ones.
+const RESOLVED = 1.0e-3
+
+"""
+A `limit` for `trace_path`, so that the target's steps resolve the model too: its fast forcing, and
+its brief pulses. It only chooses steps.
+"""
+function step_limit(legs::Vector{Leg}, integrator::Integrator)
+    jets, order = IdDict{Expander, Jet{Float64}}(), integrator.order
+    return function (step::Step, t::Float64)
+        s, tube = STRETCHES_IN_A_STEP, step.tube
+        for leg in legs
+            acts(leg, Interval(t, t + tube.h)) || continue
+            jet = get!(() -> Jet{Float64}(leg.expander.field, order), jets, leg.expander)
+            copyto!(jet.x, tube.curve)
+            f = compose!(jet, mid(leg.clock) + t, tube.h).f::Matrix{Float64}
+            all(isfinite, f[:, 1]) || continue
+            sizes = Float64[scaled_norm(f[:, k + 1], integrator.scale) for k in 0:order]
+            all(isfinite, sizes) || return 0.0
+            s = faithful_fraction(jet, s)::Float64
+            for k in (order - 1):order
+                reach = maximum(
+                    m -> (RESOLVED * sizes[m + 1] / sizes[k + 1])^(1 / (k - m)),
+                    0:2,
+                )
+                reach > 0 && (s = min(s, STRETCHES_IN_A_STEP * reach))
+            end
+        end
+        return s
+    end
+end

@@ -67,3 +67,20 @@ function jacobian_change(curvature::TapeCurvature, tube::Tube, radius::Vector{Fl
     end
     return change
 end
+
+struct SumCurvature <: Curvature
+    terms::Curvature
+    network::Curvature
+end
+
+function curvature_of(field::SumField, scale::Vector{Float64})
+    return SumCurvature(
+        curvature_of(field.terms, scale),
+        curvature_of(field.network, scale),
+    )
+end
+
+function jacobian_change(curvature::SumCurvature, tube::Tube, radius::Vector{Float64})
+    terms = jacobian_change(curvature.terms, tube, radius)::Matrix{Float64}
+    return terms ⊕ jacobian_change(curvature.network, tube, radius)::Matrix{Float64}
+end

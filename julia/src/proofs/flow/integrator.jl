@@ -57,6 +57,22 @@ function jacobian_change(integrator::Integrator, tube::Tube, radius::Vector{Floa
     return jacobian_change(integrator.curvature, tube, radius)::Matrix{Float64}
 end
 
+"""Whether a kink may lie among these times and states. It only words a failure."""
+function meets_kink(integrator::Integrator, times::Interval, states::Box)
+    jet = kinked_part(integrator.enclosures)
+    jet === nothing && return false
+    field_value(jet, times, states)
+    return any(
+        kink -> mig(jet.work[1, jet.field.tape.nodes[kink.node].a]) == 0,
+        jet.field.kinks,
+    )
+end
+
+kink_failure(what::String) = ProofFailure(
+    "$what a kink of abs, sign, min or max, and a proof needs a field that is smooth there. " *
+        "Round the kink off, as in sqrt(x**2 + 1e-6) for abs(x), or tanh(x/1e-3) for sign(x).",
+)
+
 """The maximum norm in units of `scale`, in floats. It guides choices and proves nothing."""
 scaled_norm(x::Vector{Float64}, scale) = maximum(j -> abs(x[j]) / scale[j], eachindex(x))
 scaled_norm(A::Matrix{Float64}, scale) = scaled_norm(map(abs, A) * scale, scale)

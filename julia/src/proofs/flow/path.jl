@@ -53,10 +53,10 @@ function affordable_steps(integrator::Integrator)
 end
 
 """
-    trace_path(integrator, x, duration, stop = step -> nothing; from = 0.0, most_steps)
+    trace_path(integrator, x, duration, stop = step -> nothing; from = 0.0, most_steps, limit)
 
 The path from `x` at time `from` to the time `duration`. If `stop(step)` returns a fraction of a
-step, the path ends there.
+step, the path ends there. `limit(step, t)` is the most by which a step's length may be multiplied.
 
 Times are multiples of `eps(duration)`, so that each step starts exactly where the last one ended.
 """
@@ -67,6 +67,7 @@ function trace_path(
     stop = never;
     from::Float64 = 0.0,
     most_steps::Int = affordable_steps(integrator),
+    limit = unlimited,
 )
     0 <= from < duration < Inf ||
         throw(ProofFailure("The period did not stay above 0. $BETTER_GUESS"))
@@ -80,8 +81,9 @@ function trace_path(
         length(steps) < most_steps || throw(too_many_steps(steps, t, duration))
         h = min(on_grid(h), duration - t)
         step, stretch = try_step(integrator, t, x, h)
+        stretch < 0.9 || (stretch = min(stretch, limit(step, t)::Float64))
         if stretch < 0.9
-            h > 1000 * tick || throw(singular_point(t))
+            h > 1000 * tick || throw(singular_point(integrator, step.tube, t))
             h *= max(0.9 * stretch, 0.25)
             continue
         end
@@ -99,14 +101,21 @@ function trace_path(
 end
 
 never(step::Step) = nothing
+unlimited(step::Step, t::Float64) = Inf
 
 const BETTER_GUESS = "Give x0 nearer to the orbit, and its period."
 
-singular_point(t) = ProofFailure(
-    "The solution cannot be followed past t = $(short(t)). There it blows up, or the field is not " *
-        "smooth: a divisor, or the argument of a root or a logarithm, reaches zero. Write the " *
-        "equations without that, such as sqrt(x**2 + 1e-6) for sqrt(x**2).",
-)
+function singular_point(integrator::Integrator, tube::Tube, t::Float64)
+    around = ball(4.0)
+    states = tube.curve[:, 1] + around * intervals(tube.curve[:, 2])
+    meets_kink(integrator, tube.t + tube.h * around, states) &&
+        return kink_failure("At t = $(short(t)) the solution meets")
+    return ProofFailure(
+        "The solution cannot be followed past t = $(short(t)). There it blows up, or the field is " *
+            "not smooth: a divisor, or the argument of a root or a logarithm, reaches zero. Write " *
+            "the equations without that, such as sqrt(x**2 + 1e-6) for sqrt(x**2).",
+    )
+end
 
 how_far(
     steps,

@@ -77,6 +77,12 @@ Base.sin(a::Interval) = wave(sin, a)
 Base.cos(a::Interval) = wave(cos, a)
 quiet_sin(a::Interval) = sin(a)
 quiet_cos(a::Interval) = cos(a)
+quiet_tan(a::Interval) = mig(cos(a)) > 0 ? increasing(x -> by_mpfr(tan, x), a) : LOST
+Base.atan(a::Interval) = increasing(x -> by_mpfr(atan, x), a)
+Base.sinh(a::Interval) = increasing(x -> by_mpfr(sinh, x), a)
+Base.cosh(a::Interval) = increasing(x -> by_mpfr(cosh, x), Interval(mig(a), mag(a)))
+Base.sign(a::Interval) = increasing(x -> Interval(sign(x)), a)
+smooth_sign(a::Interval) = mig(a) > 0 ? sign(a) : LOST
 
 # IEEE 754 rounds a square root correctly, like the four operations.
 function Base.sqrt(a::Interval)

@@ -7,7 +7,7 @@ end
 
 """The integrator and the proved cycle of the field that the request holds under `prefix`."""
 function requested_cycle(request::Message, prefix::String, deadline::Float64, notes)
-    field, guess = read_field(request, prefix), number(request, "$prefix.guess_period")
+    field = read_field(request, prefix)
     scale = requested_scale(request, "$prefix.scale")
     order, tolerance = Int(number(request, "order")), number(request, "tolerance")
     integrator = Integrator(
@@ -17,9 +17,15 @@ function requested_cycle(request::Message, prefix::String, deadline::Float64, no
         tolerance = tolerance,
         deadline = deadline,
     )
-    x = array(request, "$prefix.guess")
-    is_autonomous(field) && return integrator, prove_cycle(integrator, x, guess)
+    x, period = array(request, "$prefix.guess"),
+        requested_period(field, request, prefix, notes)
+    return integrator, prove_cycle(integrator, x, period)
+end
 
+"""The period as `prove_cycle` takes it: a guess, or an exact multiple of the field's own."""
+function requested_period(field::Field, request::Message, prefix::String, notes)
+    guess = number(request, "$prefix.guess_period")
+    is_autonomous(field) && return guess
     period, is_stated = exact_period(field)::Tuple{Interval, Bool}
     is_stated ||
         push!(
@@ -28,7 +34,7 @@ function requested_cycle(request::Message, prefix::String, deadline::Float64, no
                 "equations, which agrees with it to nine digits or more.",
         )
     laps = max(round(guess / mid(period)), 1.0)
-    return integrator, prove_cycle(integrator, x, laps == 1 ? period : laps * period)
+    return laps == 1 ? period : laps * period
 end
 
 function add_cycle!(reply::Message, cycle::Cycle, spectrum::Union{Spectrum, Nothing})
@@ -37,6 +43,10 @@ function add_cycle!(reply::Message, cycle::Cycle, spectrum::Union{Spectrum, Noth
     reply["moves"] = moves(cycle)
     cycle.map isa Section && (reply["section_normal"] = vec(cycle.map.normal))
     all(isfinite, monodromy(cycle)) && (reply["monodromy"] = endpoints(monodromy(cycle)))
+    return add_spectrum!(reply, spectrum)
+end
+
+function add_spectrum!(reply::Message, spectrum::Union{Spectrum, Nothing})
     spectrum === nothing && return reply
     reply["verdict"] = verdict_of(spectrum.radius)
     reply["multipliers"] = endpoints(spectrum.values)

@@ -17,6 +17,13 @@ requested_scale(request::Message, name::String) = map(
     vector(request, name),
 )
 
+requested_set(request::Message, prefix::String) = SublevelSet(
+    vector(request, "$prefix.centre"),
+    Matrix{Float64}(array(request, "$prefix.axes")),
+    Matrix{Int}(array(request, "$prefix.exponents")),
+    vector(request, "$prefix.coefficients"),
+)
+
 """Why `stage` failed, or `nothing` if it did not."""
 function failure_of(stage)
     try

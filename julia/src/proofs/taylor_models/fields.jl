@@ -2,7 +2,8 @@
 #
 # `field_models(expander, centre, spans)` has a model for each component of f at centre + spans r. The
 # rows are the state's components, and then the time, which an autonomous field may lack. If the
-# models are finite, f is smooth on the whole box.
+# models are finite, f is smooth on the whole box. An expander that is `rough` asks only that f be
+# defined there: across its jump, a sign stands for any number from -1 to 1.
 
 abstract type Expander end
 
@@ -39,9 +40,15 @@ struct TapeExpander <: Expander
     constants::IntervalMatrix
     needed::Vector{Int}
     functions::Dict{Operation, Elementary}
+    rough::Bool
 end
 
-function expander_of(field::TapeField, terms::Terms, negligible::Float64 = 0.0)
+function expander_of(
+    field::TapeField,
+    terms::Terms,
+    negligible::Float64 = 0.0,
+    rough::Bool = false,
+)
     nodes, is_needed = field.tape.nodes, falses(field.value_nodes)
     is_needed[field.outputs] .= true
     for i in (field.value_nodes):-1:1
@@ -51,8 +58,11 @@ function expander_of(field::TapeField, terms::Terms, negligible::Float64 = 0.0)
         nodes[i].b > 0 && (is_needed[nodes[i].b] = true)
     end
     constants = tape_series(Interval, field.tape, 1)
-    return TapeExpander(field, terms, constants, findall(is_needed), Dict())
+    return TapeExpander(field, terms, constants, findall(is_needed), Dict(), rough)
 end
+
+"""At zero itself a solution may move with any value between the two sides'."""
+sign_range(a::Interval) = mig(a) == 0 ? ball(1.0) : sign(a)
 
 function node_model(expander::TapeExpander, node::Node, models::Vector{Box})
     terms, varies, op, a = expander.terms,
@@ -60,6 +70,9 @@ function node_model(expander::TapeExpander, node::Node, models::Vector{Box})
         node.op,
         models[node.a]
     op == OP_NEG && return -a
+    op == OP_SIGN &&
+        expander.rough &&
+        return constant_model(terms, sign_range(range_of(terms, a)))
     op == OP_SQUARE && return multiply(terms, a, a)
     op == OP_ADD && return a + models[node.b]
     op == OP_SUB && return a - models[node.b]
@@ -99,7 +112,12 @@ struct NetworkExpander <: Expander
     negligible::Float64           # a remainder at which a unit's series may stop early
 end
 
-function expander_of(field::NetworkField, terms::Terms, negligible::Float64 = 0.0)
+function expander_of(
+    field::NetworkField,
+    terms::Terms,
+    negligible::Float64 = 0.0,
+    rough::Bool = false,
+)
     functions = [Elementary(op, terms.degree) for op in (OP_SIN, OP_COS, OP_TANH)]
     return NetworkExpander(field, terms, functions, negligible / field.width)
 end
@@ -209,4 +227,26 @@ function periodic_models(expander::NetworkExpander, centre::Box, spans::Matrix{F
         models[j] += (g * Interval(field.W[i])) * value
     end
     return models
+end
+
+struct SumExpander <: Expander
+    field::SumField
+    terms::Terms
+    equations::TapeExpander
+    network::NetworkExpander
+end
+
+function expander_of(
+    field::SumField,
+    terms::Terms,
+    negligible::Float64 = 0.0,
+    rough::Bool = false,
+)
+    network = expander_of(field.network, terms, negligible)
+    return SumExpander(field, terms, expander_of(field.terms, terms, 0.0, rough), network)
+end
+
+function field_models(expander::SumExpander, centre::Box, spans::Matrix{Float64})
+    return field_models(expander.equations, centre, spans) +
+        field_models(expander.network, centre, spans)
 end

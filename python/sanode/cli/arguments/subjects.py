@@ -75,9 +75,9 @@ def held(subject: Any, at: list[str] | None) -> Any:
 
 def guess_of(subject: "Model | System", text: str | None) -> list[float] | None:
     """The state of --from, if it is given."""
-    from sanode.dynamics.subject import resolve
+    from sanode.dynamics.subject import parts_of
 
-    return None if text is None else state(text, resolve(subject).names)
+    return None if text is None else state(text, parts_of(subject).names)
 
 
 def _is_path(word: str) -> bool:

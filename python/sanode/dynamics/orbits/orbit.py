@@ -1,7 +1,9 @@
 """Periodic orbits and their Floquet multipliers, measured in floating point."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,8 @@ from sanode.dynamics.orbits.guesses import Search
 from sanode.dynamics.orbits.minimal_loop import close, minimal_loop
 from sanode.dynamics.orbits.multipliers import monodromy_of, multipliers_of
 from sanode.dynamics.orbits.newton import Ring, shoot
-from sanode.dynamics.stepping import finest_tolerance, solver_name
+from sanode.dynamics.path import Path
+from sanode.dynamics.stepping import Stepper, finest_tolerance, solver_name
 from sanode.dynamics.subject import Subject, resolve
 from sanode.errors import InputError, NumericalError
 from sanode.progress import Progress, Reporter, reporting
@@ -24,6 +27,7 @@ from sanode.text import Summarized, summary
 # A spectral radius this near to 1 says nothing about stability.
 _NEUTRAL = 1e-6
 _MAX_FORCING_LAPS = 1000
+_STEPS_OFF_A_JUMP = 40
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -121,6 +125,8 @@ def locate(
 ) -> tuple[Orbit, Ring]:
     """`find_orbit`'s orbit, and states all around it: one cannot retrace an unstable orbit."""
     start, guess = _guesses(field, x0, period)
+    if field.autonomous and field.switches.has_jumps:
+        start = _off_the_jumps(field, start)
     # With no hint from the user or the data, what is wanted is the attractor, if it is a cycle.
     search = Search(field, start, guess, relax_first=x0 is None and guess is None)
     passed = None  # an unstable orbit that the trajectory lingered near, on its way elsewhere
@@ -177,6 +183,15 @@ def _guesses(
             f"{field.period:.10g}, not {guess:g}. Leave period out, or give such a multiple."
         )
     return start, round(laps) * field.period
+
+
+def _off_the_jumps(field: Subject, start: Array) -> Array:
+    """A state soon after `start`. From one on a jump of the field, a lap has no derivative."""
+    path = Path(start)
+    with suppress(Divergence):
+        path.extend(islice(Stepper(field, start, (0.0, 1e100), 1e-9), _STEPS_OFF_A_JUMP))
+    # Steps are short near a jump.
+    return path.x[np.argmax(np.diff(path.t))] if len(path) else start
 
 
 def _refine_on_scipy(field: Subject, loop: Ring) -> Orbit:

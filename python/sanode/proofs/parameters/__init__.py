@@ -1,0 +1,1 @@
+"""Proofs for every value of the parameters in a range or a confidence region."""

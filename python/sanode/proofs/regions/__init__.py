@@ -1,0 +1,1 @@
+"""Sublevel sets of polynomials: guesses in floats, which Julia then proves."""
