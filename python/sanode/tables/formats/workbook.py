@@ -23,7 +23,8 @@ from sanode.tables.table import Request, Row, Table, filled_width
 _MOST_ROWS = 2**20
 # Empty cells cost nothing in the file, so its size does not bound them.
 _MOST_CELLS = 50_000_000
-_is_time = lru_cache(256)(is_date_format)
+_is_time, _is_duration = lru_cache(is_date_format), lru_cache(is_timedelta_format)
+_date = lru_cache(from_excel)
 
 
 def read_workbook(raw: bytes, request: Request) -> list[Table]:
@@ -87,24 +88,30 @@ def _rows(sheet: Any, decimal: str | None) -> Iterator[Row]:
 
 
 def _value(cell: Any, clocks: set[int]) -> object:
-    """A cell's value, with times as text. `clocks` has the columns that have held a clock time."""
+    """A cell's value, with clock times as text. `clocks` has the columns that have had one."""
     days = cell.value
-    if type(days) not in (int, float) or not _is_time(style := cell.number_format):
+    if type(days) not in (int, float) or not (cell.has_style and _is_time(cell.number_format)):
         return days.total_seconds() if isinstance(days, timedelta) else days
-    # The fewest decimals of a second that give the stored digits, of which 15 are reliable.
-    error = 86_400 * max(10.0 ** int(Decimal(repr(days)).as_tuple().exponent), 2e-15 * abs(days))
-    near = [round(86_400 * days, digits) for digits in (3, 4, 5, 6)]
-    seconds = next((s for s in near if abs(s - 86_400 * days) <= error), near[-1])
-    if days < 0 or days > 2e6 or (is_timedelta_format(style) and cell.column not in clocks):
-        return float(seconds)
-    (days, seconds), date = divmod(seconds, 86_400), ""
+    seconds, style = _seconds(days), cell.number_format
+    if days < 0 or days > 2e6 or (cell.column not in clocks and _is_duration(style)):
+        return seconds
+    days, seconds = divmod(seconds, 86_400)
     # A clock that runs past 24 hours is stored as a date in 1900.
     if days > 366 or (days and cell.column not in clocks and "y" in style.lower()):
-        days, date = 0, f"{from_excel(days, cell.parent.parent.epoch):%Y-%m-%d} "
-    else:
-        clocks.add(cell.column)
+        return _date(days, cell.parent.parent.epoch) + timedelta(seconds=seconds)
+    clocks.add(cell.column)
     hours, rest = str(timedelta(seconds=seconds)).split(":", 1)
-    return f"{date}{24 * int(days) + int(hours):02}:{rest}"
+    return f"{24 * int(days) + int(hours):02}:{rest}"
+
+
+def _seconds(days: float) -> float:
+    """With the fewest decimals that give the stored digits, of which 15 are reliable."""
+    exact = 86_400.0 * days
+    for digits in (3, 4, 5):
+        error = abs((seconds := round(exact, digits)) / 86_400 - days)
+        if error <= 2e-15 * days or error <= 10.0 ** int(Decimal(repr(days)).as_tuple().exponent):
+            return seconds
+    return round(exact, 6)
 
 
 def _spelled(value: object, decimal: str | None) -> str:
