@@ -34,7 +34,8 @@ _TRAINING = {
     ],
     "hidden": Annotated[int | None, option("N", "field: states beyond the columns.", "--hidden")],
     "between": Annotated[
-        str | None, option("linear|hold", "field: inputs between their samples.", "--between")
+        str | None,
+        option("linear|hold|impulse", "field: inputs between their samples.", "--between"),
     ],
     "dead_time": Annotated[
         list[float] | None,

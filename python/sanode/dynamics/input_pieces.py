@@ -8,6 +8,8 @@ import numpy as np
 from sanode.checks import Array, finite_array
 from sanode.data.phrases import counted, listed, quoted
 from sanode.errors import InputError
+from sanode.models.doses import check_no_constant_dose
+from sanode.network.pulses import Pulses
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,15 @@ class Pieces:
         return cls(bounds, np.hstack([u[:-1], slopes])[bounds[:-1]])
 
 
-def checked_inputs(given: Any, names: tuple[str, ...], count: int) -> Array:
+def as_rates(t: Array, amounts: Array) -> tuple[Array, Array]:
+    """More times, and the rates to hold from each, for `amounts` of shape (runs, len(t), m)."""
+    pulses = [[Pulses.of(t, column) for column in run.T] for run in amounts]
+    times = np.unique(np.concatenate([t, *(own.edges for run in pulses for own in run)]))
+    times = times[times <= t[-1]]
+    return times, np.array([[own.after(times) for own in run] for run in pulses]).swapaxes(1, 2)
+
+
+def checked_inputs(given: Any, names: tuple[str, ...], count: int, doses: bool = False) -> Array:
     """A caller's `inputs` at `count` times, as (runs, count, m). One run may serve for all."""
     m, own = len(names), listed(map(quoted, names))
     if not names:
@@ -53,6 +63,8 @@ def checked_inputs(given: Any, names: tuple[str, ...], count: int) -> Array:
     if u.shape == (count,) and m == 1:
         u = u[:, None]
     elif u.ndim < 2 and u.size == m:
+        if doses:
+            check_no_constant_dose(u)
         u = np.tile(u, (count, 1))
     if u.ndim > 3 or u.shape[-2:] != (count, m) or not u.size:
         raise InputError(

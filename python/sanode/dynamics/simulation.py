@@ -11,12 +11,12 @@ from sanode.bridge import session
 from sanode.checks import Array, increasing_times, one_of, start_states
 from sanode.data.trajectories import Trajectories
 from sanode.dynamics.backend import check_backend, on_backend
-from sanode.dynamics.input_pieces import Pieces, checked_inputs
+from sanode.dynamics.input_pieces import Pieces, as_rates, checked_inputs
 from sanode.dynamics.stepping import Stepper, finest_tolerance, solver_name
 from sanode.dynamics.subject import Subject, resolve, with_inputs_as_states
 from sanode.errors import InputError
 from sanode.limits import MAX_OUTPUT_ROWS
-from sanode.network.drive import BETWEEN
+from sanode.network.drive import MANNERS
 from sanode.progress import Progress, Reporter, reporting
 from sanode.systems.failures import Divergence
 from sanode.systems.system import System
@@ -44,6 +44,7 @@ def simulate(
 
     `inputs` drive a system that names m of them: (len(t), m), (runs, len(t), m), (len(t),) for one
     input, or m constants. `between` their samples they are "linear", or they "hold" their value.
+    With "impulse" each value is an amount, which is given at once, just after its row's sample.
     """
     if isinstance(system, System) and system.input_names:
         subject, names, input_names = (
@@ -58,8 +59,9 @@ def simulate(
     times = increasing_times(t)
     if len(times) < 2:
         raise InputError("t has one time. Give the start and at least one later time.")
-    one_of("between", between, BETWEEN)
-    u = checked_inputs(inputs, input_names, len(times))
+    one_of("between", between, tuple(MANNERS))
+    doses = between == "impulse" and bool(input_names)
+    u = checked_inputs(inputs, input_names, len(times), doses)
     if len(starts) != len(u) and 1 not in (len(starts), len(u)):
         raise InputError(
             f"x0 has {len(starts)} runs and inputs has {len(u)}. Give the same number of both, or "
@@ -81,8 +83,9 @@ def simulate(
 
     with reporting(progress) as report:
         check_backend(backend, subject, report)
-        runs = [(x, Pieces.of(elapsed, own, between)) for x, own in zip(starts, u, strict=True)]
-        problem = (subject, runs, elapsed, clock, max_step, report)
+        marks, rates = as_rates(elapsed, u) if doses else (elapsed, u)
+        runs = [(x, Pieces.of(marks, own, between)) for x, own in zip(starts, rates, strict=True)]
+        problem = (subject, runs, marks, clock, max_step, report)
         try:
             states, solver = on_backend(
                 backend,
@@ -96,7 +99,9 @@ def simulate(
     notes = [f"Measured by {solver}."]
     if not input_names:
         return Trajectories(times, states, names, notes=notes)
-    notes.append(f"The inputs are {'held' if between == 'hold' else 'linear'} between samples.")
+    how = "linear between samples" if between == "linear" else MANNERS[between]
+    notes.append(f"The inputs are {how}.")
+    states = states[:, marks.searchsorted(elapsed)] if doses else states
     return Trajectories(times, states, names, inputs=u, input_names=input_names, notes=notes)
 
 

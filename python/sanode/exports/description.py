@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sanode.checks import Array
+from sanode.errors import InputError
 from sanode.exports.formula import Formula
 from sanode.fields.steppers import scheme
 from sanode.forecasting.observer import Observer
@@ -114,6 +115,12 @@ class Description:
 
 def describe(model: Model) -> Description:
     record, inputs = model.record, model._inputs
+    if inputs.names and inputs.timing.is_impulsive:
+        raise InputError(
+            "An export takes its inputs as signals, and this model's are amounts that are given at "
+            "once. Hold them at 0 with model.at and export that. Then add each dose to the state "
+            "yourself, times its coefficient in model.equations()."
+        )
     fields = [model._field(k) for k in range(len(model.starts))]
     first, features = fields[0], TIME_FEATURES[fields[0].encoding]
     formulas = tuple(Formula.of(field.rate, first.dim, features) for field in fields)

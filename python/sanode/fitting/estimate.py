@@ -63,7 +63,7 @@ class Estimate:
 
     def points(self, data: TrainingData) -> Array:
         """The field's arguments at each row."""
-        return np.hstack([self.paths, self.field.time_features(data.t), data.acting(self.timing)])
+        return np.hstack([self.paths, self.field.time_features(data.t), data.rates(self.timing)])
 
     def residuals(self, data: TrainingData) -> Array:
         """The model's columns less the samples, over their scales."""

@@ -11,6 +11,7 @@ from sanode.checks import Array
 from sanode.data.progression import filled
 from sanode.fields.steppers import Grid
 from sanode.fitting.frame import Frame, Run
+from sanode.fitting.knowledge import NOTHING, Knowledge
 from sanode.fitting.segments import Block
 from sanode.network.drive import Drive, Timing
 from sanode.network.kernels.runge_kutta import Indices
@@ -34,6 +35,7 @@ class TrainingData:
     noise: Array
     sources: tuple[int, ...] = ()
     """The run of the user's that each one is a part of."""
+    known: Knowledge = NOTHING
 
     def __getstate__(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
@@ -115,6 +117,13 @@ class TrainingData:
     def acting(self, timing: Timing) -> Array:
         """The inputs that act at each row."""
         return self.track("autonomous", timing, np.ones(len(self.t), np.int64)).inputs
+
+    def rates(self, timing: Timing) -> Array:
+        """As `acting`, but with each dose spread over a usual step, which shows its size."""
+        if not timing.is_impulsive:
+            return self.acting(timing)
+        pairs = zip(self.runs, self.drives(timing), strict=True)
+        return np.vstack([drive.means(t, self.interval) for (t, _), drive in pairs if drive])
 
     def track(self, encoding: str, timing: Timing, counts: Indices) -> "Track":
         kept, key = vars(self).setdefault("_tracks", {}), (encoding, timing, counts.tobytes())

@@ -38,6 +38,7 @@ class History:
     def of(cls, model: "Model", run: Trajectories, when: float, constants: Array) -> "History":
         """For a forecast from `when`. A run without inputs is taken to have had the `constants`."""
         t, x = _usable_rows(model, run, when)
+        constants = constants * (not model._inputs.timing.is_impulsive)
         signal = run.signals[0] if run.input_names else (t[:1], constants[None])
         drive = model._inputs.drive(*signal)
         course = model._course(t[0], t[-1], drive)

@@ -14,6 +14,7 @@ from sanode.data.progression import filled
 from sanode.data.signals import InputTable, check_spanned, held, just_before, shifted, warn_of_gaps
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
+from sanode.models.doses import check_no_constant_dose, doses_within, joined_doses
 from sanode.network.drive import Drive, Timing
 
 # An input is far outside its training range once it passes it by this share of that range.
@@ -64,6 +65,8 @@ class Inputs:
 
         Across a gap between the two, the forecast's first values hold.
         """
+        if self.timing.is_impulsive:
+            return Drive(*joined_doses(past.t, past.u, t, u), self.timing)
         step = float(np.median(np.diff(past.t))) if len(past.t) > 1 else 0.0
         if not (by_rows and 1e-6 * step < t[0] - past.t[-1] <= _NEXT_SAMPLE * step):
             change = min(past.t[-1], t[0])
@@ -94,6 +97,8 @@ class Inputs:
         self, table: InputTable, t: Array, clock: Origin | None, since: float
     ) -> tuple[Array, Array]:
         times = shifted(table.t, offset(table.origin, clock))
+        if self.timing.is_impulsive:
+            return doses_within(times, table.u, min(since, t[0]), t[-1])
         check_spanned(times, t[0], t[-1])
         hold = self.timing.between == "hold"
         warn_of_gaps(table.u, self.names, "held" if hold else "interpolated")
@@ -126,6 +131,8 @@ class Inputs:
         if u.shape == (len(t),) and count == 1:
             u = u[:, None]
         elif u.ndim < 2 and u.size == count:
+            if self.timing.is_impulsive:
+                check_no_constant_dose(u)
             u = np.tile(u, (len(t), 1))
         if u.shape != (len(t), count):
             raise InputError(

@@ -7,6 +7,7 @@ from sanode.data.phrases import counted, listed
 from sanode.encoding import to_plain
 from sanode.forecasting.comparison import beats_trivial, beside_baselines, comparison
 from sanode.forecasting.score import Score, by_column
+from sanode.network.drive import MANNERS
 from sanode.text import Row, Summarized, summary
 
 _WINDOWS_SHOWN, _MULTIPLIERS_SHOWN = 12, 10
@@ -164,7 +165,7 @@ class FieldReport(CompositeReport):
     """What was trained, in words."""
     hidden: int
     between: str | None
-    """How inputs go from one sample to the next: "linear" or "hold". None without inputs."""
+    """What inputs do between samples: "linear", "hold" or "impulse". None if none varies."""
     dead_times: dict[str, float]
 
     @property
@@ -176,8 +177,7 @@ class FieldReport(CompositeReport):
         rows = [("field", f"{self.form}{hidden}; width {self.total_width}")]
         if self.between is not None:
             late = [f"{name} acts {t:.4g} late" for name, t in self.dead_times.items() if t]
-            how = {"linear": "interpolated", "hold": "held"}[self.between]
-            rows.append(("inputs", "; ".join([f"{how} between samples", *late])))
+            rows.append(("inputs", "; ".join([MANNERS[self.between], *late])))
         return rows
 
     def __str__(self) -> str:

@@ -6,7 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from sanode.checks import Array
+from sanode.network.pulses import Pulses
 
+# What inputs may do between their samples, each with its words for a report.
+MANNERS = {
+    "linear": "interpolated between samples",
+    "hold": "held between samples",
+    "impulse": "amounts given at once",
+}
+# Those that a fit chooses from by itself.
 BETWEEN = ("linear", "hold")
 # A time this share of a sampling step short of a sample is at that sample, but for rounding.
 _ROUNDING = 1e-7
@@ -20,13 +28,21 @@ class Timing:
     between: str
     dead_times: tuple[float, ...]
 
+    @property
+    def is_impulsive(self) -> bool:
+        return self.between == "impulse"
+
     def scaled(self, factor: float) -> "Timing":
         return Timing(self.between, tuple(factor * late for late in self.dead_times))
 
 
 @dataclass(frozen=True, eq=False)
 class Drive:
-    """The inputs `u`, (n, m), at the times `t`. Before and after those they stay as they are."""
+    """The inputs `u`, (n, m), at the times `t`. Before and after those they stay as they are.
+
+    Impulses are instead amounts, each given just after its time. As signals they are rates, which
+    are 0 but for a short pulse, and no sample falls within one.
+    """
 
     t: Array
     u: Array
@@ -34,10 +50,15 @@ class Drive:
 
     def at(self, times: Array) -> Array:
         """The inputs that act at these times, (len(times), m)."""
+        if self._pulses:
+            return np.zeros((len(times), self.u.shape[1]))
         return self.lines(times)[:, 0]
 
     def lines(self, times: Array) -> Array:
         """The value and the slope of each input just after each time, (len(times), 2, m)."""
+        if self._pulses:
+            rates = np.column_stack([own.after(times) for own in self._pulses])
+            return np.stack([rates, np.zeros_like(rates)], axis=1)
         lines = np.empty((len(times), 2, self.u.shape[1]))
         for m, late in enumerate(self.timing.dead_times):
             lines[:, :, m] = np.column_stack(self._line(m, times - late, self._row(times - late)))
@@ -45,6 +66,8 @@ class Drive:
 
     def means(self, starts: Array, length: float) -> Array:
         """Over this long from each of the `starts`, (len(starts), m)."""
+        if self._pulses:
+            return np.column_stack([own.means(starts, starts + length) for own in self._pulses])
         lengths, lates = np.full(len(starts), length), enumerate(self.timing.dead_times)
         return np.column_stack([self._projected(m, starts - late, lengths)[0] for m, late in lates])
 
@@ -56,6 +79,8 @@ class Drive:
     def corners_between(self, marks: Array) -> Array:
         """The corners that are none of these times, unless they would be most of the steps."""
         corners = self.corners(marks[0], marks[-1])
+        if self._pulses:
+            return np.setdiff1d(corners, marks)
         after = np.searchsorted(marks, corners)
         apart = np.minimum(marks[after] - corners, corners - marks[after - 1]) > 4 * self._slack
         corners = corners[apart]
@@ -69,6 +94,10 @@ class Drive:
         lengths = np.diff(times, append=times[-1])
         if ends is not None:
             lengths[ends] = 0
+        if self._pulses:
+            nexts = np.where(lengths > 0, np.roll(times, -1), times)
+            rates = np.column_stack([own.means(times, nexts) for own in self._pulses])
+            return np.repeat(rates[:, None], len(stages), axis=1)
         values = np.empty((len(times), len(stages), self.u.shape[1]))
         for m, late in enumerate(self.timing.dead_times):
             mean, rise = self._projected(m, times - late, lengths)
@@ -76,7 +105,14 @@ class Drive:
         return values
 
     @cached_property
+    def _pulses(self) -> list[Pulses]:
+        lates = self.timing.dead_times if self.timing.is_impulsive else ()
+        return [Pulses.of(self.t, self.u[:, m], late) for m, late in enumerate(lates)]
+
+    @cached_property
     def _corners(self) -> Array:
+        if self._pulses:
+            return np.unique(np.concatenate([own.edges for own in self._pulses]))
         moves = np.pad(np.diff(self.u, axis=0) != 0, ((1, 1), (0, 0)))
         moves = moves[:-1] | (moves[1:] & (self.timing.between == "linear"))
         found = [self.t[moves[:, m]] + late for m, late in enumerate(self.timing.dead_times)]

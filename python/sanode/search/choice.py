@@ -21,6 +21,7 @@ from sanode.models.model import Model
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Reporter, reporting
 from sanode.search.field_fit import FieldFit, fit_field
+from sanode.search.known import knowledge
 from sanode.strategies import data_checks, holdout
 from sanode.strategies.conclusion import judged
 from sanode.strategies.floquet.fit import as_cycle, fit_floquet
@@ -70,7 +71,10 @@ def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
         leaders = reduced(data, components, options.get("validation"), show)
         if leaders is not None and leaders.validation is not None:
             options["validation"] = leaders.validation
-        choice = _Choice(leaders or data_checks.trainable(data), options, show, venue)
+        known = knowledge(data, options.get("between"))
+        if leaders is not None:
+            leaders.known = known
+        choice = _Choice(leaders or data_checks.trainable(data, known), options, show, venue)
         if strategy == "auto":
             model, reason = choice.among(possible)
             note = f"The strategy is {model.strategy}, because {reason}."

@@ -19,7 +19,7 @@ from sanode.jobs.executors import Venue
 from sanode.limits import MAX_DIMENSION
 from sanode.models.field import FieldModel
 from sanode.models.piecewise import distances
-from sanode.network.drive import BETWEEN, Timing
+from sanode.network.drive import MANNERS, Timing
 from sanode.network.expansion import linear_units
 from sanode.network.threads import single_threaded_blas, thread_count
 from sanode.progress import Progress, reporting
@@ -27,6 +27,7 @@ from sanode.search.assembly import Assembly
 from sanode.search.families import dense, growth, laws, linear, longer, more_states, outputs, timing
 from sanode.search.finishing import finished
 from sanode.search.folds import LONGEST_DEAD_TIME, Portions
+from sanode.search.known import knowledge
 from sanode.search.loop import Search
 from sanode.search.standings import Brief, Trial
 from sanode.strategies import data_checks, holdout
@@ -64,8 +65,9 @@ def fit_field(
     Fields are tried from linear ones up, and judged by their forecasts of the `validation` runs,
     or else of a part of the data. The best is finished on all the data. `hidden` is the number of
     states beyond the columns. `between` samples, inputs are "linear" or "hold", and each acts
-    `dead_time` late. What is not given is chosen by those forecasts. `tolerance` is the largest
-    error over whole runs that counts as success.
+    `dead_time` late. What is not given is chosen by those forecasts. With "impulse" they are
+    amounts, each given at once just after its row's sample. `tolerance` is the largest error over
+    whole runs that counts as success.
 
     Candidates are fitted side by side: on `workers` threads, by default one for each core, or on an
     `executor`, or at a Dask `scheduler`. A seed gives the same model on each.
@@ -75,7 +77,7 @@ def fit_field(
     with reporting(progress) as show, single_threaded_blas():
         tally = Tally(show, checked_time_limit(time_limit))
         with FieldFit(
-            data_checks.trainable(data),
+            data_checks.trainable(data, knowledge(data, between)),
             tally,
             Venue(scheduler, workers, executor),
             hidden=hidden,
@@ -238,7 +240,7 @@ class FieldFit(ExitStack):
             )
         # A parameter is the same either way, and a caller's values of it are more likely a ramp.
         usual = "hold" if self._portions.is_driven else "linear"
-        between = usual if between is None else checks.one_of("between", between, BETWEEN)
+        between = usual if between is None else checks.one_of("between", between, (*MANNERS,))
         lates = checks.finite_array("dead_time", 0.0 if dead_time is None else dead_time)
         longest = LONGEST_DEAD_TIME * unit
         if lates.shape not in ((), (1,), (count,)) or not np.all((lates >= 0) & (lates <= longest)):

@@ -67,6 +67,10 @@ class Portions:
         centre, scale = centre_and_scale(np.concatenate([u for _, u in data.signals]))
         # Where the steps span many decades, the fastest motion is no measure of the rest.
         step = np.median(np.concatenate([np.diff(t) for t in data.t])) * data.spans_many_scales
+        if data.known.doses:
+            # The field reads a dose as a rate, which is 0 nearly always.
+            interval = np.median(np.concatenate([np.diff(t) for t, _ in data.measured]))
+            centre, scale = 0 * centre, scale / interval
         self.frame = Frame(
             np.append(own.centre, centre), np.append(own.scale, scale), max(own.unit, step)
         )
@@ -144,7 +148,8 @@ class Portions:
             [(piece.t, piece.x) for piece in pieces],
             self.data.noise / self.data.frame.scale,
         )
-        return TrainingData(runs, signals, self.frame, noise, tuple(piece.run for piece in pieces))
+        sources = tuple(piece.run for piece in pieces)
+        return TrainingData(runs, signals, self.frame, noise, sources, self.data.known)
 
 
 def _pieces(data: Trajectories) -> list[_Piece]:

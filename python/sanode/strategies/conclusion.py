@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import TypeVar, cast
 
 from sanode.data.trajectories import Trajectories
+from sanode.fitting.knowledge import NOTHING
 from sanode.forecasting.baselines import Baselines
 from sanode.forecasting.verdict import verdict
 from sanode.models.field import FieldModel
@@ -35,7 +36,9 @@ def _judged(model: Fitted, data: Surveyed, validation: Trajectories | None) -> F
     report = model.report
     found = verdict(model, report.held_out, data, data.noise, data.frame.unit)
     baselines = Baselines.fitted(data.measured, data.signals, data.frame.unit)
-    if found.failures and isinstance(model, FieldModel) and is_unusable(model):
+    # A linear stand-in would not respect what the user knows.
+    replaceable = found.failures and data.known == NOTHING
+    if replaceable and isinstance(model, FieldModel) and is_unusable(model):
         model = cast(Fitted, stable_stand_in(model, data, validation))
         found.failures.append(
             "That field is of no use, so a stable linear one was returned in its place. All the "

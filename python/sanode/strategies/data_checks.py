@@ -13,6 +13,7 @@ from sanode.data.conversion import check_order
 from sanode.data.phrases import listed, quoted
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
+from sanode.fitting.knowledge import NOTHING, Knowledge
 from sanode.limits import MAX_DIMENSION
 from sanode.models.reports import Report
 from sanode.strategies.survey import Surveyed
@@ -36,7 +37,7 @@ def checked(name: str, data: object) -> Trajectories:
     return data
 
 
-def trainable(data: object) -> Surveyed:
+def trainable(data: object, known: Knowledge = NOTHING) -> Surveyed:
     if isinstance(data, Surveyed):
         return data
     data = checked("data", data)
@@ -46,7 +47,7 @@ def trainable(data: object) -> Surveyed:
             "Choose some of them, or use sanode.fit, which reduces them to principal components."
         )
     check_motion(data)
-    data = Surveyed(data)
+    data = Surveyed(data, known)
     check_times(data)
     return data
 

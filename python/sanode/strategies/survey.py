@@ -15,6 +15,7 @@ from sanode.data.phrases import counted, listed, quoted
 from sanode.data.progression import filled
 from sanode.data.trajectories import Trajectories
 from sanode.fitting.frame import Frame, centre_and_scale
+from sanode.fitting.knowledge import NOTHING, Knowledge
 from sanode.forecasting.baselines import Baselines
 from sanode.forecasting.score import Score
 from sanode.models.model import Model, Parts
@@ -27,10 +28,14 @@ _FAR_LONGER = 300.0
 class Surveyed(Trajectories):
     """The data without their outliers: missing in `measured`, and interpolated in the inputs."""
 
-    def __init__(self, data: Trajectories) -> None:
-        vars(self).update(vars(data))
+    known: Knowledge
+
+    def __init__(self, data: Trajectories, known: Knowledge = NOTHING) -> None:
+        vars(self).update(vars(data), known=known)
         self.noise: Array = estimate_noise(data)
         wild, false = driven_outliers(data.measured, data.signals, self.noise)
+        # Every dose is a spike, however little responds to it.
+        false = [cells & (not known.doses) for cells in false]
         self._outliers = self._named(data.measured, wild, self.names)
         self._false_inputs = self._named(data.signals, false, self.input_names)
         runs = list(map(self._tamed, range(len(data)), wild, false))

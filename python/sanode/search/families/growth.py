@@ -19,6 +19,7 @@ from sanode.search.families.linear import Linear, best_linear
 from sanode.search.families.neurons import with_neurons
 from sanode.search.linear.state_space import StateSpace, has_feedthrough
 from sanode.search.standings import CLEAR, SLIGHT, Proposal, Standings, Trial
+from sanode.search.terms.admissible import is_admissible
 from sanode.search.terms.monomials import count_of_monomials, monomials
 from sanode.search.terms.term import as_terms, round_centres
 
@@ -43,7 +44,7 @@ class Network(Child):
     def grow(self, parent: Estimate, data: TrainingData, watch: Watch) -> Estimate | None:
         start = _whitened(self.parent, parent, data)
         body = replace(start.field.rate, activation=self.activation)
-        seen = body.arguments if self.sees_inputs else body.size
+        seen = body.arguments if self.sees_inputs and not data.known.doses else body.size
         body = with_neurons(
             body, start.points(data), self.width, seen, self.seed + self.sees_inputs
         )
@@ -64,6 +65,7 @@ class Polynomial(Child):
         start = _whitened(self.parent, parent, data)
         body = start.field.rate
         library = [term for term in monomials(body.arguments, self.degree) if len(term.factors) > 1]
+        library = [term for term in library if is_admissible(term, body.arguments, data)]
         entries = [(j, term) for j in range(body.size) for term in library]
         body = body.with_more_terms(as_terms(entries, round_centres(body.origin, body.scale))[0])
         start = replace(start, field=replace(start.field, body=body)).believing(data, terms=1.0)
@@ -146,7 +148,7 @@ def _first_growth(standings: Standings, parent: Trial) -> Iterator[Candidate]:
     if width and (
         brief.neurons or is_affordable(parent, data, width * _weights_a_neuron(parent, data))
     ):
-        for sees_inputs in {True, not data.is_driven}:
+        for sees_inputs in {not data.known.doses, not data.is_driven}:
             yield Network(parent.candidate, width, sees_inputs, brief.activation, brief.seed)
     for degree in (3, 2) if brief.allows_terms and parent.is_linear else ():
         count = field.dim * count_of_monomials(field.dim + data.inputs, degree)

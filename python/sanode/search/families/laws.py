@@ -19,6 +19,7 @@ from sanode.search.candidate import FIRST_LENGTH, Candidate, same_stage, simulat
 from sanode.search.families.linear import best_linear
 from sanode.search.standings import CLEAR, EXACT, Proposal, Standings
 from sanode.search.terms import exponentials, kinks, quotients, waves
+from sanode.search.terms.admissible import is_admissible
 from sanode.search.terms.monomials import count_of_monomials, monomials
 from sanode.search.terms.selection import Subsets, prices_of
 from sanode.search.terms.term import Entry, Shape, Term, as_terms, shapes_in, term_origins
@@ -159,6 +160,7 @@ class Law(Candidate):
             for j in components
             for p in degrees[-1:]
             for term in monomials(body.arguments, p)
+            if is_admissible(term, body.arguments, data)
         ]
         whole = entries + [entry for entry in offered if entry not in entries]
         wide = self._with(

@@ -53,7 +53,8 @@ class Linear(Candidate):
             arx = arx.simulated
         if (model := arx.reduced(order, spacing, shared)) is None:
             return None
-        start = model.for_training(data, self.timing, self.direct and data.is_driven)
+        direct = self.direct and data.is_driven and not data.known.doses
+        start = model.for_training(data, self.timing, direct)
         start = replace(start, gain=start.gain * data.interval / spacing, misfit=1e-3)
         # The residuals are linear in the starts, so one step finds those from anywhere.
         start = replace(start, paths=np.resize(start.paths, (len(data.t), order)))

@@ -32,7 +32,8 @@ def sampling(data: TrainingData) -> float:
 def sequences(data: TrainingData, timing: Timing) -> list[Array]:
     """Each run's columns and inputs at that spacing, centred and over their scales."""
     spacing, found = sampling(data), []
-    count, held = round(spacing / data.interval), replace(timing, between="hold")
+    count = round(spacing / data.interval)
+    held = timing if timing.is_impulsive else replace(timing, between="hold")
     for (t, _), x, drive in zip(
         data.runs, data.by_run(data.whole), data.drives(timing), strict=True
     ):

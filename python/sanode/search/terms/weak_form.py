@@ -15,6 +15,7 @@ from sanode.data.curve import Curve
 from sanode.fitting.frame import root_mean_square
 from sanode.fitting.training_data import TrainingData
 from sanode.network.drive import Timing
+from sanode.search.terms.admissible import is_admissible
 from sanode.search.terms.selection import Subsets, prices_of
 from sanode.search.terms.term import Shape, Term, shapes_in, values_of
 
@@ -32,7 +33,7 @@ class WeakForm:
 
     def __init__(self, data: TrainingData, paths: Array, timing: Timing, origins: Array) -> None:
         points, means, slopes, self.independent = [], [], [], 0.0
-        stride = max(len(data.t) / _MOST_WINDOWS, 1)
+        self.data, stride = data, max(len(data.t) / _MOST_WINDOWS, 1)
         for (t, _), x, drive in zip(
             data.runs, data.by_run(paths), data.drives(timing), strict=True
         ):
@@ -74,7 +75,7 @@ class WeakForm:
         self.means = scipy.sparse.block_diag(means, "csr")
 
     def features(self, terms: Sequence[Term]) -> tuple[Array, Array]:
-        """The terms' means over their RMS, and that. A term that is not finite counts as 0."""
+        """The terms' means over their RMS, and that. One that is not finite or admissible is 0."""
         count = max(_VALUES_AT_ONCE // len(self.points), 1)
         parts = [
             self.means @ values_of(terms[k : k + count], self.points)
@@ -82,6 +83,7 @@ class WeakForm:
         ]
         found = np.hstack([self.slopes[:, :0], *parts])
         found[:, ~np.isfinite(found).all(axis=0)] = 0
+        found[:, [not is_admissible(term, self.points.shape[1], self.data) for term in terms]] = 0
         sizes = root_mean_square(found)
         return found / np.where(sizes > 0, sizes, 1), np.where(sizes > 0, sizes, 1)
 
