@@ -29,7 +29,8 @@ class Samples:
     def packed(self, grid: Grid) -> tuple[Indices, Array, Array]:
         at = np.full(len(grid.times), -1, np.int64)
         at[self.nodes] = np.arange(len(self.nodes))
-        return at, *(np.array(part, np.float64, order="C") for part in (self.inputs, self.values))
+        inputs, values = (np.array(a, np.float64, order="C") for a in (self.inputs, self.values))
+        return at, inputs, values
 
 
 def output_form(field: Field) -> Form:

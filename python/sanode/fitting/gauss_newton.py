@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from sanode.checks import Array
 from sanode.fitting.shooting import Fit, Shooting
-from sanode.network.arrays import FieldArrays
 
 _MOST_REJECTIONS = 12
 # Two steps in a row that gain this share of the least gain have found the minimum.
@@ -19,11 +18,11 @@ _CONVERGED = 1e-4
 class Constraint(Protocol):
     """Extra residuals. One of size 1 costs as much as the whole misfit to the data."""
 
-    def refresh(self, field: FieldArrays, step: int) -> None: ...
+    def refresh(self, field: Any, step: int) -> None: ...
 
-    def residuals(self, field: FieldArrays) -> Array: ...
+    def residuals(self, field: Any) -> Array: ...
 
-    def jacobian(self, field: FieldArrays) -> Array: ...
+    def jacobian(self, field: Any) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)

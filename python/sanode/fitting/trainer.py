@@ -9,7 +9,7 @@ import numpy as np
 from sanode.checks import Array
 from sanode.fields.field import Field
 from sanode.fitting.estimate import Estimate
-from sanode.fitting.gauss_newton import Prior, gauss_newton
+from sanode.fitting.gauss_newton import Constraint, Prior, gauss_newton
 from sanode.fitting.shooting import Fit, Shooting
 from sanode.fitting.step_control import FLOOR, with_fine_steps
 from sanode.fitting.training_data import TrainingData
@@ -46,6 +46,7 @@ class Stage:
     least_gain: float = 0.03
     continuity: float | None = 2.0
     floor: float = FLOOR
+    constraints: Sequence[Constraint] = ()
 
 
 def train(start: Estimate, data: TrainingData, stages: Sequence[Stage], watch: Watch) -> Estimate:
@@ -159,7 +160,10 @@ def _descend(
         scaled(belief.centre), deviation, stage.floor, scaled(belief.lower), scaled(belief.upper)
     )
     steps = 0 if stopped else stage.steps
-    for fit in gauss_newton(problem, fit, prior, steps, stage.least_gain, patience=_PATIENCE):  # noqa: B020
+    descent = gauss_newton(
+        problem, fit, prior, steps, stage.least_gain, stage.constraints, _PATIENCE
+    )
+    for fit in descent:
         if stopped := not watch(work, math.sqrt(fit.cost / problem.size), True):
             break
     misfit, found = math.sqrt(fit.cost / problem.size), fit.field

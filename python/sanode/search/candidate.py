@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from sanode.fitting.estimate import Estimate
 from sanode.fitting.trainer import Stage, Watch, train
 from sanode.fitting.training_data import TrainingData
+from sanode.search.linear.stability import staying_stable
 
 # In the data's unit of time, in which a cycle takes about 2π. Over the first length even a rough
 # field stays near the data. Inputs keep a model in step, so it can be trained on the second.
@@ -34,12 +35,19 @@ class Candidate(ABC):
         """Go on with more data, of which `start` has the paths."""
         if self.parent is not None and self.keeps_form:
             return self.parent.finish(start, data, watch)
-        return train(start, data, [Stage(start.length, 60, 0.003, start.continuity)], watch)
+        return train(
+            start, data, [staying_stable(same_stage(start, 60, 0.003), start, data)], watch
+        )
 
     @property
     def keeps_form(self) -> bool:
         """Whether it has its parent's terms, and only trains them in another way."""
         return False
+
+    @property
+    def members(self) -> int:
+        """How many fits its field is the mean of. Their weights are no more freedom than one's."""
+        return self.parent.members if self.parent is not None and self.keeps_form else 1
 
     @property
     def form(self) -> "Candidate":
@@ -63,6 +71,13 @@ class Child(Candidate):
 
 def same_stage(estimate: Estimate, steps: int, least_gain: float = 0.03) -> Stage:
     return Stage(estimate.length, steps, least_gain, estimate.continuity)
+
+
+def reach(estimate: Estimate, data: TrainingData) -> float:
+    """For how long training held it to one solution: a segment, or more if the links are stiff."""
+    return estimate.length * max(
+        estimate.continuity / math.sqrt(estimate.length / data.interval + 4), 1
+    )
 
 
 def simulation_stage(data: TrainingData, growth: float, steps: int) -> Stage:

@@ -7,24 +7,27 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 
+from sanode.checks import Array
 from sanode.fitting.estimate import Estimate
-from sanode.fitting.trainer import autocorrelation
 from sanode.forecasting.observer import Observer
 from sanode.network.threads import single_threaded_blas
 from sanode.search.candidate import Candidate
-from sanode.search.exam import Errors
+from sanode.search.exam import Exam
 from sanode.search.folds import Fold
 from sanode.search.standings import EXACT
 
-# White residuals have an autocorrelation within this many of its standard errors.
-_WHITE = 2.5
+# A fold of scant data lacks events that occur only once, so its error is too harsh. As in Efron's
+# .632 rule the training error has a share, but here in the logarithm, and only so far.
+_SCANT_ROWS, _TRAINING_SHARE, _MOST_GAP = 1500, 0.368, 2.0
+_LAGS, _LEVEL = 20, 0.003
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     estimate: Estimate
-    errors: Errors
+    losses: Array
     observer: Observer
     explains_all: bool
 
@@ -78,10 +81,31 @@ def _outcome(estimate: Estimate | None, fold: Fold) -> Outcome | None:
         return None
     data = fold.training
     errors, observer = fold.exam.best(estimate, data)
+    losses = errors.losses(data.is_driven)
+    if data.is_driven and len(data.t) < _SCANT_ROWS:
+        familiar = Exam(data, np.zeros(len(data.runs), np.int64))
+        gap = losses[0] - familiar.errors(estimate, observer).losses(True)[0]
+        losses -= _TRAINING_SHARE * np.clip(gap, 0, _MOST_GAP)
     # A gain makes any model's residuals white, and so do segments that are too short.
-    white = autocorrelation(estimate.residuals(data), data) < _WHITE / math.sqrt(len(data.t))
+    white = _is_white(estimate.residuals(data))
     white &= not estimate.gain.size and (
         estimate.continuity > 2 or estimate.length >= min(data.span, 4 * data.unit)
     )
     holds = errors.nearest < 3 * estimate.misfit + 10 * EXACT and estimate.misfit < 0.5
-    return Outcome(estimate, errors, observer, bool(holds and (white or estimate.misfit < EXACT)))
+    return Outcome(estimate, losses, observer, bool(holds and (white or estimate.misfit < EXACT)))
+
+
+def _is_white(residuals: Array) -> bool:
+    """The portmanteau test of Box and Pierce, for each column."""
+    for column in residuals.T:
+        column = column[~np.isnan(column)]
+        lags = range(1, min(_LAGS, len(column) // 4) + 1)
+        # Free starts leave a slight correlation at every lag, which is no fault of the field.
+        found = [
+            max(abs(column[k:] @ column[:-k]) / (column @ column + 1e-300) - 0.02, 0) for k in lags
+        ]
+        if lags and len(column) * np.sum(np.square(found)) > scipy.special.chdtri(
+            len(lags), _LEVEL
+        ):
+            return False
+    return True

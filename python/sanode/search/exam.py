@@ -17,6 +17,7 @@ from sanode.models.record import thinned
 from sanode.network.kernels.lanes import LANES
 from sanode.network.kernels.runge_kutta import Indices
 from sanode.network.substeps import MOST_SUBSTEPS
+from sanode.search.candidate import reach
 
 BLOCKS, _BINS = 8, 14
 # In the data's unit of time: the longest lead, and the history that finds any state.
@@ -33,9 +34,6 @@ class Errors:
 
     sums: Array
     counts: Array
-
-    def __add__(self, other: "Errors") -> "Errors":
-        return Errors(np.vstack([self.sums, other.sums]), np.vstack([self.counts, other.counts]))
 
     def losses(self, driven: bool) -> Array:
         """The mean over lead times of the logarithm of the RMS error; then without each block.
@@ -91,9 +89,9 @@ class Exam:
         """The errors with the filter's memory that forecasts best, and that filter."""
         observer = observer_of(estimate, training)
         whole = estimate.field.dim == training.columns and estimate.field.output is None
-        memories = [estimate.length / 4, 0.0 if whole else estimate.length / 32]
+        memories = [reach(estimate, training) / 4, 0.0 if whole else reach(estimate, training) / 32]
         if training.is_driven and estimate.continuity > 2:
-            memories = [4 * training.span, 4 * training.unit]
+            memories = [4 * training.span, training.unit / 2]
         if thorough:
             memories += list(training.interval * 4.0 ** np.arange(-2, 6))
         if estimate.gain.size or estimate.field.dim > _MOST_FILTERED_STATES:
@@ -132,9 +130,8 @@ class Exam:
         octaves = np.log2(np.maximum(ahead * min(data.interval / data.unit * 4, 1), 1))
         places = blocks * _BINS + np.minimum(octaves.astype(int), _BINS - 1)
         found = (np.sum(squares, axis=1, where=measured), measured.sum(axis=1))
-        return Errors(
-            *(np.bincount(places, own, BLOCKS * _BINS).reshape(BLOCKS, -1) for own in found)
-        )
+        sums = [np.bincount(places, own, BLOCKS * _BINS) for own in found]
+        return Errors(*np.array(sums, np.float64).reshape(2, BLOCKS, -1))
 
 
 def observer_of(estimate: Estimate, data: TrainingData) -> Observer:

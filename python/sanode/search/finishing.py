@@ -55,10 +55,10 @@ def finished(
         # Where a free system's field is new to the data, long segments may start too far from them.
         if not (
             data.is_driven
-            or train(start, data, [Stage(start.length, 0)], meter).misfit < 3 * start.misfit
+            or train(start, data, [same_stage(start, 0)], meter).misfit < 3 * start.misfit
         ):
             found = train(start, data, [Stage(FIRST_LENGTH * data.unit, 20)], meter)
-            found = replace(found, length=start.length)
+            found = replace(found, length=start.length, continuity=start.continuity)
         if best.explains_all and not data.is_driven:
             found = lengthened(train(found, data, [same_stage(found, 15)], meter), data, meter)
         found = best.candidate.finish(found, data, meter)

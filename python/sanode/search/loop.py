@@ -5,8 +5,8 @@ import queue
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
-from functools import reduce
-from operator import add
+
+import numpy as np
 
 from sanode.fitting.tally import Tally
 from sanode.search.candidate import Candidate
@@ -67,7 +67,7 @@ class Search:
                 report if nearby else None,
             )
             future = executor.submit(
-                evaluate, candidate, self.folds[k], parent and parent.estimates[k], meter
+                evaluate, candidate, self.folds[k], parent.estimates[k] if parent else None, meter
             )
             future.add_done_callback(lambda _: events.put(None))
             return future
@@ -102,9 +102,9 @@ class Search:
         self._timed_out |= any(meter.timed_out for _, meter in results)
         outcomes = [outcome for outcome, _ in results if outcome is not None]
         if len(outcomes) == len(results):
-            losses = reduce(add, [one.errors for one in outcomes]).losses(
-                self.standings.data.is_driven
-            )
+            mean = np.mean([one.losses[0] for one in outcomes])
+            changes = np.concatenate([one.losses[1:] - one.losses[0] for one in outcomes])
+            losses = mean + np.append(0, changes / len(outcomes))
             explains_all = 2 * sum(one.explains_all for one in outcomes) > len(outcomes)
             estimates = [one.estimate for one in outcomes]
             self.standings.trials.append(

@@ -84,7 +84,11 @@ class Trial:
         late = np.count_nonzero(self.estimate.timing.dead_times)
         # Steps are likely held between samples, and other inputs likely smooth.
         odd = (self.estimate.timing.between == "hold") != self.inputs_are_steps
-        return (max(self.estimate.size, 1) + late) * (2 if self.hidden else 1) * (1.3 if odd else 1)
+        return (
+            (max(self.estimate.size, 1) / self.candidate.members + late)
+            * (2 if self.hidden else 1)
+            * (1.3 if odd else 1)
+        )
 
     def noise_beside(self, other: "Trial") -> float:
         """The jackknife's standard error of the difference of their losses."""

@@ -15,7 +15,7 @@ from sanode.search.candidate import FIRST_LENGTH, Candidate
 from sanode.search.families.embedding import hidden_paths
 from sanode.search.families.linear import CLOSE
 from sanode.search.families.neurons import with_neurons
-from sanode.search.standings import SLIGHT, Proposal, Standings
+from sanode.search.standings import Proposal, Standings
 from sanode.search.terms.monomials import count_of_monomials, monomials
 from sanode.search.terms.term import as_terms, round_centres
 from sanode.search.terms.weak_form import WeakForm
@@ -24,6 +24,8 @@ MOST_DENSE_TERMS = 400
 # In the data's unit of time: segments on which a field follows given paths without bad minima.
 SHORT_LENGTH = 0.4
 _FIRST_WIDTH, _MOST_STATES = 16, 6
+# A forecast error, in standard deviations, that a missing mode would leave.
+_ROUGH = 0.03
 # Numbers of hidden states are tried this far past the last that gained.
 _PATIENCE = 2
 
@@ -56,12 +58,18 @@ class Dense(Candidate):
         )
         origins, library = round_centres(centre, scale), monomials(len(scale), self.degree)
         terms, _ = as_terms([(j, term) for j in range(dim) for term in library], origins)
-        values = WeakForm(data, paths, self.timing, origins).coefficients(library, 1e-8)
+        # Paths of many states lie near a surface, off which a regression on all terms runs wild.
+        linear = WeakForm(data, paths, self.timing, origins).coefficients(
+            library[: len(scale) + 1], 1e-8
+        )
+        values = np.pad(linear, ((0, 0), (0, len(library) - linear.shape[1])))
         body = Map.zero(dim, centre, scale, self.activation).with_terms(terms, values.ravel())
         start = Estimate(Field(body), paths, self.timing, misfit=0.1)
         if self.width:
             body = with_neurons(body, start.points(data), self.width, len(scale), self.seed)
-        start = replace(start, field=Field(body)).believing(data)
+        start = replace(start, field=Field(body)).believing(
+            data, terms=30.0 if body.is_affine else 3.0
+        )
         stages = [
             Stage(SHORT_LENGTH * data.unit, 30, 0.1, None),
             Stage(FIRST_LENGTH * data.unit, 60),
@@ -81,7 +89,7 @@ def propose(standings: Standings) -> Iterator[Proposal]:
         return
     width = _FIRST_WIDTH if brief.neurons is None else brief.neurons
     orders = range(max(_MOST_STATES - data.columns, data.columns) + 1)
-    misses, least = 0, np.inf
+    misses, best = 0, None
     for hidden in (
         sorted({0, 1, *orders[data.columns :]}) if brief.hidden is None else [brief.hidden]
     ):
@@ -103,8 +111,9 @@ def propose(standings: Standings) -> Iterator[Proposal]:
         if width:
             yield turn, dense(hidden, 1, width if brief.neurons else min(width, few))
         own = standings.lowest(lambda t, hidden=hidden: t.hidden == hidden and not t.is_linear)  # type: ignore[misc]
-        if own is not None and own.loss < least - SLIGHT:
-            misses, least = 0, own.loss
+        if own is not None and own.beats(best):
+            misses, best = 0, own
         elif hidden >= data.columns:
             # One column may need two more states at once, for a further oscillation.
-            misses += 1 if data.columns == 1 else 2
+            lost = data.columns == 1 and (best is None or best.loss > np.log(_ROUGH))
+            misses += 1 if lost else 2

@@ -15,10 +15,10 @@ from sanode.fitting.training_data import TrainingData
 from sanode.search.candidate import Candidate, Child, same_stage
 from sanode.search.families.dense import MOST_DENSE_TERMS
 from sanode.search.families.laws import Law
-from sanode.search.families.linear import Linear, best_linear
+from sanode.search.families.linear import Linear, best_linear, linear_trials
 from sanode.search.families.neurons import with_neurons
 from sanode.search.linear.state_space import StateSpace, has_feedthrough
-from sanode.search.standings import CLEAR, SLIGHT, Proposal, Standings, Trial
+from sanode.search.standings import CLEAR, Proposal, Standings, Trial
 from sanode.search.terms.admissible import is_admissible
 from sanode.search.terms.monomials import count_of_monomials, monomials
 from sanode.search.terms.term import as_terms, round_centres
@@ -28,6 +28,7 @@ from sanode.search.terms.term import as_terms, round_centres
 _VALUES_A_WEIGHT = {False: 3, True: 8}
 # In `step_work`: a dearer step would not get far within a candidate's allowance.
 _DEAREST_STEP = 0.6
+_MEMBERS = 8
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,54 @@ class Network(Child):
         start = replace(start, field=replace(start.field, body=body))
         start = believing(start, data)
         return train(start, data, [same_stage(start, 150, 0.01)], watch)
+
+
+@dataclass(frozen=True)
+class Ensemble(Child):
+    """The mean of several fits of the parent's network, each from neurons of its own.
+
+    All grow from the terms that the parent grew from, which gives their hidden states one meaning.
+    So their mean is a field like them, only wider.
+    """
+
+    sees_inputs: bool
+    seed: int
+
+    @property
+    def label(self) -> str:
+        return "a mean of networks"
+
+    @property
+    def members(self) -> int:
+        return _MEMBERS
+
+    def grow(self, parent: Estimate, data: TrainingData, watch: Watch) -> Estimate | None:
+        assert parent.belief is not None
+        field, width = parent.field, parent.field.width
+        plain = field.rate.with_weights(parent.belief.centre[: field.rate.theta.size])
+        plain = plain.with_layer(plain.inner[:, :0], plain.outer[:, :0])
+        seen, fits = plain.arguments if self.sees_inputs else plain.size, []
+        for member in range(_MEMBERS):
+            body = with_neurons(plain, parent.points(data), width, seen, self.seed + 2 + member)
+            start = believing(replace(parent, field=replace(field, body=body)), data)
+            fits.append(train(start, data, [same_stage(start, 80, 0.01)], watch))
+        usual = np.median([fit.misfit for fit in fits])
+        fits = [fit for fit in fits if fit.misfit < 1.5 * usual]
+        if not fits:
+            return None
+        bodies = [fit.field.rate for fit in fits]
+        mean = fits[0].field.with_weights(np.mean([fit.field.theta for fit in fits], axis=0))
+        layer = np.hstack([np.vstack([body.inner, body.outer / len(fits)]) for body in bodies])
+        mean = replace(mean, body=mean.rate.with_layer(*np.vsplit(layer, [plain.arguments + 1])))
+        start = replace(fits[0], field=mean, paths=np.mean([fit.paths for fit in fits], axis=0))
+        # Sharp neurons do not average quite as their motions do. A few short steps make that good.
+        start = start.believing(data, *[1 / _MEMBERS] * 3)
+        assert start.belief is not None
+        start = replace(start, belief=replace(start.belief, centre=start.unknowns().values))
+        return train(start, data, [same_stage(start, 6)], watch)
+
+    def finish(self, start: Estimate, data: TrainingData, watch: Watch) -> Estimate:
+        return train(start, data, [same_stage(start, 15)], watch)
 
 
 @dataclass(frozen=True)
@@ -88,52 +137,37 @@ def _whitened(candidate: Candidate, estimate: Estimate, data: TrainingData) -> E
 
 
 def propose(standings: Standings) -> Iterator[Proposal]:
-    data, leader = standings.data, standings.leader
-    if leader is None or standings.is_settled:
+    if (leader := standings.leader) is None or standings.is_settled:
         return
     for parent in _parents(standings):
         yield from ((50, candidate) for candidate in _first_growth(standings, parent))
-    grown = standings.lowest(
+    grown = standings.best(
         lambda t: isinstance(t.candidate.form, Network | Polynomial) and standings.allows(t.hidden)
     )
-    if (
-        grown
-        and data.is_driven
-        and grown.beats(standings.lowest(lambda t: t.is_linear))
-        and not leader.beats(grown)
-    ):
+    if grown and standings.data.is_driven and not leader.beats(grown):
         yield from _neighbours(standings, grown)
-    widest = standings.lowest(lambda t: t.width and standings.allows(t.hidden))
-    if widest and standings.brief.neurons is None and widest.loss < leader.loss + 2 * CLEAR:
-        narrower = standings.lowest(
-            lambda t: t.hidden == widest.hidden and 0 < t.width < widest.width
-        )
-        if (narrower is None or widest.loss < narrower.loss - SLIGHT) and (
-            widest.loss <= leader.loss + CLEAR or narrower is None
-        ):
-            sees_inputs = bool(
-                widest.estimate.field.rate.inner[widest.estimate.field.dim : -1].any()
-            )
-            if is_affordable(widest, data, widest.width * _weights_a_neuron(widest, data)):
-                yield (
-                    80,
-                    Network(
-                        widest.candidate,
-                        2 * widest.width,
-                        sees_inputs,
-                        standings.brief.activation,
-                        standings.brief.seed,
-                    ),
-                )
+    widest = standings.best(
+        lambda t: t.width and t.candidate.members == 1 and standings.allows(t.hidden)
+    )
+    if widest and standings.brief.neurons is None and not leader.beats(widest, CLEAR):
+        yield from _wider(standings, widest)
 
 
 def _parents(standings: Standings) -> Iterator[Trial]:
-    """The best linear models, and a law that leads, whose network takes what its terms leave."""
+    """The best linear models, with any output map, and a law that leads."""
     linear, predictor = best_linear(standings), best_linear(standings, "innovations")
     if linear is not None and (standings.data.is_driven or linear.hidden):
         yield linear
-    if predictor is not None and predictor.beats(linear, CLEAR):
-        yield predictor
+    if linear is not None and predictor is not None and predictor.beats(linear):
+        # Its order is the surer one, since what is nonlinear disturbs it less.
+        alike = [
+            trial for trial in linear_trials(standings, "white") if trial.hidden == predictor.hidden
+        ]
+        yield from sorted(alike, key=lambda trial: trial.loss)[:1]
+        yield from [predictor] * predictor.beats(linear, CLEAR)
+    bent = standings.lowest(lambda t: t.estimate.field.is_linear and not t.is_linear)
+    if bent is not None and bent.beats(linear):
+        yield bent
     law = standings.best(lambda t: isinstance(t.candidate.form, Law) and not t.is_linear)
     if law is not None and (linear is None or law.loss < linear.loss):
         yield law
@@ -141,13 +175,9 @@ def _parents(standings: Standings) -> Iterator[Trial]:
 
 def _first_growth(standings: Standings, parent: Trial) -> Iterator[Candidate]:
     data, brief, field = standings.data, standings.brief, parent.estimate.field
-    widths = [
-        w for w in (8, 4) if is_affordable(parent, data, 2 * w * _weights_a_neuron(parent, data))
-    ] or [2]
-    width = widths[0] if brief.neurons is None else brief.neurons
-    if width and (
-        brief.neurons or is_affordable(parent, data, width * _weights_a_neuron(parent, data))
-    ):
+    each = _weights_a_neuron(parent, data)
+    widths = [width for width in (8, 4, 2) if is_affordable(parent, data, width * each)]
+    for width in widths[:1] if brief.neurons is None else [brief.neurons] * bool(brief.neurons):
         for sees_inputs in {not data.known.doses, not data.is_driven}:
             yield Network(parent.candidate, width, sees_inputs, brief.activation, brief.seed)
     for degree in (3, 2) if brief.allows_terms and parent.is_linear else ():
@@ -161,25 +191,32 @@ def _neighbours(standings: Standings, grown: Trial) -> Iterator[Proposal]:
     """A linear model spends states on what is really nonlinear, and misses those that it hides."""
     form = grown.candidate.form
     root = standings.of(form.parent)
-    if (
-        root is None
-        or not isinstance(linear := root.candidate.form, Linear)
-        or standings.brief.hidden is not None
-    ):
+    if root is None or not isinstance(linear := root.candidate.form, Linear):
         return
-    for hidden in range(max(grown.hidden - 1, 0), grown.hidden + 3):
-        parent = replace(
-            linear,
-            hidden=hidden,
-            timing=root.estimate.timing,
-            direct=has_feedthrough(root.estimate),
+    own, more = root.estimate, grown.estimate.size - root.estimate.size
+    alike = replace(linear, timing=own.timing, direct=has_feedthrough(own))
+    orders = range(max(linear.hidden - 1, 0), linear.hidden + 3) if grown.beats(root) else ()
+    for hidden in filter(standings.allows, set(orders) - {linear.hidden}):
+        yield 59, (parent := replace(alike, hidden=hidden))
+        if (trial := standings.of(parent)) and is_affordable(trial, standings.data, more):
+            yield 60, replace(form, parent=parent)
+
+
+def _wider(standings: Standings, widest: Trial) -> Iterator[Proposal]:
+    """Twice the neurons for as long as that gains. Scant data get the mean of several fits."""
+    data, brief, body = standings.data, standings.brief, widest.estimate.field.rate
+    narrower = standings.lowest(lambda t: t.hidden == widest.hidden and 0 < t.width < widest.width)
+    more, sees_inputs = (
+        widest.width * _weights_a_neuron(widest, data),
+        bool(body.inner[body.size : -1].any()),
+    )
+    if widest.beats(narrower, 0) and is_affordable(widest, data, more):
+        yield (
+            80,
+            Network(widest.candidate, 2 * body.width, sees_inputs, brief.activation, brief.seed),
         )
-        if hidden != grown.hidden:
-            yield 59, parent
-            if (trial := standings.of(parent)) and is_affordable(
-                trial, standings.data, grown.estimate.size - root.estimate.size
-            ):
-                yield 60, replace(form, parent=parent)
+    if len(widest.estimates) > 1 and data.is_driven:
+        yield 85, Ensemble(widest.candidate, sees_inputs, brief.seed)
 
 
 def _weights_a_neuron(trial: Trial, data: TrainingData) -> int:

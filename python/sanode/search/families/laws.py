@@ -17,10 +17,11 @@ from sanode.fitting.training_data import TrainingData
 from sanode.network.drive import Timing
 from sanode.search.candidate import FIRST_LENGTH, Candidate, same_stage, simulation_stage
 from sanode.search.families.linear import best_linear
-from sanode.search.standings import CLEAR, EXACT, Proposal, Standings
+from sanode.search.standings import CLEAR, EXACT, Proposal, Standings, Trial
 from sanode.search.terms import exponentials, kinks, quotients, waves
 from sanode.search.terms.admissible import is_admissible
 from sanode.search.terms.monomials import count_of_monomials, monomials
+from sanode.search.terms.regression import Regression
 from sanode.search.terms.selection import Subsets, prices_of
 from sanode.search.terms.term import Entry, Shape, Term, as_terms, shapes_in, term_origins
 from sanode.search.terms.weak_form import WeakForm
@@ -62,15 +63,14 @@ class Law(Candidate):
         paths = np.hstack([data.whole, _rates(data)]) if self.second_order else data.whole
         dim, origins = paths.shape[1], self._origins(data)
         weak, components = WeakForm(data, paths, self.timing, origins), self._components(data)
-        library = monomials(len(origins), self.degree)
-        if self.shapes:
-            shapes = [shape for family in SHAPES for shape in family(weak.points)]
-            library += [
-                Term(term.factors, shape) for shape in shapes for term in monomials(len(origins), 1)
-            ]
+        shapes = (
+            [shape for family in SHAPES for shape in family(weak.points)] if self.shapes else []
+        )
+        most = _MOST_TERMS // 2 if self.shapes else _MOST_TERMS
+        regression = Regression(weak, monomials(len(origins), self.degree), shapes, most)
         entries = [(j, Term((data.columns + j,))) for j in range(dim - data.columns)]
         values = [1.0] * len(entries)
-        for j, terms in zip(components, weak.sparse(library, components, _MOST_TERMS), strict=True):
+        for j, terms in zip(components, map(regression.terms, components), strict=True):
             entries += [(j, term) for term in terms]
             values += weak.coefficients(terms)[j].tolist()
 
@@ -182,9 +182,11 @@ class Law(Candidate):
             - near.gradient[others] @ inverse @ near.gradient[others]
             + now @ (gram @ now - 2 * gradient)
         )
-        prices = prices_of([whole[k][1] for k in free], near.independent)
+        prices = prices_of([whole[k][1] for k in free], near.independent, max(len(free), 1))
         floor = 1e-12 * total + data.size * FLOOR**2
-        subsets = Subsets(gram, gram @ now - gradient, total, floor, near.independent, prices)
+        subsets = Subsets(
+            gram, gram @ now - gradient, float(total), float(floor), near.independent, prices
+        )
         present = np.flatnonzero(free < len(entries)).tolist()
         kept = subsets.best(
             max(min(_MOST_TERMS * len(components), int(near.independent / 2)), len(present)),
@@ -213,11 +215,17 @@ def _rates(data: TrainingData) -> Array:
     )
 
 
+def _is_final(leader: Trial, data: TrainingData) -> bool:
+    """Whether it is a law that is exact, or explains all with so few terms that none is shorter."""
+    few = leader.estimate.size <= 3 * leader.estimate.field.dim and data.size > 1000
+    return isinstance(leader.candidate.form, Law) and (
+        leader.is_exact or (leader.explains_all and few)
+    )
+
+
 def propose(standings: Standings) -> Iterator[Proposal]:
     data, leader, linear = standings.data, standings.leader, best_linear(standings)
-    if not standings.brief.allows_terms or (
-        leader and leader.is_exact and isinstance(leader.candidate.form, Law)
-    ):
+    if not standings.brief.allows_terms or (leader and _is_final(leader, data)):
         return
     # With inputs, the linear models come first, since they find the timing.
     timings = [c.timing for c in standings.tried if isinstance(c, Law)][:1]

@@ -12,6 +12,8 @@ from sanode.network.drive import Timing
 from sanode.search.candidate import FIRST_LENGTH, Candidate, simulation_stage
 from sanode.search.linear.dead_times import likely_timings
 from sanode.search.linear.drift import with_drift
+from sanode.search.linear.stability import staying_stable
+from sanode.search.linear.state_space import MOST_DENSE
 from sanode.search.linear.subspace import Arx, sampling
 from sanode.search.standings import SLIGHT, Proposal, Standings, Trial, chosen
 
@@ -65,6 +67,7 @@ class Linear(Candidate):
         stage = Stage(4 * FIRST_LENGTH * data.unit)
         if data.is_driven:
             stage = simulation_stage(data, model.growth * (not shared), 30)
+        stage = staying_stable(stage, start, data) if arx.is_stable else stage
         return train(start, data, [stage], watch)
 
 
@@ -95,6 +98,10 @@ def propose(standings: Standings) -> Iterator[Proposal]:
             yield from ((34, candidate) for candidate in _ladder(standings, "drift"))
 
 
+def _is_direct(data: TrainingData, timing: Timing) -> bool:
+    return data.is_driven and Arx.of(data, timing).has_feedthrough
+
+
 def _ladder(standings: Standings, noise: str) -> Iterator[Linear]:
     data, brief, own = standings.data, standings.brief, linear_trials(standings, noise)
     timings, gained, least = likely_timings(data, brief.timing, brief.finds_dead_times), 0, np.inf
@@ -109,13 +116,17 @@ def _ladder(standings: Standings, noise: str) -> Iterator[Linear]:
             return
         for timing in timings if rung <= _PATIENCE and noise == "white" else found:
             if hidden or data.is_driven:
-                yield (candidate := Linear(None, hidden, timing, noise))
+                yield (candidate := Linear(None, hidden, timing, noise, _is_direct(data, timing)))
                 waiting += candidate not in standings.tried
         # Two at a time keep the cores busy, and waste little once an order explains all.
         if waiting >= 2:
             return
         tried = [trial for trial in own if trial.hidden - trial.estimate.drifts == hidden]
-        if any(trial.explains_all for trial in tried):
+        loss = min((trial.loss for trial in tried), default=np.inf)
+        # One of many modes may be too faint to show in the residuals' autocorrelation.
+        if any(trial.explains_all for trial in tried) and (
+            hidden <= MOST_DENSE or rung > gained + 1
+        ):
             return
-        if (loss := min((trial.loss for trial in tried), default=np.inf)) < least - SLIGHT:
+        if loss < least - SLIGHT:
             gained, least = rung, loss

@@ -1,17 +1,18 @@
 """The same field on longer segments, which show small errors of a free system's law better."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from sanode.fitting.estimate import Estimate
 from sanode.fitting.trainer import Watch, train
 from sanode.fitting.training_data import TrainingData
-from sanode.search.candidate import Child, same_stage
+from sanode.search.candidate import Child, reach, same_stage
 from sanode.search.standings import CLEAR, EXACT, SLIGHT, Proposal, Standings
 
 _FACTOR = 4
 # In the data's unit of time; and an RMS residual past which longer segments would be lost.
-_LONGEST, _HOPELESS = 400.0, 0.3
+_LONGEST_SEGMENT, _LONGEST, _HOPELESS = 30.0, 300.0, 0.3
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,18 @@ def lengthened(found: Estimate, data: TrainingData, watch: Watch) -> Estimate:
 
 
 def _longer(start: Estimate, data: TrainingData, watch: Watch, steps: int) -> Estimate:
-    return train(
-        start, data, [replace(same_stage(start, steps), length=_FACTOR * start.length)], watch
-    )
+    stage = replace(same_stage(start, steps), length=_FACTOR * start.length)
+    # Chaos would swamp a longer segment, where stiffer links do the same good.
+    if stage.length > _LONGEST_SEGMENT * data.unit:
+        stiff = max(start.continuity, math.sqrt(start.length / data.interval + 4))
+        stage = replace(stage, length=start.length, continuity=_FACTOR * stiff)
+    return train(start, data, [stage], watch)
 
 
 def _may_be_longer(own: Estimate, data: TrainingData) -> bool:
-    return own.length < min(data.span, _LONGEST * data.unit) and EXACT < own.misfit < _HOPELESS
+    return (
+        reach(own, data) < min(data.span, _LONGEST * data.unit) and EXACT < own.misfit < _HOPELESS
+    )
 
 
 def propose(standings: Standings) -> Iterator[Proposal]:
@@ -61,7 +67,7 @@ def propose(standings: Standings) -> Iterator[Proposal]:
         rivals = [
             t.loss
             for t in standings.trials
-            if t.estimate.length <= own.length and standings.allows(t.hidden)
+            if reach(t.estimate, data) <= 1.5 * reach(own, data) and standings.allows(t.hidden)
         ]
         gained = shorter is None or trial.loss < shorter.loss - SLIGHT / 3
         if gained and trial.loss < min(rivals, default=trial.loss) + CLEAR:

@@ -71,19 +71,12 @@ def _frequency(estimate: Estimate, data: TrainingData) -> float:
 
 
 def propose(standings: Standings) -> Iterator[Proposal]:
-    data, brief = standings.data, standings.brief
-    best = standings.lowest(lambda trial: trial.width)
-    if best is None or not data.is_driven or brief.hidden is not None or standings.is_settled:
+    data, brief, leader = standings.data, standings.brief, standings.leader
+    best = standings.best(lambda trial: trial.width and trial.candidate.members == 1)
+    if not (best and leader and data.is_driven) or brief.hidden is not None or standings.is_settled:
         return
-    if best.beats(standings.lowest(lambda trial: trial.is_linear)) and not standings.leader.beats(
-        best
-    ):  # type: ignore[union-attr]
-        for count in (1, 2):
-            more = count * (2 * best.width + 2 * best.estimate.field.dim)
-            fewer = standings.lowest(lambda trial: trial.width and trial.hidden < best.hidden)
-            if (
-                best.hidden + count <= MOST_DENSE
-                and is_affordable(best, data, more)
-                and best.beats(fewer, 0)
-            ):
-                yield 62, MoreStates(best.candidate, count, brief.seed)
+    fewer = standings.lowest(lambda trial: trial.is_linear or trial.hidden < best.hidden)
+    for count in (1, 2) if best.beats(fewer, 0) and not leader.beats(best) else ():
+        more = count * (2 * best.width + 2 * best.estimate.field.dim)
+        if best.hidden + count <= MOST_DENSE and is_affordable(best, data, more):
+            yield 62, MoreStates(best.candidate, count, brief.seed)

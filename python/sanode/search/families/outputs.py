@@ -97,9 +97,10 @@ def propose(standings: Standings) -> Iterator[Proposal]:
         return
     clips, folds = _kinks(data)
     bends = tuple((j, *bend, 0.0) for j in range(data.columns) for bend in _BENDS)
-    for turn, parent in ((45, linear), (65, leader)):
+    grown = standings.lowest(lambda trial: not trial.estimate.field.is_linear) or linear
+    for turn, parent in ((45, linear), (65, grown)):
         output = parent.estimate.field.output
-        if (output is None or not output.width) and (parent is linear or not parent.is_linear):
+        if (output is None or not output.width) and (parent is linear or not leader.beats(parent)):
             yield turn, Output(parent.candidate, "tanh", bends)
             yield from (
                 (turn, Output(parent.candidate, "relu", own)) for own in (clips, folds) if own

@@ -13,6 +13,7 @@ from sanode.network.drive import BETWEEN, Timing
 from sanode.search.candidate import Child, same_stage
 from sanode.search.families.linear import best_linear
 from sanode.search.folds import LONGEST_DEAD_TIME
+from sanode.search.linear.stability import staying_stable
 from sanode.search.linear.state_space import MOST_DENSE, StateSpace, has_feedthrough
 from sanode.search.linear.subspace import sampling
 from sanode.search.standings import Proposal, Standings
@@ -48,11 +49,11 @@ class Retimed(Child):
             start = replace(start, field=plain.field, paths=plain.paths, gain=plain.gain).believing(
                 data
             )
-        start = train(start, data, [same_stage(start, 6)], watch)
+        start = train(start, data, [staying_stable(same_stage(start, 6), parent, data)], watch)
         for m in range(data.inputs if self.finds_dead_times else 0):
             if np.isfinite(start.misfit) and (lates[m] or data.inputs <= _MOST_INPUTS_PROBED):
                 start = _with_best_dead_time(start, data, m, watch)
-        return train(start, data, [same_stage(start, 20)], watch)
+        return train(start, data, [staying_stable(same_stage(start, 20), parent, data)], watch)
 
 
 def _with_best_dead_time(start: Estimate, data: TrainingData, m: int, watch: Watch) -> Estimate:
@@ -80,10 +81,11 @@ def propose(standings: Standings) -> Iterator[Proposal]:
         return
     ways = BETWEEN if brief.finds_between else [brief.timing.between]
     # The feedthrough of a linear model may only stand for the inputs' timing.
-    if linear and has_feedthrough(linear.estimate) and linear.hidden <= MOST_DENSE:
-        yield from (
-            (32, Retimed(linear.candidate, way, brief.finds_dead_times, True)) for way in ways
-        )
+    if linear and linear.hidden <= MOST_DENSE and not isinstance(linear.candidate, Retimed):
+        own, direct = linear.estimate.timing, has_feedthrough(linear.estimate)
+        for way in ways:
+            if direct or way != own.between or any(own.dead_times):
+                yield 32, Retimed(linear.candidate, way, brief.finds_dead_times, direct)
     # What was missing had hidden such small differences.
     if not (leader.is_linear or leader.is_exact or isinstance(leader.candidate, Retimed)):
         own = leader.estimate.timing

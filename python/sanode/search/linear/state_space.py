@@ -92,7 +92,8 @@ class StateSpace:
         for the inputs' part. A high order, for which that is ill-conditioned, gets the modal form.
         """
         origins, columns, dim = term_origins(data.frame), data.columns, self.dim
-        rows, sources = list(self.output[:, np.r_[:dim, -1]]), []
+        rows = list(self.output[:, np.r_[:dim, -1]])
+        sources: list[int] = []
         moving = np.vstack([self.motion[:, np.r_[:dim, -1]], np.zeros(dim + 1)])
         for source in range(dim):
             if source < len(rows) < dim and _is_independent([*rows, rows[source] @ moving]):

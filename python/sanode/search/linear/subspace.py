@@ -45,6 +45,10 @@ def sequences(data: TrainingData, timing: Timing) -> list[Array]:
     return found
 
 
+def _triangle(matrix: Array) -> Array:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 @dataclass(frozen=True, eq=False)
 class Arx:
     """y(k) = weights·(1, u(k), then y and u at k − 1, k − 2, ...), by least squares."""
@@ -108,7 +112,7 @@ class Arx:
 
     def _best_lags(self) -> int:
         (regressors, y, _), size = self._table, self.runs[0].shape[1]
-        values = np.linalg.qr(np.hstack([regressors, y]), mode="r")[:, -self.columns :]
+        values = _triangle(np.hstack([regressors, y]))[:, -self.columns :]
         left = np.cumsum(values[::-1] ** 2, axis=0)[::-1] / len(y)
         counts = np.minimum(
             1 + size - self.columns + size * np.arange(1, self.lags + 1), len(left) - 1
@@ -117,6 +121,19 @@ class Arx:
             len(y) - counts, 1
         )
         return int(np.argmin(criterion)) + 1
+
+    @cached_property
+    def has_feedthrough(self) -> bool:
+        """Whether the present inputs say more of the columns, by the Bayesian criterion."""
+        (regressors, y, _), inputs = self._table, self.runs[0].shape[1] - self.columns
+        order = np.roll(np.arange(regressors.shape[1]), -1 - inputs)
+        squares = _triangle(np.hstack([regressors[:, order], y]))[:, -self.columns :] ** 2
+        left, gained = (
+            squares[len(order) :].sum(axis=0),
+            squares[len(order) - inputs : len(order)].sum(axis=0),
+        )
+        gain = len(y) * np.log1p(gained / (left + _RIDGES[0] * len(y))).sum()
+        return bool(gain > inputs * self.columns * math.log(len(y)))
 
     @cached_property
     def radius(self) -> float:
@@ -161,7 +178,7 @@ class Arx:
         inputs = self._table[0][:, : 1 + self.runs[0].shape[1] - columns]
         coming = np.hstack([np.roll(inputs[:, 1:], -ahead, axis=0) for ahead in range(self.lags)])
         rows = slice(max(len(found) - self.lags, len(found) // 2))
-        triangle = np.linalg.qr(np.hstack([coming, found])[rows], mode="r")
+        triangle = _triangle(np.hstack([coming, found])[rows])
         axes = np.linalg.svd(triangle[coming.shape[1] :, coming.shape[1] :])[2]
         found = found @ axes.T
         return found / np.maximum(found.std(axis=0), 1e-300)

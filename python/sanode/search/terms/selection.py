@@ -19,10 +19,10 @@ _PATIENCE = 5
 _MOST_FOR_ELIMINATION = 160
 
 
-def prices_of(terms: Sequence[Term], independent: float) -> Array:
-    """What each term must gain in twice the log-likelihood."""
+def prices_of(terms: Sequence[Term], independent: float, offered: int) -> Array:
+    """What each term must gain in twice the log-likelihood, as one of so many `offered`."""
     weights = np.array([1 + len(term.shape.constants) if term.shape else 1 for term in terms])
-    usual = weights * math.log(max(independent, 2)) + 2 * math.log(len(terms))
+    usual = weights * math.log(max(independent, 2)) + 2 * math.log(offered)
     return usual * (1 + 0.05 * np.array([term.intricacy for term in terms]))
 
 
@@ -65,7 +65,8 @@ class Subsets:
     def _solved(self, kept: list[int]) -> tuple[Array, Array, float]:
         inverse = np.linalg.inv(self.gram[np.ix_(kept, kept)])
         values = np.linalg.solve(self.gram[np.ix_(kept, kept)], self.moments[kept])
-        return inverse, values, self.total - float(values @ self.moments[kept])
+        left = self.total - float(values @ self.moments[kept])
+        return np.asarray(inverse, np.float64), np.asarray(values, np.float64), left
 
     def _moves(self, kept: list[int]) -> Array:
         """At [i, k], the criterion after dropping kept[i] and adding k. Each last one is none."""
