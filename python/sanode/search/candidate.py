@@ -45,6 +45,11 @@ class Candidate(ABC):
         return False
 
     @property
+    def handicap(self) -> float:
+        """Added to the logarithm of its error, for a risk that held-out data cannot show."""
+        return 0.0 if self.parent is None else self.parent.handicap
+
+    @property
     def members(self) -> int:
         """How many fits its field is the mean of. Their weights are no more freedom than one's."""
         return self.parent.members if self.parent is not None and self.keeps_form else 1

@@ -16,8 +16,10 @@ from sanode.search.standings import Brief, Proposal, Standings, Trial
 
 Family = Callable[[Standings], Iterable[Proposal]]
 
-# In `step_work`, about seconds of one core: the most for a search, and for one of its candidates.
-MOST_WORK, _MOST_WORK_EACH = 60.0, 12.0
+# In `step_work`, about seconds of one core: the most for a search.
+MOST_WORK = 50.0
+# A candidate gets half of what has been spent so far, within these bounds.
+_WORK_EACH = 3.0, 10.0
 # What a candidate costs beside its steps.
 _OVERHEAD = 0.05
 
@@ -51,6 +53,7 @@ class Search:
         tally, limit, self._timed_out = self.tally, self.tally.time_limit, False
         events: queue.SimpleQueue[tuple[str, float] | None] = queue.SimpleQueue()
         stops: list[KeyboardInterrupt] = []
+        allowed = float(np.clip(self.work / 2, *_WORK_EACH))
         nearby = isinstance(executor, ThreadPoolExecutor)
 
         def submit(candidate: Candidate, k: int) -> Future[tuple[Outcome | None, Meter]]:
@@ -61,7 +64,7 @@ class Search:
             parent = self.standings.of(candidate.parent)
             seconds = limit * limit.share - limit.seconds
             meter = Meter(
-                _MOST_WORK_EACH / len(self.folds),
+                allowed / len(self.folds),
                 self.most_steps,
                 seconds,
                 report if nearby else None,
@@ -104,7 +107,7 @@ class Search:
         if len(outcomes) == len(results):
             mean = np.mean([one.losses[0] for one in outcomes])
             changes = np.concatenate([one.losses[1:] - one.losses[0] for one in outcomes])
-            losses = mean + np.append(0, changes / len(outcomes))
+            losses = mean + candidate.handicap + np.append(0, changes / len(outcomes))
             explains_all = 2 * sum(one.explains_all for one in outcomes) > len(outcomes)
             estimates = [one.estimate for one in outcomes]
             self.standings.trials.append(

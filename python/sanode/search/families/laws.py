@@ -246,11 +246,9 @@ def propose(standings: Standings) -> Iterator[Proposal]:
         if leader and leader.explains_all and leader.hidden > hidden and data.is_driven:
             continue
         yield turn, first
-        trial, linears = standings.of(first), standings.among(lambda t: t.is_linear)
+        trial = standings.of(first)
         # A large library is not worth its cost where a linear model with more states is far better.
-        if trial and all(
-            trial.loss < other.loss + (1 if data.is_driven else 3) * CLEAR for other in linears
-        ):
+        if not (trial and linear and linear.beats(trial, (1 if data.is_driven else 3) * CLEAR)):
             yield turn + 1, replace(first, degree=degrees[-1])
             if size <= _MOST_SHAPED:
                 yield turn + 2, replace(first, degree=min(degrees[-1], 3), shapes=True)

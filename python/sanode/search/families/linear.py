@@ -15,7 +15,7 @@ from sanode.search.linear.drift import with_drift
 from sanode.search.linear.stability import staying_stable
 from sanode.search.linear.state_space import MOST_DENSE
 from sanode.search.linear.subspace import Arx, sampling
-from sanode.search.standings import SLIGHT, Proposal, Standings, Trial, chosen
+from sanode.search.standings import Proposal, Standings, Trial, chosen
 
 _HIDDEN = (0, 1, 2, 3, 4, 5, 7, 9, 13, 17, 21, 27, 33, 39, 47, 63)
 # Orders are tried this far past the last one that gained.
@@ -104,8 +104,8 @@ def _is_direct(data: TrainingData, timing: Timing) -> bool:
 
 def _ladder(standings: Standings, noise: str) -> Iterator[Linear]:
     data, brief, own = standings.data, standings.brief, linear_trials(standings, noise)
-    timings, gained, least = likely_timings(data, brief.timing, brief.finds_dead_times), 0, np.inf
-    waiting = 0
+    timings = likely_timings(data, brief.timing, brief.finds_dead_times)
+    gained, waiting, best = 0, 0, None
     low = [trial for trial in linear_trials(standings, "white") if trial.hidden <= _PATIENCE]
     found = [min(low, key=lambda trial: trial.loss).candidate.form.timing] if low else timings  # type: ignore[attr-defined]
     for rung, hidden in enumerate(_HIDDEN if brief.hidden is None else [brief.hidden]):
@@ -122,11 +122,10 @@ def _ladder(standings: Standings, noise: str) -> Iterator[Linear]:
         if waiting >= 2:
             return
         tried = [trial for trial in own if trial.hidden - trial.estimate.drifts == hidden]
-        loss = min((trial.loss for trial in tried), default=np.inf)
         # One of many modes may be too faint to show in the residuals' autocorrelation.
         if any(trial.explains_all for trial in tried) and (
             hidden <= MOST_DENSE or rung > gained + 1
         ):
             return
-        if loss < least - SLIGHT:
-            gained, least = rung, loss
+        if tried and (lowest := min(tried, key=lambda trial: trial.loss)).beats(best):
+            gained, best = rung, lowest

@@ -8,52 +8,63 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sanode.checks import Array
+from sanode.fields.maps import Map
 from sanode.fitting.estimate import Estimate
 from sanode.fitting.trainer import Stage
 from sanode.fitting.training_data import TrainingData
 from sanode.fitting.unknowns import Unknowns
 
+# In sampling rates. A mode that decays faster looks like a feedthrough in the samples, and would
+# only make the fields that grow from it stiff. Each further rate is a residual of the second size.
+_FASTEST, _TOO_FAST = 4.0, 0.02
+
 
 def staying_stable(stage: Stage, start: Estimate, data: TrainingData) -> Stage:
     """With the penalty, if the `start` is a linear model of a plant that hardly grows."""
-    if data.is_driven and start.field.is_linear:
-        penalty = Stable(data.span)
-        if penalty.residuals(start.unknowns()).max() < 1:
-            return replace(stage, constraints=[penalty])
-    return stage
+    if not (data.is_driven and start.field.is_linear):
+        return stage
+    if data.span * _modes(start.field.rate)[0].real.max() > 1:
+        return stage
+    return replace(stage, constraints=[Stable(data.span, data.interval)])
 
 
 @dataclass(frozen=True)
 class Stable:
-    """Its residuals are the growth of each unstable mode's logarithm over the `span`."""
+    """A mode's residual is the growth of its logarithm over the `span`, or its excess speed."""
 
     span: float
+    interval: float
 
     def refresh(self, unknowns: Unknowns, step: int) -> None:
         """It keeps nothing from step to step."""
 
     def residuals(self, unknowns: Unknowns) -> Array:
-        return self.span * np.maximum(self._modes(unknowns)[0].real, 0)
+        rates = _modes(unknowns.field.rate)[0].real
+        return self._slopes(rates) * (rates + (rates < 0) * _FASTEST / self.interval)
 
     def jacobian(self, unknowns: Unknowns) -> Array:
         """An eigenvalue moves by l·δA·r, for its left and right eigenvectors."""
-        body, (rates, right) = unknowns.field.rate, self._modes(unknowns)
-        rows, growing = np.zeros((len(rates), len(unknowns.scale))), rates.real > 0
-        if growing.any():
-            scales = body.scale[: body.size]
-            left, right = np.linalg.pinv(right)[growing] / scales, right.T[growing] * scales
-            moves = np.pad(
-                np.vstack([0 * scales, right.real, right.imag]),
-                ((0, 0), (0, body.arguments - body.size)),
-            )
+        body = unknowns.field.rate
+        (rates, right), scales = _modes(body), body.scale[: body.size]
+        slopes, rows = self._slopes(rates.real), np.zeros((body.size, len(unknowns.scale)))
+        if (active := slopes != 0).any():
+            left, right = np.linalg.pinv(right)[active] / scales, right.T[active] * scales
+            moves = np.zeros((2 * len(right) + 1, body.arguments))
+            moves[1:, : body.size] = np.vstack([right.real, right.imag])
             by_weights = body.evaluated(body.origin + moves, by_weights=True)[2]
             real, imaginary = np.split(by_weights[1:] - by_weights[0], 2)
-            rows[growing, : body.theta.size] = np.einsum(
+            rows[active, : body.theta.size] = np.einsum(
                 "kj,kjp->kp", left, real + 1j * imaginary
             ).real
-        return self.span * rows * unknowns.scale
+        return slopes[:, None] * rows * unknowns.scale
 
-    def _modes(self, unknowns: Unknowns) -> tuple[Array, Array]:
-        body = unknowns.field.rate
-        scales = body.scale[: body.size]
-        return tuple(np.linalg.eig(body.tangent[1][:, : body.size] * scales / scales[:, None]))  # type: ignore[return-value]
+    def _slopes(self, rates: Array) -> Array:
+        return self.span * (rates > 0) + _TOO_FAST * self.interval * (
+            rates * self.interval < -_FASTEST
+        )
+
+
+def _modes(body: Map) -> tuple[np.ndarray, np.ndarray]:
+    scales = body.scale[: body.size]
+    rates, right = np.linalg.eig(body.tangent[1][:, : body.size] * scales / scales[:, None])
+    return rates, right

@@ -25,6 +25,8 @@ class Shape:
     text: str
     variables: tuple[int, ...]
     constants: tuple[float, ...] = ()
+    largest: float = math.inf
+    """The most that a positive a may be."""
 
     def __call__(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -36,7 +38,9 @@ class Shape:
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
-        scale = [(a / 1e6, math.inf) if a > 0 else (-math.inf, a / 1e6) for a in self.constants[:1]]
+        scale = [
+            (a / 1e6, self.largest) if a > 0 else (-math.inf, a / 1e6) for a in self.constants[:1]
+        ]
         return scale + [(-math.inf, math.inf)] * (len(self.constants) - 1)
 
 
