@@ -199,7 +199,7 @@ def solved(equations, x0, t, inputs=lambda t: [0, 0]):
 
 def test_an_fmu_follows_robertsons_stiff_kinetics(with_field, tmp_path):
     kinetics = {"a": "1e4*b*c - 0.04*a", "b": "0.04*a - 1e4*b*c - 3e7*b*b", "c": "3e7*b*b"}
-    model = with_field(terms_of(kinetics), start=[1.0, 0, 0], step=1e4, stepper="rosenbrock")
+    model = with_field(terms_of(kinetics), start=[1.0, 0, 0], step=1e-6, stepper="rosenbrock")
     states, t = [f"state[{i}]" for i in range(3)], np.linspace(0, 1e5, 5)
     result = fmpy.simulate_fmu(
         str(*sanode.export(model, tmp_path / "kinetics.fmu")),

@@ -7,6 +7,7 @@ import re
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate
 
 from sanode.exports.formula import Formula, nonzero_outputs
 from sanode.exports.rendering import WIDTH, number
@@ -121,8 +122,10 @@ def c_statements(formula: Formula, tape: Tape, target: str) -> list[str]:
 
 
 def _wrapped(text: str) -> str:
-    """Over several lines if need be, each of which begins with a + or a −."""
-    unbroken = re.sub(r" (?![-+] )", "\0", text)
+    """Over several lines if need be, each of which begins with a + or a − outside all brackets."""
+    depths = list(accumulate((sign == "(") - (sign == ")") for sign in text))
+    breaks = {found.start() for found in re.finditer(" [-+] ", text) if not depths[found.start()]}
+    unbroken = "".join("\0" if c == " " and i not in breaks else c for i, c in enumerate(text))
     lines = textwrap.wrap(
         unbroken, WIDTH - 2 * len(_INDENT), break_long_words=False, break_on_hyphens=False
     )
