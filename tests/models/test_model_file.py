@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
+from scipy.integrate import solve_ivp
+from scipy.special import expit
 
 import sanode
 from sanode import InputError
@@ -64,6 +66,27 @@ def test_a_driven_model_keeps_its_inputs_and_read_out():
     late = np.maximum(t - 1.3, 0)
     exact = 1 - np.exp(-late) + 0.5 * (t > 1.25)
     np.testing.assert_allclose(model.predict([0], t, t > 0.95)[:, 0], exact, atol=1e-4)
+
+
+def test_a_file_of_terms_a_network_and_an_output_map_is_read_as_documented():
+    path, t = SAVED / "terms_v3.safetensors", np.linspace(0, 3, 13)
+    model, arrays = sanode.load(path), load_file(path)
+
+    def network(part, size, width, sigma, z):
+        layer = arrays[f"fields.0.{part}.theta"][: (4 + size) * width].reshape(-1, width)
+        return layer[4:] @ sigma(np.append(z - arrays[f"fields.0.{part}.origin"], 1) @ layer[:4])
+
+    def slope(_, x):
+        terms = [x[1], -2 * np.sin(0.7 * x[0]) - x[1] / 2 - x[0] ** 3 / 4 + 1.5 * 0.4]
+        return terms + network("rate", 2, 3, np.tanh, np.append(x, 0.4))
+
+    states = solve_ivp(slope, (0, 3), [1, 0.5], t_eval=t, rtol=1e-11, atol=1e-12).y.T
+    exact = [
+        2 * x + 0.2 + 0.1 * x * y + network("output", 1, 2, expit, np.array([x, y, 0.4]))
+        for x, y in states
+    ]
+    np.testing.assert_allclose(model.predict([1, 0.5], t, [0.4]), exact, atol=1e-7)
+    assert model.equations().standard_errors["x2"]["u"] == pytest.approx(0.023)
 
 
 @pytest.mark.parametrize("name", [*FILES, "driven_v2", "reduced_v2"])

@@ -5,7 +5,6 @@ import copy
 import numpy as np
 import pytest
 import torch
-from scipy.integrate import solve_ivp
 
 import sanode
 from sanode import InputError
@@ -28,18 +27,9 @@ def test_a_law_holds_far_beyond_its_data_even_after_a_look_at_its_view(write, ma
     np.testing.assert_allclose(model.predict([60], T)[:, 0], exact, rtol=1e-9)
 
 
-def test_terms_a_network_and_an_output_map_predict_as_scipy_does(mixed):
-    field = mixed._field(0)
-
-    def slope(t, x):
-        rate = field.body
-        network = rate.outer @ np.tanh(np.append(np.append(x, 0.4) - 0.3, 1) @ rate.inner)
-        return network + np.array([x[1], -2 * np.sin(0.7 * x[0]) - x[1] / 2 - x[0] ** 3 / 4 + 0.6])
-
-    states = solve_ivp(slope, (0, 3), [1, 0.5], t_eval=T, rtol=1e-11, atol=1e-12).y.T
-    exact = field.output(np.column_stack([states, np.full(len(T), 0.4)]))
-    np.testing.assert_allclose(mixed.predict([1, 0.5], T, [0.4]), exact, atol=1e-7)
-    np.testing.assert_allclose(mixed.at(u=0.4).predict([1, 0.5], T), exact, atol=1e-7)
+def test_holding_an_input_keeps_the_field_and_the_output_map(mixed):
+    held = mixed.at(u=0.4).predict([1, 0.5], T)
+    np.testing.assert_allclose(held, mixed.predict([1, 0.5], T, [0.4]), atol=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sanode import InputError, Recipe
-from sanode.fitting.descent import random_field
+from sanode.fitting.recipe_training import random_field
 from sanode.jobs.job import Job
 from sanode.jobs.store import Store
 

@@ -213,6 +213,9 @@ def test_columns_that_only_follow_get_no_training(spiral, activation):
     t, x = spiral([0.3])
     truth = harmonics(x)[0]
     np.testing.assert_allclose(model.predict(truth[0], t), truth, atol=2e-3)
+    assert model.report.width == model.fields[0].width == 16
+    own = [c for term, c in model.equations().coefficients["x3"].items() if "x3" in term]
+    assert own == pytest.approx([np.log(1e-3) / model.period], rel=0.01)
 
 
 def test_a_rough_follower_sends_fit_after_no_other_dynamics(spiral):

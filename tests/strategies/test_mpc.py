@@ -108,6 +108,8 @@ def test_without_a_width_the_components_share_their_units(duffing, activation, e
     assert max(scipy_errors(model, data, True)) < error
     A = model.fields[0].weights()["A"]
     assert np.mean((A[:, 0] == A[:, 1]).all(axis=1)) > 0.9
+    assert model.report.total_width == sum(field.width for field in model.fields)
+    assert all(len(terms) == 4 for terms in model.equations().coefficients.values())
 
 
 def test_the_number_of_threads_does_not_change_the_model(duffing):

@@ -18,6 +18,7 @@ from sanode.fields.field import Field
 from sanode.limits import MAX_DIMENSION
 from sanode.models.cycle import CycleModel, cycle_pieces
 from sanode.models.piecewise import follow
+from sanode.network.arrays import FieldArrays
 from sanode.network.module import SANODE
 
 _PHASES = 32
@@ -43,10 +44,13 @@ class Dynamics:
 
     def __init__(self, given: object) -> None:
         self.model = given if isinstance(given, CycleModel) else None
-        network = self.model.fields[0] if self.model else given
-        self.network = network if isinstance(network, SANODE) else None
-        self.resets = self.model is not None and self.model.fields[0].encoding == "linear"
-        self.subject = resolve(network)
+        self._given, self.field = given, None
+        if isinstance(given, CycleModel | SANODE):
+            self.field = Field.of(given.arrays()) if isinstance(given, SANODE) else given._field(0)
+        self.resets = self.model is not None and self.model._field(0).encoding == "linear"
+        # A network may have a clock that is reset, which a model's `Subject` cannot.
+        bare = self.field is not None and isinstance(self.field.body, FieldArrays)
+        self.subject = resolve(self.network if bare else given)
         self.dim, self.autonomous = self.subject.dim, self.subject.autonomous
         self.epoch = float(self.model.starts[0]) if self.model else 0.0
         self.clock_period = self.model.period if self.model and self.resets else self.subject.period
@@ -57,6 +61,11 @@ class Dynamics:
     @classmethod
     def of(cls, given: object) -> "Dynamics":
         return given if isinstance(given, Dynamics) else cls(given)
+
+    @property
+    def network(self) -> SANODE | None:
+        given = self.model.fields[0] if self.model else self._given
+        return given if isinstance(given, SANODE) else None
 
     def rhs(self, t: float | Array, x: Array) -> Array:
         return self.subject.rhs(self._clock(t), x)
@@ -77,9 +86,9 @@ class Dynamics:
 
     def flow(self, starts: Array, t: Array) -> Array:
         """(len(starts), len(t), d), from `starts` at `t[0]`. NaN where a trajectory diverges."""
-        if self.network is None:
+        if self.field is None:
             return self._flow_of_equations(starts, t)
-        field, t = Field.of(self.network.arrays()), t - self.epoch
+        field, t = self.field, t - self.epoch
         pieces = [(field, 0.0, np.inf)]
         if self.resets and self.clock_period:
             pieces = cycle_pieces(field, 0.0, self.clock_period, t[0], t[-1], each_period=True)
@@ -169,7 +178,7 @@ def target_cycle(model: object, target: object) -> tuple[Dynamics, ClosedCurve]:
 
 
 def _orbit_of_model(model: CycleModel) -> OwnOrbit:
-    field = model.fields[0].arrays()
+    field = model._field(0)
     loop = model.report.period and network_orbits.closed(field, model.point, model.period)
     if not loop:
         raise NumericalError("This model has no closed orbit. Its report says what the fit found.")

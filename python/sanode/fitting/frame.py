@@ -5,7 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sanode.checks import Array
+from sanode.fields.field import Field
+from sanode.fields.maps import Map
+from sanode.fields.terms import Terms, shifted
 from sanode.network.arrays import FieldArrays
+from sanode.systems.tape import Node, TapeBuilder
 
 # Times from the field's own zero, and the states at them.
 Run = tuple[Array, Array]
@@ -38,20 +42,46 @@ class Frame:
     def states_out(self, y: Array) -> Array:
         return self.centre + self.scale * y
 
-    def field_out(self, field: FieldArrays, period: float | None = None) -> FieldArrays:
+    def field_out(self, field: Field, period: float | None = None) -> Field:
         """The same flow in the user's units. `period` is their own, free of rounding."""
+        period = field.period and (period or field.period * self.unit)
+        if isinstance(field.body, Map):
+            return Field(self._map_out(field.body, field.encoding), None, field.encoding, period)
+        return Field.of(replace(self._network_out(field.body), period=period))
+
+    def field_in(self, field: Field) -> Field:
+        return Frame(-self.centre / self.scale, 1 / self.scale, 1 / self.unit).field_out(field)
+
+    def _map_out(self, rate: Map, encoding: str) -> Map:
+        clock, sizes = (0, rate.arguments - rate.size), self.scale / self.unit
+        centre = np.pad(self.centre, clock)
+        scale = np.pad(self.scale, clock, constant_values=self.unit if encoding == "linear" else 1)
+        moved = replace(rate, origin=centre + scale * rate.origin, scale=scale * rate.scale)
+        divisors = np.append(scale, 1.0)
+        moved = moved.with_layer(rate.inner / divisors[:, None], rate.outer * sizes[:, None])
+        if rate.terms.is_affine:
+            value, jacobian = rate.with_layer(rate.inner[:, :0], rate.outer[:, :0]).tangent
+            matrix = np.column_stack([jacobian, value]) * sizes[:, None] / divisors
+            return moved.with_terms(Terms.affine(moved.origin, matrix != 0), matrix[matrix != 0])
+        builder, leaves = TapeBuilder(), {}
+        for m in range(rate.arguments):
+            offset = shifted(builder, m, centre[m])
+            leaves[Node("state", m)] = builder.add("div", offset, builder.number(scale[m]))
+        nodes = builder.include(rate.terms.tape, leaves)
+        terms = replace(
+            rate.terms, tape=builder.finish([nodes[i] for i in rate.terms.tape.outputs])
+        )
+        return moved.with_terms(terms, rate.coefficients * sizes[terms.table[:, 0]], rate.constants)
+
+    def _network_out(self, field: FieldArrays) -> FieldArrays:
         theta, dim = field.theta.copy(), field.dim
         theta[:, :dim] /= self.scale[:, None]
         theta[:, -2] -= np.einsum("jmi,m->ji", theta[:, :dim], self.centre)
         theta[:, -1] *= self.scale[:, None] / self.unit
         if field.encoding == "linear":
             theta[:, dim] /= self.unit
-        if field.period is None:
-            return replace(field, theta=theta)
-        return replace(field, theta=theta, period=period or field.period * self.unit)
-
-    def field_in(self, field: FieldArrays) -> FieldArrays:
-        return Frame(-self.centre / self.scale, 1 / self.scale, 1 / self.unit).field_out(field)
+        spreads = None if field.spreads is None else field.spreads * self.scale
+        return replace(field, theta=theta, spreads=spreads)
 
 
 def centre_and_scale(x: Array) -> tuple[Array, Array]:

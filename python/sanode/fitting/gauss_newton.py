@@ -15,6 +15,17 @@ _MOST_REJECTIONS = 12
 _CONVERGED = 1e-4
 
 
+class Problem(Protocol):
+    """A sum of squares, as `Shooting` has one. A fit's `field` has `theta` and `with_weights`."""
+
+    @property
+    def size(self) -> int: ...
+
+    def evaluate(self, field: Any, near: Fit | None = None, settle: bool = True) -> Fit: ...
+
+    def normal_equations(self, fit: Fit) -> tuple[Array, Array]: ...
+
+
 class Constraint(Protocol):
     """Extra residuals. One of size 1 costs as much as the whole misfit to the data."""
 
@@ -45,7 +56,7 @@ class Prior:
 
 
 def gauss_newton(
-    problem: Shooting,
+    problem: Problem,
     fit: Fit,
     prior: Prior,
     iterations: int,
@@ -90,7 +101,7 @@ class _Objective:
     """The misfit with the ridge and the constraints, weighted as they are at `fit`."""
 
     def __init__(
-        self, problem: Shooting, fit: Fit, prior: Prior, constraints: Sequence[Constraint]
+        self, problem: Problem, fit: Fit, prior: Prior, constraints: Sequence[Constraint]
     ) -> None:
         self.problem, self.fit, self.prior, self.constraints = problem, fit, prior, constraints
         self.ridge = prior.weight(fit.cost, problem.size)
@@ -116,7 +127,7 @@ class _Objective:
 
 
 def _try_step(
-    problem: Shooting, fit: Fit, prior: Prior, normal: Array, gradient: Array, damping: float
+    problem: Problem, fit: Fit, prior: Prior, normal: Array, gradient: Array, damping: float
 ) -> tuple[Fit | None, float]:
     """The fit after one damped step, and the gain that the linear model expects of it."""
     theta = fit.field.theta.ravel()
@@ -147,7 +158,7 @@ def _try_step(
 
     # A network's valleys are narrow and curved. Bending the step by the residuals' second
     # derivative along it allows far longer steps, for two rollouts and one adjoint.
-    if not step[held].any() and problem.can_pull_back(fit):
+    if not step[held].any() and isinstance(problem, Shooting) and problem.can_pull_back(fit):
         ahead, behind = moved(0.25 * step, False), moved(-0.25 * step, False)
         if not np.isfinite(ahead.cost + behind.cost):
             return None, 0.0
@@ -164,7 +175,7 @@ def _try_step(
     return moved(step), expected
 
 
-def uncertainty(problem: Shooting, fit: Fit, prior: Prior, rows: Array) -> Array:
+def uncertainty(problem: Problem, fit: Fit, prior: Prior, rows: Array) -> Array:
     """The standard error of each quantity whose gradient is a row, in the linearized posterior."""
     # With a much vaguer prior than training's, a small error is the data's doing.
     objective = _Objective(problem, fit, replace(prior, spread=10 * prior.spread), ())

@@ -1,15 +1,16 @@
 """A first field, with its units placed where the data need them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
 from sanode.checks import Array
+from sanode.fields.maps import Map
+from sanode.fields.terms import Terms
 from sanode.fitting.frame import Run, secants
-from sanode.network.arrays import FieldArrays
-from sanode.network.compact import CompactField
-from sanode.network.expansion import linear_units
+from sanode.network.arrays import FieldArrays, linear_units
 
 _MOST_SAMPLES = 2500
 _CANDIDATES_A_UNIT = 12
@@ -41,17 +42,17 @@ def breed_units(
     steepest: float,
     inherited: FieldArrays | None,
     shared_by: Array | None,
-) -> FieldArrays | CompactField:
+) -> FieldArrays | Map:
     """As `place_units`, over several generations. The last may take `inherited` units too.
 
     Where a direction and a steepness serve at one place they tend to serve at others, so most
     candidates are picked units, moved elsewhere. With column weights in `shared_by`, the components
-    share one layer and each has a linear part; that expands to the width of `blank`.
+    share one layer and each has a linear part, which counts towards the width of `blank`.
     """
     samples = max(_SAMPLES_A_GENERATION, 10 * blank.width)
     secant_fit = _SecantFit(blank, runs, noise, rng, steepest, samples, _BRED_RIDGE)
     parents = None
-    field: FieldArrays | CompactField
+    field: FieldArrays | Map
     for generation in range(1, _GENERATIONS + 1):
         units = secant_fit.candidates(parents)
         # Training has bent these to other data, and their offspring would crowd out better ones.
@@ -64,6 +65,13 @@ def breed_units(
             field = secant_fit.shared(units, shared_by)
             parents = field.inner
     return field
+
+
+def affine_and_layer(matrix: Array, inner: Array, outer: Array, activation: str) -> Map:
+    """matrix·(z, 1) + outer·σ(inner·(z, 1)), in a frame. Entries that are 0 make no terms."""
+    origin = np.zeros(len(inner) - 1)
+    blank = Map.zero(len(matrix), origin, origin + 1, activation).with_layer(inner, outer)
+    return blank.with_terms(Terms.affine(origin, matrix != 0), matrix[matrix != 0])
 
 
 def _distinct_units(field: FieldArrays) -> Array:
@@ -114,15 +122,14 @@ class _SecantFit:
             theta[j, -1] = np.linalg.solve(gram[np.ix_(picks, picks)], moments[picks, j])
         return replace(self.blank, theta=theta)
 
-    def shared(self, units: Array, weights: Array) -> CompactField:
+    def shared(self, units: Array, weights: Array) -> Map:
         gram, moments = self._normal_equations(units, linear=True)
         activation, terms = self.blank.activation, len(units)
         count = terms + self.blank.width - linear_units(activation)
         picks = forward_selection(gram, moments * weights, count, given=terms)
-        found = np.linalg.solve(gram[np.ix_(picks, picks)], moments[picks]).T
-        layer = np.vstack([units[:, np.array(picks[terms:]) - terms], found[:, terms:]])
-        affine = CompactField.zero(self.blank.dim, terms - 1, activation, degree=1)
-        return affine.with_weights(np.concatenate([layer.ravel(), found[:, :terms].ravel()]))
+        found: Any = np.linalg.solve(gram[np.ix_(picks, picks)], moments[picks]).T
+        inner = units[:, np.array(picks[terms:], int) - terms]
+        return affine_and_layer(found[:, :terms], inner, found[:, terms:], activation)
 
     def _normal_equations(self, units: Array, linear: bool) -> tuple[Array, Array]:
         """With `linear`, the inputs and a constant come before the units."""

@@ -1,4 +1,4 @@
-"""Cutting runs into shooting segments, and packing the segments into blocks."""
+"""Cutting runs into shooting segments, and choosing among them."""
 
 import math
 from collections.abc import Callable
@@ -67,35 +67,25 @@ def thin(runs: list[Run], spacing: float) -> list[Run]:
 def select(
     segments: list[Run], budget: float, duration: float, misses: Callable[[list[Run]], Array]
 ) -> list[Run]:
-    """About `budget` residuals' worth: half spread evenly, half where the `misses` are largest."""
+    """Runs of about `budget` residuals: half spread evenly, half where the `misses` are largest."""
     share = budget / sum(x[1:].size for _, x in segments)
-    if share > 0.7:
-        return segments
-    # Neighbours stay together, so that continuity still links them.
-    size = max(1, min(int(4 * math.pi / duration), int(share * len(segments) / 16)))
-    firsts = np.arange(0, len(segments), size)
-    count = math.ceil(share * len(firsts))
-    even = np.linspace(0, len(firsts) - 1, count // 2 + 1).astype(int)
-    by_group = np.maximum.reduceat(misses(segments), firsts)
-    by_group[even] = 0
-    chosen = np.union1d(even, np.argsort(-by_group, kind="stable")[: count // 2])
-    return [segment for first in firsts[chosen] for segment in segments[first : first + size]]
+    if share <= 0.7:
+        # Neighbours stay together, so that continuity still links them.
+        size = max(1, min(int(4 * math.pi / duration), int(share * len(segments) / 16)))
+        firsts = np.arange(0, len(segments), size)
+        count = math.ceil(share * len(firsts))
+        even = np.linspace(0, len(firsts) - 1, count // 2 + 1).astype(int)
+        by_group = np.maximum.reduceat(misses(segments), firsts)
+        by_group[even] = 0
+        chosen = np.union1d(even, np.argsort(-by_group, kind="stable")[: count // 2])
+        segments = [segment for k in firsts[chosen] for segment in segments[k : k + size]]
+    ends = np.flatnonzero(~_links(segments)) + 1
+    return [_joined(segments[a:b]) for a, b in pairwise([0, *ends])]
 
 
-def pack(segments: list[Run], longest_step: float, samples_each: int, chained: bool) -> list[Block]:
-    """Blocks of about `samples_each` samples. `chained` ones split a run only if it is longer."""
-    linked = _links(segments)
-    total = sum(len(t) for t, _ in segments)
-    # An even number of equal blocks keeps two threads busy to the end.
-    share = total / (2 * -(-total // (2 * samples_each))) if total > 200 else total
-    blocks, first, count = [], 0, 0
-    for last, (t, _) in enumerate(segments):
-        count += len(t)
-        full = count >= (samples_each if chained and linked[last] else share)
-        if full or last + 1 == len(segments):
-            blocks.append(one_block(segments[first : last + 1], longest_step))
-            first, count = last + 1, 0
-    return blocks
+def _joined(segments: list[Run]) -> Run:
+    t, x = zip(segments[0], *((t[1:], x[1:]) for t, x in segments[1:]), strict=True)
+    return np.concatenate(t), np.concatenate(x)
 
 
 def one_block(segments: list[Run], longest_step: float) -> Block:

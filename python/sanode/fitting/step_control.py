@@ -10,6 +10,7 @@ from sanode.fields.rollout import FieldRollout, Samples
 from sanode.fields.steppers import STEPPERS
 from sanode.fitting.estimate import Estimate
 from sanode.fitting.training_data import TrainingData
+from sanode.network.arrays import FieldArrays
 from sanode.network.kernels.runge_kutta import Indices
 from sanode.network.substeps import MOST_SUBSTEPS
 
@@ -36,6 +37,9 @@ def with_fine_steps(estimate: Estimate, data: TrainingData, floor: float = FLOOR
     stepper = "dopri5" if misfit < FLOOR else "rk4"
     stepper = "rosenbrock" if estimate.stepper == "rosenbrock" else stepper
     counts = ones if estimate.counts is None else estimate.counts
+    if isinstance(field.body, FieldArrays):
+        # The kernels of a network alone have only the recipe's methods.
+        return replace(estimate, counts=_counts(estimate, data, estimate.stepper, counts, misfit))
     counts = _counts(estimate, data, stepper, counts, misfit)
     if stepper == "rk4" and counts.mean() > _STIFF and _is_stiff(estimate, data, counts):
         implicit = _counts(estimate, data, "rosenbrock", ones, misfit)

@@ -1,8 +1,9 @@
 """Training any field: multiple shooting in stages, each by Levenberg–Marquardt."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from sanode.fitting.shooting import Fit, Shooting
 from sanode.fitting.step_control import FLOOR, with_fine_steps
 from sanode.fitting.training_data import TrainingData
 from sanode.fitting.unknowns import Unknowns
+from sanode.network.arrays import FieldArrays
 from sanode.network.kernels.lanes import LANES
 from sanode.network.kernels.runge_kutta import Indices
 
@@ -30,6 +32,8 @@ _MOST_WORK_TO_SETTLE = 2.0
 # Asked before a stage and after each step whether to take a step more. It gets the work of a step,
 # the RMS residual, and whether a step was just taken.
 Watch = Callable[[float, float, bool], bool]
+# Yields the fit after each of its steps.
+Optimizer = Callable[[Shooting, Fit, Prior], Iterator[Fit]]
 
 
 @dataclass(frozen=True)
@@ -47,17 +51,25 @@ class Stage:
     continuity: float | None = 2.0
     floor: float = FLOOR
     constraints: Sequence[Constraint] = ()
+    refinements: int = _MOST_REFINEMENTS
+    """The most times that the stepper's steps are fitted to the field, and the stage is taken."""
+    optimizer: Optimizer | None = None
+    """One that takes the place of plain Levenberg–Marquardt, and has its own rule for stopping."""
+    blocks: int | None = None
+    """The number of blocks of segments, which threads share. By default, memory decides."""
 
 
 def train(start: Estimate, data: TrainingData, stages: Sequence[Stage], watch: Watch) -> Estimate:
     """The estimate after these stages. Its `misfit` is infinite if the field overflows."""
     for stage in stages:
-        start = with_fine_steps(start, data, stage.floor)
-        for _ in range(_MOST_REFINEMENTS):
+        start = with_fine_steps(start, data, stage.floor) if stage.refinements else start
+        for turn in range(1, max(stage.refinements, 1) + 1):
             before = start
             start, stopped = _descend(start, data, stage, watch)
             if not math.isfinite(start.misfit):
                 return start
+            if turn >= stage.refinements:
+                break
             # The residual may have fallen to the error of the steps, or to the pull of the anchors.
             start = with_fine_steps(start, data, stage.floor)
             assert before.counts is not None and start.counts is not None
@@ -145,10 +157,13 @@ def _descend(
     problem, rows = _problem(start, data, stage, start.misfit)
     work = step_work(start, data)
     stopped = not watch(work, start.misfit, False)
-    fit: Fit = problem.evaluate(unknowns, settle=not stopped or work < _MOST_WORK_TO_SETTLE)
+    # A network alone has kernels of its own, which take its weights as they are.
+    bare = isinstance(start.field.body, FieldArrays)
+    first: Any = start.field.body if bare else unknowns
+    fit: Fit = problem.evaluate(first, settle=not stopped or work < _MOST_WORK_TO_SETTLE)
     if math.isfinite(fit.cost) and stage.continuity and _is_robust(data) and not stopped:
         problem, rows = _problem(start, data, stage, math.sqrt(fit.cost / problem.size), True)
-        fit = problem.evaluate(unknowns, fit)
+        fit = problem.evaluate(first, fit)
 
     def scaled(values: Array | float) -> Array:
         return unknowns.scaled(np.broadcast_to(values, belief.scale.shape)[: len(unknowns.scale)])
@@ -159,14 +174,15 @@ def _descend(
     prior = Prior(
         scaled(belief.centre), deviation, stage.floor, scaled(belief.lower), scaled(belief.upper)
     )
-    steps = 0 if stopped else stage.steps
     descent = gauss_newton(
-        problem, fit, prior, steps, stage.least_gain, stage.constraints, _PATIENCE
+        problem, fit, prior, stage.steps, stage.least_gain, stage.constraints, _PATIENCE
     )
-    for fit in descent:
+    descent = descent if stage.optimizer is None else stage.optimizer(problem, fit, prior)
+    for fit in () if stopped else descent:
         if stopped := not watch(work, math.sqrt(fit.cost / problem.size), True):
             break
     misfit, found = math.sqrt(fit.cost / problem.size), fit.field
+    found = Unknowns(Field.of(found), belief.scale) if bare else found
     if stage.continuity is None or not math.isfinite(misfit):
         return replace(
             start, field=replace(start.field, body=found.field.body), misfit=misfit
@@ -205,7 +221,8 @@ def _problem(
     start: Estimate, data: TrainingData, stage: Stage, misfit: float, robust: bool = False
 ) -> tuple[Shooting, list[Indices]]:
     """The problem, and the data's rows in each of its blocks."""
-    field, scales = start.field, start.field.state_scales()
+    field = start.field
+    scales = data.scale if isinstance(field.body, FieldArrays) else field.state_scales()
     assert start.counts is not None
     weights = np.ones(data.columns) if start.weights is None else start.weights
     by_state = np.append(weights, np.ones(field.dim - data.columns)) / scales
@@ -214,7 +231,7 @@ def _problem(
     firsts, lasts = data.cut(stage.length, 2 * -(-field.dim // data.columns) if free else 1)
     entries = len(data.t) * (data.columns if free else field.dim) * (field.theta.size + field.dim)
     count = max(-(-entries // _BLOCK_ENTRIES), 1 + (len(data.t) > _ROWS_FOR_TWO_BLOCKS))
-    each = LANES * -(-len(firsts) // (LANES * count))
+    each = LANES * -(-len(firsts) // (LANES * (stage.blocks or count)))
     track, samples = (
         data.track(field.encoding, start.timing, start.counts),
         data.x if free else start.paths,

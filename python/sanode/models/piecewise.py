@@ -7,26 +7,18 @@ import numpy as np
 from sanode.checks import Array
 from sanode.fields.field import Field
 from sanode.fields.flow import flow
+from sanode.fields.variations import Variations
 from sanode.forecasting.observer import Leg
-from sanode.network.arrays import FieldArrays
-
-# A field, the time at which its clock reads 0, and the time at which it hands over.
-Piece = tuple[FieldArrays, float, float]
 
 
-def advance(field: Field | FieldArrays, x0: Array, t: Array, method: str) -> Array:
+def advance(field: Field, x0: Array, t: Array, method: str) -> Array:
     """The states at `t`, by the exact "flow" or by one step of `method` an interval."""
     if method == "flow":
         return flow(field, x0, t)
-    # Imported late: its threads are torch's, which takes seconds to load.
-    from sanode.network.rollout import Rollout, even_offsets
-
-    network = Field.of(field).body
-    assert isinstance(network, FieldArrays), "only a network is judged by its steps"
-    return Rollout(network, np.array(t), even_offsets(1, len(t)), x0[None], method).states
+    return Variations(field, t, np.array([0, len(t)]), x0[None], np.arange(len(t)), method).states
 
 
-def follow(pieces: Iterable[Leg | Piece], x0: Array, t: Array, method: str = "flow") -> Array:
+def follow(pieces: Iterable[Leg], x0: Array, t: Array, method: str = "flow") -> Array:
     """The states at `t` from `x0` at `t[0]`. Rows past the last piece are NaN."""
     states = np.full((len(t), len(x0)), np.nan)
     states[0], now, x, filled = x0, t[0], x0, 1
@@ -45,9 +37,7 @@ def follow(pieces: Iterable[Leg | Piece], x0: Array, t: Array, method: str = "fl
     return states
 
 
-def follow_with_resets(
-    pieces: Sequence[Leg | Piece], t: Array, x: Array, method: str = "flow"
-) -> Array:
+def follow_with_resets(pieces: Sequence[Leg], t: Array, x: Array, method: str = "flow") -> Array:
     """The run (t, x) predicted with a restart from the data at the start of every piece.
 
     A sample at a switch gets the left limit. A run with no sample at a switch restarts from its

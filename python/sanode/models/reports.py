@@ -229,7 +229,7 @@ class CycleReport(Report):
         return f"{self.spectral_radius:.4g}, {source}"
 
     def __str__(self) -> str:
-        rows = [("field", f"{self.encoding}, width {self.width}")]
+        rows = [("field", self.encoding + f", width {self.width}" * bool(self.width))]
         if self.period is None:
             rows.append(("cycle", "none found"))
         else:

@@ -15,9 +15,10 @@ import numpy as np
 import scipy
 
 from sanode.checks import Array
+from sanode.fields.field import Field
 from sanode.fields.maps import Map
 from sanode.fields.terms import Terms
-from sanode.network.arrays import FieldArrays
+from sanode.network.arrays import FieldArrays, linear_units
 from sanode.network.expansion import DATA_WITHIN, Polynomial, Units, polynomial_units
 from sanode.systems.tape import Tape, TapeBuilder, ancestors
 
@@ -39,6 +40,15 @@ def same(network: FieldArrays, other: FieldArrays | None) -> bool:
         return False
     kinds = {(part.activation, part.encoding, part.period) for part in (network, other)}
     return len(kinds) == 1
+
+
+def width_of(field: Field) -> int:
+    """The most neurons that a component has. A linear part counts for those that imitate it."""
+    if not isinstance(rate := field.body, Map):
+        return rate.width
+    linear = np.isin(np.arange(rate.size), rate.terms.table[:, 0]) & rate.terms.is_affine
+    neurons = np.count_nonzero(rate.outer, axis=1)
+    return int(np.max(neurons + linear_units(rate.activation) * linear))
 
 
 def network_of(function: Map, dim: int, points: Array, least_width: int = 1) -> FieldArrays:

@@ -32,6 +32,11 @@ def aligned_zeros(shape: tuple[int, ...]) -> Array:
     return buffer[skip : skip + size].reshape(shape)
 
 
+def linear_units(activation: str) -> int:
+    """The neurons that an SA-NODE needs to imitate a linear part."""
+    return 1 if activation == "tanh" else 2
+
+
 def checked_kind(activation: str, encoding: str, period: float | None) -> Kind:
     checks.one_of("activation", activation, ACTIVATIONS)
     checks.one_of("encoding", encoding, TIME_FEATURES)

@@ -1,4 +1,4 @@
-"""A compact field as an SA-NODE.
+"""A polynomial as neurons of an SA-NODE, for `models.views` alone.
 
 A linear part is one unit with tiny inner weights. Other monomials are sums of powers of linear
 forms, and a fixed row of broad units gives any such power. Far outside the data those level off.
@@ -12,8 +12,7 @@ from itertools import product
 import numpy as np
 
 from sanode.checks import Array
-from sanode.network.arrays import FieldArrays
-from sanode.network.compact import CompactField
+from sanode.network.arrays import linear_units as linear_units
 
 # An inner weight at which tanh is linear to 1e-10. A sigmoid's offset cancels, which costs digits.
 _TINY = {"tanh": 1e-6, "sigmoid": 3e-5}
@@ -29,39 +28,6 @@ _POWERS = [2, 3, 4]
 Units = list[Array]
 # The coefficient of each monomial, which is its arguments in rising order.
 Polynomial = dict[tuple[int, ...], float]
-
-
-def linear_units(activation: str) -> int:
-    """The width that a linear part takes."""
-    return 1 if activation == "tanh" else 2
-
-
-def expanded(field: CompactField, reach: Array, least_width: int = 1) -> FieldArrays:
-    """The SA-NODE of `field`, with no clock. `reach` is the largest size of each argument."""
-    scale = np.maximum(reach / DATA_WITHIN, 1.0)
-    components = []
-    for j in range(field.dim):
-        units = [unit for unit in np.vstack([field.inner, field.outer[j]]).T if unit[-1]]
-        components.append(
-            units + polynomial_units(_polynomial(field, j, scale), scale, field.activation)
-        )
-    width = max(least_width, *map(len, components))
-    theta = np.zeros((field.dim, field.origin.size + 2, width))
-    for j, units in enumerate(components):
-        theta[j, :, : len(units)] = np.reshape(units, (-1, theta.shape[1])).T
-    return FieldArrays(theta, field.activation, "autonomous", None)
-
-
-def _polynomial(field: CompactField, j: int, scale: Array) -> Polynomial:
-    """Component j's polynomial, in the arguments over their `scale`."""
-    polynomial: Polynomial = defaultdict(float)
-    for (component, *factors), coefficient in zip(field.terms, field.coefficients, strict=True):
-        if component == j:
-            sums = [[((a,), scale[a]), ((), -field.origin[a])] for a in factors if a < scale.size]
-            for chosen in product(*sums):
-                monomial = tuple(a for part, _ in chosen for a in part)
-                polynomial[monomial] += coefficient * math.prod(value for _, value in chosen)
-    return {monomial: value for monomial, value in polynomial.items() if value}
 
 
 def polynomial_units(polynomial: Polynomial, scale: Array, activation: str) -> Units:

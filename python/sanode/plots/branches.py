@@ -1,6 +1,6 @@
 """The panel of a model's equilibria and cycles against one of its inputs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,10 +11,10 @@ from sanode.data.phrases import listed, quoted
 from sanode.dynamics.orbits import network_orbits
 from sanode.dynamics.orbits.network_orbits import Loop
 from sanode.errors import InputError
+from sanode.fields.field import Field
 from sanode.fitting.frame import Frame
 from sanode.forecasting.observer import far_apart
 from sanode.models.field import FieldModel
-from sanode.network.arrays import FieldArrays
 from sanode.plots.evidence import evidence_of, latent_of
 from sanode.plots.lettering import wrapped
 from sanode.plots.style import BLACK, BLUE, GREY, finish
@@ -85,7 +85,7 @@ def _solutions(model: FieldModel, held: Array, m: int, values: Array) -> list[_S
 
     found, last = [], None
     for held[m] in np.unique(values):
-        field = replace(frame.field_in(model.arrays.holding(held)), spreads=np.ones(model.dim))
+        field = frame.field_in(model._field(0).holding(held))
         solutions = _equilibria(field, starts)
         if model.dim > 1 and (last := _cycle(field, starts[1:3], last)):
             solutions.append((last.x, abs(network_orbits.spectrum(field, last)[0][0]) < 1))
@@ -95,7 +95,7 @@ def _solutions(model: FieldModel, held: Array, m: int, values: Array) -> list[_S
     return found
 
 
-def _equilibria(field: FieldArrays, starts: Array) -> list[tuple[Array, bool]]:
+def _equilibria(field: Field, starts: Array) -> list[tuple[Array, bool]]:
     points: list[Array] = []
     for start in starts:
         point = root(lambda x: field.rhs(0.0, x), start, jac=lambda x: field.jacobian(0.0, x)).x
@@ -106,7 +106,7 @@ def _equilibria(field: FieldArrays, starts: Array) -> list[tuple[Array, bool]]:
     return [(point[None], rate < 0) for point, rate in zip(points, rates, strict=True)]
 
 
-def _cycle(field: FieldArrays, starts: Array, neighbour: Loop | None) -> Loop | None:
+def _cycle(field: Field, starts: Array, neighbour: Loop | None) -> Loop | None:
     """The neighbour's continuation, stable or not, or else a cycle that attracts."""
     with np.errstate(all="ignore"):
         loop = neighbour and network_orbits.closed(field, neighbour.x[-1], neighbour.period)

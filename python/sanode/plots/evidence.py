@@ -92,7 +92,7 @@ class Evidence:
     def replay(self, t: Array, x: Array, *, reset: bool) -> Array:
         model = self.model
         if isinstance(model, CycleModel):
-            field = model.fields[0].arrays()
+            field = model._field(0)
             return replay_cycle(field, model.starts[0], model.period, t, x, reset)
         return model.replay(Trajectories(t, x), reset=reset)[0]
 

@@ -14,8 +14,7 @@ from sanode.strategies.mpc.composite_report import replayed
 def stepped(model: CompositeModel, data: Reference, *, reset: bool) -> Array:
     """The prediction at every sample, shaped like `data.x`."""
     pieces = [
-        (field.arrays(), window.start, window.end)
-        for field, window in zip(model.fields, model.report.windows, strict=True)
+        (model._field(k), window.start, window.end) for k, window in enumerate(model.report.windows)
     ]
     runs = [(data.t, x) for x in data.x]
     return replayed(pieces, runs, reset, model.report.judged_by)[1].reshape(data.x.shape)

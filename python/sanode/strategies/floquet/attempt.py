@@ -7,8 +7,8 @@ import numpy as np
 from sanode.dynamics.orbits import network_orbits
 from sanode.dynamics.orbits.network_orbits import Loop
 from sanode.fitting.adam import Penalty
-from sanode.fitting.descent import SHORT_SEGMENT, Descent
 from sanode.fitting.gauss_newton import Constraint
+from sanode.fitting.recipe_training import SHORT_SEGMENT, RecipeTraining
 from sanode.models.record import thinned
 from sanode.network.arrays import FieldArrays
 from sanode.strategies.floquet import made_up_motion
@@ -32,8 +32,8 @@ _DETERMINED = 0.35
 class Attempt:
     """`rho` is the user's threshold. Without one, a contraction is imposed only where needed."""
 
-    def __init__(self, data: CycleData, descent: Descent, rho: float | None) -> None:
-        self.data, self.descent = data, descent
+    def __init__(self, data: CycleData, training: RecipeTraining, rho: float | None) -> None:
+        self.data, self.training = data, training
         self.asked_rho, self.rho = rho, rho
         self.reference = data.reference
         self.contraction = "undetermined"
@@ -54,7 +54,7 @@ class Attempt:
         return loss.fallback_steps if loss else 0
 
     def outcome(self) -> Outcome:
-        return judge(self.descent.field, self.data, self.reference, self.asked_rho, self._escaping)
+        return judge(self.training.field, self.data, self.reference, self.asked_rho, self._escaping)
 
     def stand_for(self, own: "Attempt", outcome: Outcome, leaders: list[str], decay: float) -> None:
         """Take over what training the `leaders` found. `decay` is the followers' multiplier."""
@@ -64,14 +64,14 @@ class Attempt:
         if outcome.multipliers and decay > abs(outcome.multipliers[0]):
             self.contraction, self.rho, self.free_radius = "imposed", self.rho or decay, None
         if own.reference is not own.data.reference:
-            self.reference = own_orbit(self.descent.field, self.data, None)
+            self.reference = own_orbit(self.training.field, self.data, None)
 
     def run(self) -> Outcome:
-        descent, recipe = self.descent, self.descent.recipe
+        training, recipe = self.training, self.training.recipe
         if recipe.multiple_shooting:
             self._fit_short_segments()
         if self.reference is None or self._still_settling(self.reference):
-            self.reference = own_orbit(descent.field, self.data, None)
+            self.reference = own_orbit(training.field, self.data, None)
             if self.reference is None and recipe.multiple_shooting:
                 return self.outcome()
         if recipe.stability == "spectrum" and self.reference is not None:
@@ -79,12 +79,12 @@ class Attempt:
         penalties = self._penalties()
 
         for duration, continuity in self._later_stages():
-            descent.stage(
+            training.stage(
                 duration, continuity=continuity, constraints=self._constraints, penalties=penalties
             )
         if self._hinge is not None:
             self._press(self._hinge, duration, continuity)
-        descent.finish(duration, continuity, self._constraints)
+        training.finish(duration, continuity, self._constraints)
         outcome = self.outcome()
         # The hinge lets go just below its threshold, so a radius far lower is not its doing.
         hinge_alone = self._constraints == [self._hinge] and self.free_radius is None
@@ -97,32 +97,32 @@ class Attempt:
         return outcome
 
     def _fit_short_segments(self) -> None:
-        descent = self.descent
-        descent.stage(SHORT_SEGMENT, effort=0.6)
-        unexplained = descent.typical_misfit() - 2 * descent.noise
-        irregular = unexplained > _IRREGULAR or descent.noise > _VERY_NOISY
-        if self.reference and descent.recipe.stability == "spectrum" and irregular:
+        training = self.training
+        training.stage(SHORT_SEGMENT, effort=0.6)
+        unexplained = training.typical_misfit() - 2 * training.noise
+        irregular = unexplained > _IRREGULAR or training.noise > _VERY_NOISY
+        if self.reference and training.recipe.stability == "spectrum" and irregular:
             self.held = True
             keep_clock = self.data.encoding != "autonomous"
             self.reference = mean_cycle(self.data.leading_run, self.reference.period, keep_clock)
-        elif descent.noisy:
-            descent.stage(SHORT_SEGMENT, effort=0.3, continuity=3.0, least_gain=0.01)
+        elif training.noisy:
+            training.stage(SHORT_SEGMENT, effort=0.3, continuity=3.0, least_gain=0.01)
 
     def _still_settling(self, last_period: Loop) -> bool:
         """Whether the data end on a spiral, so that the field knows their cycle better."""
-        fitted = self.descent.recipe.multiple_shooting and not self.held
+        fitted = self.training.recipe.multiple_shooting and not self.held
         gap = np.linalg.norm(last_period.x[-1] - last_period.x[0])
         allowed = 0.02 * last_period.diameter + 5 * np.linalg.norm(self.data.noise)
         return bool(fitted and self.data.encoding == "autonomous" and gap > allowed)
 
     def _later_stages(self) -> list[tuple[float, float | None]]:
         """Each stage's segment length, and its continuity weight if the starts are unknowns."""
-        if not self.descent.recipe.multiple_shooting or self.reference is None:
+        if not self.training.recipe.multiple_shooting or self.reference is None:
             return [(math.inf, None)]
         period = self.reference.period
         if self.held:
             return [(SHORT_SEGMENT, None)]
-        if self.descent.noisy:
+        if self.training.noisy:
             return [(SHORT_SEGMENT, 10.0), (SHORT_SEGMENT, 100.0)]
         return [(period / 8, None), (period, None)]
 
@@ -155,8 +155,9 @@ class Attempt:
 
     def _determined_multipliers(self) -> tuple[list[float], bool]:
         """The moduli that the data determine, largest first, and whether the leading one is."""
-        field = self.descent.field
-        if self.held or not self.descent.recipe.multiple_shooting:
+        field = self.training.field.body
+        assert isinstance(field, FieldArrays)
+        if self.held or not self.training.recipe.multiple_shooting:
             return [], False
         # Samples of the cycle alone determine nothing, however sure a stiff network is of it.
         assert self.reference is not None
@@ -167,9 +168,9 @@ class Attempt:
                 logs, gradients = Monodromy(field, self._anchor(field)[0]).log_multipliers(field)
             except ValueError:
                 return [], False
-            errors = self.descent.uncertainty(gradients)
+            errors = self.training.uncertainty(gradients)
         # What noise does not explain of the misfit is smooth, and does not average out.
-        errors *= np.clip(self.descent.misfit / max(self.descent.noise, 1e-300), 1, 10)
+        errors *= np.clip(self.training.misfit / max(self.training.noise, 1e-300), 1, 10)
         known = errors < _DETERMINED * np.maximum(1, -logs / 2)
         recurrence = self.data.recurrence
         if recurrence and recurrence.repeats == "clean" and recurrence.common:
@@ -191,10 +192,10 @@ class Attempt:
             if not multipliers or abs(multipliers[0]) <= (self.asked_rho or 0.9):
                 return
             hinge.weight *= 5
-            self.descent.stage(duration, continuity=continuity, constraints=self._constraints)
+            self.training.stage(duration, continuity=continuity, constraints=self._constraints)
 
     def _penalties(self) -> list[Penalty]:
-        recipe = self.descent.recipe
+        recipe = self.training.recipe
         penalties: list[Penalty] = []
         if self.reference is not None and recipe.stability == "surrogate":
             self.rho, self.contraction = self.rho or DEFAULT_RHO, "imposed"

@@ -6,11 +6,13 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.data.phrases import listed, quoted
+from sanode.fields.field import Field
 from sanode.models.coverage import USUAL_REACH, Coverage
 from sanode.models.cycle import CycleModel, replay_cycle
 from sanode.models.piecewise import distances
 from sanode.models.record import Record, thinned
 from sanode.models.reports import CycleReport
+from sanode.models.views import width_of
 from sanode.network.threads import in_order
 from sanode.strategies.floquet.attempt import Attempt
 from sanode.strategies.floquet.cycle_data import CycleData
@@ -26,9 +28,11 @@ def reported_model(
     tolerance: float | None,
     seed: int,
     attempts: int,
+    law: Field | None = None,
 ) -> CycleModel:
+    """`law` is the outcome's field in the user's units, if it came from there."""
     frame, orbit = data.frame, outcome.orbit
-    field = frame.field_out(outcome.field, data.period)
+    field = law or frame.field_out(outcome.field, data.period)
     t, x = data.leading_run
     period = data.period or float(np.ptp(t)) * frame.unit
     if orbit is not None and data.encoding == "autonomous":
@@ -50,7 +54,7 @@ def reported_model(
     by_column = distances(reset[:, :columns, None], samples[..., None]).max(axis=0)
 
     failures: list[str] = []
-    cautions, tally = [*given.cautions, *_cautions(data, attempt, outcome)], attempt.descent.tally
+    cautions, tally = [*given.cautions, *_cautions(data, attempt, outcome)], attempt.training.tally
     if tally.stop is not None:
         fault = f" {outcome.fault}." if outcome.fault else ""
         stopped = failures if fault or tally.interrupted else cautions
@@ -80,9 +84,9 @@ def reported_model(
         interrupted=tally.interrupted,
         steps=tally.steps,
         seed=seed,
-        recipe=asdict(attempt.descent.recipe),
+        recipe=asdict(attempt.training.recipe),
         encoding=data.encoding,
-        width=field.width,
+        width=width_of(field),
         period=period if orbit else None,
         multipliers=outcome.multipliers,
         surrogate=outcome.determinant,

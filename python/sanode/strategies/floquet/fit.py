@@ -7,9 +7,10 @@ import numpy as np
 from sanode import checks
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
-from sanode.fitting.descent import Descent, default_width, random_field
+from sanode.fields.field import Field
 from sanode.fitting.placement import place_units
 from sanode.fitting.recipe import Recipe, chosen_recipe
+from sanode.fitting.recipe_training import RecipeTraining, default_width, random_field
 from sanode.fitting.tally import Tally, checked_time_limit
 from sanode.models.cycle import CycleModel
 from sanode.models.field import FieldModel
@@ -86,9 +87,11 @@ def fit_floquet(
 
 
 def as_cycle(exact: FieldModel, data: Surveyed, tolerance: float | None) -> CycleModel | None:
-    """A field that meets the data to rounding as a cycle model, if it has their cycle, stable."""
-    prepared, report = prepare(data, "autonomous", None, True), exact.report
-    field = replace(prepared.frame.field_in(exact.arrays), spreads=np.ones(exact.dim))
+    """The same field as a cycle model, if it has the data's cycle, and that is stable."""
+    prepared, report, law = prepare(data, "autonomous", None, True), exact.report, exact._field(0)
+    if law.output is not None or exact.hidden or prepared.delay is not None:
+        return None
+    field = prepared.frame.field_in(law)
     tally = Tally(silent)
     tally.steps = report.steps
     attempt = _attempt(prepared, field, Recipe(**report.recipe), None, tally)
@@ -97,14 +100,15 @@ def as_cycle(exact: FieldModel, data: Surveyed, tolerance: float | None) -> Cycl
         return None
     if attempt.data_leave(outcome.orbit):
         attempt.contraction, attempt.free_radius = "data", abs(outcome.multipliers[0])
-    return reported_model(data, prepared, attempt, outcome, tolerance, report.seed, 1)
+    return reported_model(data, prepared, attempt, outcome, tolerance, report.seed, 1, law)
 
 
 def _attempt(
-    data: CycleData, field: FieldArrays, recipe: Recipe, rho: float | None, tally: Tally
+    data: CycleData, field: Field, recipe: Recipe, rho: float | None, tally: Tally
 ) -> Attempt:
     weights = data_checks.column_weights(data.noise)
-    return Attempt(data, Descent(field, data.runs, data.noise, weights, recipe, _FLOOR, tally), rho)
+    training = RecipeTraining(field, data.runs, data.noise, weights, recipe, _FLOOR, tally)
+    return Attempt(data, training, rho)
 
 
 def _train_leaders(
@@ -146,7 +150,7 @@ def _train(
                 field = replace(start, period=period)
             elif recipe.placed:
                 field = place_units(field, data.runs, data.noise, rng, _STEEPEST)
-            attempt = _attempt(data, field, recipe, rho, tally)
+            attempt = _attempt(data, Field.of(field), recipe, rho, tally)
             tried.append((attempt, attempt.run()))
             if tried[-1][1].fault is None:
                 break
@@ -173,4 +177,6 @@ def _transferred(initial: CycleModel, data: CycleData) -> FieldArrays:
         if field.encoding == "linear":
             theta[:, -2] += field.theta[:, dim] * initial.period / 2
         field = FieldArrays(theta, field.activation, data.encoding, None)
-    return data.frame.field_in(field)
+    moved = data.frame.field_in(Field.of(field)).body
+    assert isinstance(moved, FieldArrays)
+    return moved

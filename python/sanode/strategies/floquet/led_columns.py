@@ -11,13 +11,18 @@ import numpy as np
 from scipy.linalg import qr
 
 from sanode.checks import Array
+from sanode.fields.field import Field
 from sanode.fitting.mean_slopes import mean_slopes
-from sanode.fitting.placement import FEATURES, candidate_units, covering_odds, forward_selection
+from sanode.fitting.placement import (
+    FEATURES,
+    affine_and_layer,
+    candidate_units,
+    covering_odds,
+    forward_selection,
+)
 from sanode.models.record import thinned
 from sanode.models.reduction import features
-from sanode.network.arrays import FieldArrays
-from sanode.network.compact import CompactField
-from sanode.network.expansion import expanded, linear_units
+from sanode.network.arrays import linear_units
 from sanode.strategies.floquet.cycle_data import CycleData
 from sanode.strategies.followers import STEEPEST, leaders_needed, regression
 from sanode.strategies.survey import Surveyed
@@ -61,18 +66,18 @@ def leading_columns(data: Surveyed) -> list[int] | None:
 
 
 def with_followers(
-    own: FieldArrays,
+    own: Field,
     leaders: list[int],
     data: CycleData,
     decay: float,
     width: int | None,
     seed: int,
-) -> FieldArrays:
+) -> Field:
     """The field of all the columns, in their frame. The leaders' `own` is in the user's units."""
     assert data.reference is not None
     frame, dim, rate = data.frame, data.data.dim, -math.log(decay) / data.reference.period
     own = replace(frame, centre=frame.centre[leaders], scale=frame.scale[leaders]).field_in(own)
-    led, states = CompactField.of(own), np.concatenate([x for _, x in data.runs])
+    led, states = own.rate, np.concatenate([x for _, x in data.runs])
     points, rng = thinned(states)[:, leaders], np.random.default_rng(seed)
     units = candidate_units(points, _CANDIDATES, STEEPEST, covering_odds(points), rng)
     units *= 2 if own.activation == "sigmoid" else 1
@@ -93,9 +98,8 @@ def with_followers(
         weights = np.linalg.solve(gram[np.ix_(picks, picks)], moments[picks, j])
         affine[j, arguments], affine[j, j] = weights[:plain], -rate
         outer[j, led.width - plain + np.array(picks[plain:], int)] = weights[plain:]
-    whole = CompactField.zero(dim, dim, own.activation, degree=1)
-    whole = whole.with_weights(np.concatenate([inner.ravel(), outer.ravel(), affine.ravel()]))
-    return replace(expanded(whole, np.abs(states).max(axis=0)), spreads=np.ones(dim))
+    used = outer.any(axis=0)
+    return Field(affine_and_layer(affine, inner[:, used], outer[:, used], own.activation))
 
 
 def _normal_equations(

@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from sanode.dynamics.orbits import network_orbits
 from sanode.dynamics.orbits.network_orbits import Loop
+from sanode.fields.field import Field
 from sanode.models.record import thinned
-from sanode.network.arrays import FieldArrays
 from sanode.strategies.floquet.cycle_data import CycleData
 
 # How long an autonomous field is followed in search of a cycle, in the frame's unit of time.
@@ -24,7 +24,7 @@ _USUAL_CURE = (
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    field: FieldArrays
+    field: Field
     orbit: Loop | None
     multipliers: tuple[complex, ...]
     determinant: float | None
@@ -36,7 +36,7 @@ class Outcome:
     cure: str = _USUAL_CURE
 
 
-def own_orbit(field: FieldArrays, data: CycleData, reference: Loop | None) -> Loop | None:
+def own_orbit(field: Field, data: CycleData, reference: Loop | None) -> Loop | None:
     """The field's closed orbit near the reference, or else the one that it settles on."""
     if reference is None:
         period = data.period and data.period / data.frame.unit
@@ -49,7 +49,7 @@ def own_orbit(field: FieldArrays, data: CycleData, reference: Loop | None) -> Lo
 
 
 def judge(
-    field: FieldArrays,
+    field: Field,
     data: CycleData,
     reference: Loop | None,
     rho: float | None,
@@ -92,7 +92,7 @@ def judge(
     return Outcome(field, orbit, multipliers, determinant, fault, shortfall, escaping, cure)
 
 
-def _escaping_share(field: FieldArrays, data: CycleData, period: float) -> float:
+def _escaping_share(field: Field, data: CycleData, period: float) -> float:
     """The share of starts, spread over the data, that end far outside the data's box."""
     t, x = (np.concatenate(part) for part in zip(*data.runs, strict=True))
     rows = np.unique([*np.linspace(0, len(t) - 1, 24).astype(int), *x.argmin(0), *x.argmax(0)])
@@ -113,7 +113,7 @@ def _period_slack(data: CycleData) -> float:
     return 0.02 + 0.5 * min(data.recurrence.mismatch, 0.5) / max(data.recurrence.cycles - 1, 1)
 
 
-def _fate(field: FieldArrays, data: CycleData, size: float) -> str:
+def _fate(field: Field, data: CycleData, size: float) -> str:
     span = data.period / data.frame.unit if data.period else _SEARCH_SPAN / 10
     x = network_orbits.relaxed(field, data.leading_run[1][-1], span, 100)
     path = network_orbits.traced(field, x, span)

@@ -2,20 +2,25 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from sanode.checks import Array
-from sanode.fitting.descent import SHORT_SEGMENT, Descent, default_width, random_field, takes_adam
+from sanode.fields.field import Field
+from sanode.fields.maps import Map
 from sanode.fitting.frame import Frame, Run
 from sanode.fitting.placement import breed_units
 from sanode.fitting.recipe import Recipe
+from sanode.fitting.recipe_training import (
+    SHORT_SEGMENT,
+    RecipeTraining,
+    default_width,
+    random_field,
+    takes_adam,
+)
 from sanode.fitting.shooting import Fit
 from sanode.fitting.tally import Tally
 from sanode.network.arrays import FieldArrays
-from sanode.network.compact import CompactField
-from sanode.network.expansion import expanded
 from sanode.network.kernels.lanes import LANES
 from sanode.strategies.mpc.allowance import Allowance
 
@@ -27,7 +32,7 @@ _WORKING_RESIDUALS = 2000
 
 
 class Attempt:
-    """The `runs` and the fields are in the user's units, and the descent is in the `frame`."""
+    """The `runs` and the fields are in the user's units, and the training is in the `frame`."""
 
     def __init__(
         self,
@@ -37,7 +42,7 @@ class Attempt:
         allowance: Allowance,
         recipe: Recipe,
         widening: int,
-        previous: FieldArrays | None,
+        previous: Field | None,
         rng: np.random.Generator,
         tally: Tally,
     ) -> None:
@@ -47,8 +52,8 @@ class Attempt:
             weights = np.ones(len(noise))
         width = recipe.width or default_width(self.runs, "linear", noise, _USUAL_WIDTH)
         blank = random_field(recipe, len(noise), widening * width, "linear", None, rng)
-        inherited = None if previous is None else frame.field_in(previous)
-        field: Any = blank
+        inherited = None if previous is None else frame.field_in(previous).network()
+        field: FieldArrays | Map = blank
         if recipe.placed:
             # At a width that is given, a layer for each component makes the most of it.
             shared = recipe.width is None and not takes_adam(recipe, blank)
@@ -61,29 +66,25 @@ class Attempt:
             field = inherited
         floor = float(np.clip(2e-3 * self.allowed, 1e-9, 1e-4))
         given = (self.runs, noise, weights, recipe, floor, tally, _WORKING_RESIDUALS)
-        self.descent: Descent[Any] = Descent(field, *given)
+        self.training = RecipeTraining(Field(field, None, "linear"), *given)
 
     @property
-    def field(self) -> FieldArrays:
+    def field(self) -> Field:
         """As far as it has been trained."""
-        field = self.descent.field
-        if isinstance(field, CompactField):
-            reach = np.max([np.abs(np.column_stack([x, t])).max(0) for t, x in self.runs], axis=0)
-            field = replace(expanded(field, reach), encoding="linear")
-        return self.frame.field_out(field)
+        return self.frame.field_out(self.training.field)
 
     def train(self) -> None:
-        descent = self.descent
-        if not descent.recipe.multiple_shooting:
-            descent.stage(math.inf)
+        training = self.training
+        if not training.recipe.multiple_shooting:
+            training.stage(math.inf)
             return
-        descent.stage(SHORT_SEGMENT, effort=0.4, least_gain=0.2, done=self._at_floor)
-        if descent.noisy:
-            descent.stage(SHORT_SEGMENT, effort=0.2, continuity=10.0)
-        descent.stage(math.inf, effort=0.6, least_gain=0.2, done=self._comfortable)
+        training.stage(SHORT_SEGMENT, effort=0.4, least_gain=0.2, done=self._at_floor)
+        if training.noisy:
+            training.stage(SHORT_SEGMENT, effort=0.2, continuity=10.0)
+        training.stage(math.inf, effort=0.6, least_gain=0.2, done=self._comfortable)
 
     def _at_floor(self, _: Fit) -> bool:
-        return self.descent.misfit < self.descent.prior.floor
+        return self.training.misfit < self.training.floor
 
     def _comfortable(self, fit: Fit) -> bool:
         worst = max(np.sum(block.residuals**2, axis=1).max() for block in fit.blocks)

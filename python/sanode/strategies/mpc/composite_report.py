@@ -6,15 +6,17 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.fitting.frame import Run
-from sanode.models.piecewise import Piece, distances, follow, follow_with_resets
+from sanode.forecasting.observer import Leg
+from sanode.models.piecewise import distances, follow, follow_with_resets
 from sanode.models.reports import CompositeReport, Window
+from sanode.models.views import width_of
 from sanode.network.threads import in_order
 from sanode.strategies.mpc.window import WindowTrainer
 from sanode.strategies.survey import Surveyed
 
 
 def replayed(
-    pieces: list[Piece], runs: list[Run], reset: bool, method: str = "flow"
+    pieces: list[Leg], runs: list[Run], reset: bool, method: str = "flow"
 ) -> tuple[Array, Array, Array]:
     """The time, the prediction and the sample at every row that the pieces cover."""
 
@@ -33,7 +35,7 @@ def replayed(
 def composite_report(
     data: Surveyed,
     validation: list[Run],
-    pieces: list[Piece],
+    pieces: list[Leg],
     horizons: list[float],
     trainer: WindowTrainer,
     *,
@@ -103,7 +105,7 @@ def composite_report(
         seed=seed,
         recipe=asdict(trainer.recipe),
         windows=tuple(
-            Window(start, end, float(size), field.width, float(horizon))
+            Window(start, end, float(size), width_of(field), float(horizon))
             for (field, start, end), size, horizon in zip(pieces, by_window, horizons, strict=True)
         ),
         uncovered=uncovered,

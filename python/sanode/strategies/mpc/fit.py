@@ -11,8 +11,8 @@ from sanode.errors import InputError
 from sanode.fitting.frame import Run
 from sanode.fitting.recipe import Recipe, chosen_recipe
 from sanode.fitting.tally import Tally, TimeUp, checked_time_limit
+from sanode.forecasting.observer import Leg
 from sanode.models.composite import CompositeModel, restarts_of
-from sanode.models.piecewise import Piece
 from sanode.models.record import Record
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Progress, reporting
@@ -176,7 +176,7 @@ def _windows(
     warm_start: bool,
 ) -> Iterator[Trained]:
     times, tally = trainer.times, trainer.tally
-    pieces: list[Piece] = []
+    pieces: list[Leg] = []
     start, horizon = float(times[0]), longest_horizon or first_horizon
     while start < times[-1]:
         tally.label = f"Training window {len(pieces) + 1}"

@@ -7,17 +7,22 @@ windows makes one dense Gauss–Newton problem. Its residuals are those of both 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from sanode.checks import Array
+from sanode.fields.field import Field
+from sanode.fields.maps import Map
+from sanode.fields.variations import Variations
 from sanode.fitting.frame import Frame, Run
+from sanode.fitting.gauss_newton import Prior, gauss_newton
 from sanode.fitting.segments import one_block
+from sanode.fitting.shooting import Fit
 from sanode.fitting.tally import Tally
-from sanode.models.piecewise import Piece, follow
-from sanode.network.arrays import FieldArrays
-from sanode.network.rollout import Rollout
+from sanode.forecasting.observer import Leg
+from sanode.models.piecewise import follow
+from sanode.network.kernels.runge_kutta import Indices
 from sanode.strategies.mpc.allowance import Allowance
 from sanode.strategies.mpc.composite_report import replayed
 from sanode.strategies.mpc.window import Trained, restarts
@@ -26,10 +31,20 @@ _MOST_RESIDUALS = 100_000
 _MOST_WINDOWS = 8
 _MOST_UNKNOWNS = 1000
 _MOST_UNKNOWNS_ALONE = 5000
-_MOST_STEPS = 25
+_MOST_STEPS, _LEAST_GAIN = 25, 0.1
+# A usual change of an outer weight, in the frame. It sets how boldly the first steps are taken.
+_USUAL_CHANGE = 0.01
 
 
-def _members(runs: list[Run], piece: Piece) -> list[int]:
+def _outer_weights(field: Field) -> Indices:
+    """Their places in `theta`, a row for each component."""
+    places = np.arange(field.theta.size)
+    if isinstance(body := field.body, Map):
+        return places[body.inner.size : body.layer.size].reshape(body.outer.shape)
+    return places.reshape(body.theta.shape)[:, -1]
+
+
+def _members(runs: list[Run], piece: Leg) -> list[int]:
     _, start, end = piece
     return [i for i, (t, _) in enumerate(runs) if t[0] < end and t[-1] > start]
 
@@ -38,7 +53,7 @@ class _Window:
     """One window's runs from their resets to its end, which need not be a sample."""
 
     def __init__(
-        self, runs: list[Run], pieces: list[Piece], k: int, step: float, frame: Frame
+        self, runs: list[Run], pieces: list[Leg], k: int, step: float, frame: Frame
     ) -> None:
         field, start, end = pieces[k]
         self.members = _members(runs, pieces[k])
@@ -52,24 +67,32 @@ class _Window:
         self.resets = self.block.samples[self.block.firsts]
         self.lasts = np.append(self.block.firsts[1:], len(self.observed)) - 1
         self.segment_of = np.repeat(np.arange(len(segments)), self.lasts - self.block.firsts + 1)
-        self.field, self.unit = field, np.repeat(frame.scale / frame.unit, field.width)
+        self.field, self.outer = field, _outer_weights(field).ravel()
+        self.unit = np.repeat(_USUAL_CHANGE * frame.scale / frame.unit, field.width)
 
-    def moved(self, change: Array) -> FieldArrays:
+    def moved(self, change: Array) -> Field:
         theta = self.field.theta.copy()
-        theta[:, -1] += (change * self.unit).reshape(self.field.dim, -1)
+        theta[self.outer] += change * self.unit
         return self.field.with_weights(theta)
 
-    def run(self, field: FieldArrays, starts: Array) -> Rollout:
-        return Rollout(field, self.block.times, self.block.offsets, starts)
+    def run(self, field: Field, starts: Array) -> Variations:
+        return Variations(field, self.block.times, self.block.offsets, starts, self.block.nodes)
 
-    def derivatives(self, rollout: Rollout) -> tuple[Array, Array]:
-        by_starts, by_theta = rollout.by_starts_and_weights(self.block.nodes, np.ones(1))
-        outer = by_theta.reshape(*by_theta.shape[:2], *self.field.theta.shape)[..., -1, :]
-        return by_starts, outer.reshape(*by_theta.shape[:2], -1) * self.unit
+
+@dataclass(frozen=True, eq=False)
+class _Change:
+    """Of all the outer weights of a group."""
+
+    theta: Array
+
+    def with_weights(self, theta: Array) -> "_Change":
+        return _Change(theta)
 
 
 @dataclass
 class _Group:
+    """The least-squares problem of neighbouring windows."""
+
     windows: list[_Window]
     entering: Array
     """Each run's chained state at the group's start, or its first sample if it starts later."""
@@ -78,8 +101,9 @@ class _Group:
 
     def __post_init__(self) -> None:
         self.edges = np.cumsum([0, *(window.unit.size for window in self.windows)])
+        self.size = 2 * sum(window.block.samples.size for window in self.windows)
 
-    def fields(self, change: Array) -> list[FieldArrays]:
+    def fields(self, change: Array) -> list[Field]:
         parts = np.split(change, self.edges[1:-1])
         return [window.moved(part) for window, part in zip(self.windows, parts, strict=True)]
 
@@ -92,50 +116,39 @@ class _Group:
             for chained in (False, True):
                 rollout = window.run(field, state[window.members] if chained else window.resets)
                 weights = window.observed / self.scale * (1 if chained else self.reset_weight)
-                misses = weights * (rollout.states[window.block.nodes] - window.block.samples)
+                misses = weights * (rollout.states - window.block.samples)
                 jacobian = None
                 if derivatives:
-                    by_starts, by_outer = window.derivatives(rollout)
+                    by_starts, by_theta = rollout.by_starts_and_weights()
                     jacobian = np.zeros((*misses.shape, change.size))
                     if chained:
                         jacobian = by_starts @ carried[window.members][window.segment_of]
-                    jacobian[..., own] = by_outer
+                    jacobian[..., own] = by_theta[..., window.outer] * window.unit
                     if chained:
                         carried[window.members] = jacobian[window.lasts]
                     jacobian = (weights[..., None] * jacobian).reshape(misses.size, -1)
                 yield misses.ravel(), jacobian
-            state[window.members] = rollout.ends
+            state[window.members] = rollout.states[window.lasts]
 
-    def cost(self, change: Array) -> float:
+    def evaluate(self, field: Any, near: Fit | None = None, settle: bool = True) -> Fit:
         with np.errstate(over="ignore", invalid="ignore"):
-            return float(sum(misses @ misses for misses, _ in self.terms(change, False)))
+            cost = float(sum(misses @ misses for misses, _ in self.terms(field.theta, False)))
+        return Fit(field, [], cost)
 
-    def solve(self, tally: Tally) -> list[FieldArrays]:
+    def normal_equations(self, fit: Fit) -> tuple[Array, Array]:
+        normal, gradient = np.zeros((self.edges[-1],) * 2), np.zeros(self.edges[-1])
+        for misses, jacobian in self.terms(fit.field.theta, True):
+            assert jacobian is not None
+            normal += jacobian.T @ jacobian
+            gradient += misses @ jacobian
+        return normal, gradient
+
+    def solve(self, tally: Tally) -> list[Field]:
         change = np.zeros(self.edges[-1])
-        cost = self.cost(change)
-        damping = 100 * cost
-        for _ in range(_MOST_STEPS if np.isfinite(cost) else 0):
-            normal, gradient = np.zeros((change.size, change.size)), np.zeros(change.size)
-            for misses, jacobian in self.terms(change, True):
-                assert jacobian is not None
-                normal += jacobian.T @ jacobian
-                gradient += misses @ jacobian
-            for _ in range(10):
-                try:
-                    factor = cho_factor(normal + damping * np.eye(change.size))
-                    trial = change - cho_solve(factor, gradient)
-                    if (trial_cost := self.cost(trial)) < cost:
-                        break
-                except (LinAlgError, ValueError):
-                    pass
-                damping *= 10
-            else:
-                break
-            slow = trial_cost > 0.95 * cost
-            change, cost, damping = trial, trial_cost, damping / 10
-            tally.count(float(np.sqrt(cost)), 1.0)
-            if slow:
-                break
+        start, flat = self.evaluate(_Change(change)), Prior(change, np.inf, 1e-12)
+        for fit in gauss_newton(self, start, flat, _MOST_STEPS, _LEAST_GAIN, patience=2):
+            change = fit.field.theta
+            tally.count(float(np.sqrt(fit.cost / self.size)), 1.0)
         return self.fields(change)
 
 
@@ -146,7 +159,7 @@ def refine(
     frame: Frame,
     allowance: Allowance,
     tally: Tally,
-) -> list[Piece]:
+) -> list[Leg]:
     """The pieces with a lower chained error and no new excess, or else as they were."""
     pieces, steps = [window.piece for window in trained], [window.step for window in trained]
     widest = max(field.dim * field.width for field, _, _ in pieces)
@@ -155,11 +168,11 @@ def refine(
         return pieces
 
     @cache
-    def measured(pieces: tuple[Piece, ...], reset: bool) -> float:
+    def measured(pieces: tuple[Leg, ...], reset: bool) -> float:
         _, predicted, samples = replayed(list(pieces), runs + judges if reset else runs, reset)
         return float(allowance.used(predicted, samples).max())
 
-    def worst(pieces: list[Piece], reset: bool) -> float:
+    def worst(pieces: list[Leg], reset: bool) -> float:
         return measured(tuple(pieces), reset)
 
     original, allowed = pieces, max(1.0, worst(pieces, reset=True))
@@ -188,7 +201,7 @@ def refine(
 
 
 def _trials(
-    pieces: list[Piece],
+    pieces: list[Leg],
     steps: list[float],
     first: int,
     stop: int,
@@ -196,7 +209,7 @@ def _trials(
     frame: Frame,
     allowance: Allowance,
     tally: Tally,
-) -> Iterator[list[Piece]]:
+) -> Iterator[list[Leg]]:
     """The pieces with one group refined, each time with more care for the reset error."""
     start = pieces[first][1]
     entering = [follow(pieces, x[0], np.array([t[0], max(t[0], start)]))[-1] for t, x in runs]

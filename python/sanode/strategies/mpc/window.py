@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sanode.checks import Array
+from sanode.fields.field import Field
 from sanode.fitting.frame import Frame, Run
 from sanode.fitting.recipe import Recipe
 from sanode.fitting.tally import Tally
-from sanode.models.piecewise import Piece, advance, follow
-from sanode.network.arrays import FieldArrays
+from sanode.forecasting.observer import Leg
+from sanode.models.piecewise import advance, follow
 from sanode.strategies.mpc.allowance import Allowance
 from sanode.strategies.mpc.attempt import Attempt
 
@@ -25,7 +26,7 @@ _FEWEST_STEPS_BEFORE_WIDENING = 8
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    field: FieldArrays
+    field: Field
     start: float
     end: float
     horizon: float
@@ -35,7 +36,7 @@ class Trained:
     """Whether it keeps to the allowance up to `end`."""
 
     @property
-    def piece(self) -> Piece:
+    def piece(self) -> Leg:
         return self.field, self.start, self.end
 
 
@@ -55,7 +56,7 @@ class Restart:
         return t - origin, np.vstack([self.state, self.x[:count]])
 
 
-def restarts(runs: list[Run], pieces: list[Piece], start: float, method: str) -> list[Restart]:
+def restarts(runs: list[Run], pieces: list[Leg], start: float, method: str) -> list[Restart]:
     """The runs that go on past `start`. One with no sample there is carried from its last."""
     found = []
     for t, x in runs:
@@ -94,7 +95,7 @@ class WindowTrainer:
         horizon: float,
         training: list[Restart],
         judged: list[Restart],
-        previous: FieldArrays | None,
+        previous: Field | None,
     ) -> Trained:
         """Try shorter horizons, then more width, and keep the field that holds the longest."""
         tries: dict[Trained, int] = {}  # each with its widening
@@ -141,11 +142,11 @@ class WindowTrainer:
         last = int(np.searchsorted(self.times, crossing)) - (not self.recipe.overshoot)
         earliest = int(np.searchsorted(self.times, start + self.shortest * (1 - 1e-6)))
         end = float(self.times[min(max(last, earliest), len(self.times) - 1)])
-        step = attempt.descent.step * attempt.frame.unit
+        step = attempt.training.step * attempt.frame.unit
         return Trained(field, start, end, horizon, step, end < crossing)
 
     def _may_widen(self, attempt: Attempt, widening: int) -> bool:
-        affordable = 2 * attempt.descent.field.theta.size <= _MOST_WEIGHTS_BY_WIDENING
+        affordable = 2 * attempt.training.field.theta.size <= _MOST_WEIGHTS_BY_WIDENING
         return self.widening_helps and affordable and widening < 4
 
     def _attempt(
@@ -153,7 +154,7 @@ class WindowTrainer:
         start: float,
         horizon: float,
         training: list[Restart],
-        previous: FieldArrays | None,
+        previous: Field | None,
         widening: int,
     ) -> Attempt:
         # In a pause between runs, the next run to start is what there is to learn.
