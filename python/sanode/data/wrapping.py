@@ -8,6 +8,8 @@ from sanode.checks import Array
 from sanode.data.trajectories import Trajectories
 
 TURNS = {"2π": 2 * math.pi, "360": 360.0}
+# In turns: noise takes a wrapped angle a little past its ends.
+WRAPPED_EXTENT = 1.2
 
 
 def wrapped_columns(data: Trajectories) -> list[tuple[str, str, int]]:
@@ -17,7 +19,7 @@ def wrapped_columns(data: Trajectories) -> list[tuple[str, str, int]]:
         runs = [x[~np.isnan(x[:, j]), j] for _, x in data.measured]
         extent = np.ptp(np.concatenate(runs))
         for label, turn in TURNS.items():
-            if 0.7 * turn < extent < 1.2 * turn:
+            if 0.7 * turn < extent < WRAPPED_EXTENT * turn:
                 jumps, others = np.sum([_jumps(run, turn) for run in runs], axis=0)
                 if jumps > others:
                     found.append((name, label, int(jumps)))

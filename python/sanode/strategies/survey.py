@@ -31,6 +31,7 @@ class Surveyed(Trajectories):
     known: Knowledge
 
     def __init__(self, data: Trajectories, known: Knowledge = NOTHING) -> None:
+        data = known.domain.unwrapped(data)
         vars(self).update(vars(data), known=known)
         self.noise: Array = estimate_noise(data)
         wild, false = driven_outliers(data.measured, data.signals, self.noise)
@@ -47,7 +48,10 @@ class Surveyed(Trajectories):
 
     @cached_property
     def frame(self) -> Frame:
-        return Frame.of(list(zip(self.t, self.x, strict=True)), self.noise)
+        # Whole turns add nothing to an angle's scale.
+        centre, folded = np.concatenate(self.x).mean(axis=0), self.known.domain.folded
+        runs = [(t, folded(x, centre)) for t, x in zip(self.t, self.x, strict=True)]
+        return Frame.of(runs, self.noise)
 
     @cached_property
     def spans_many_scales(self) -> bool:

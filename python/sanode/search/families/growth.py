@@ -19,7 +19,7 @@ from sanode.search.families.linear import Linear, best_linear, linear_trials
 from sanode.search.families.neurons import with_neurons
 from sanode.search.linear.state_space import StateSpace, has_feedthrough
 from sanode.search.standings import CLEAR, Proposal, Standings, Trial
-from sanode.search.terms.admissible import is_admissible
+from sanode.search.terms.admissible import Rules
 from sanode.search.terms.monomials import count_of_monomials, monomials
 from sanode.search.terms.term import as_terms, round_centres
 
@@ -114,7 +114,7 @@ class Polynomial(Child):
         start = _whitened(self.parent, parent, data)
         body = start.field.rate
         library = [term for term in monomials(body.arguments, self.degree) if len(term.factors) > 1]
-        library = [term for term in library if is_admissible(term, body.arguments, data)]
+        library = [term for term in library if Rules(data, body.arguments).allows(term)]
         entries = [(j, term) for j in range(body.size) for term in library]
         body = body.with_more_terms(as_terms(entries, round_centres(body.origin, body.scale))[0])
         start = replace(start, field=replace(start.field, body=body)).believing(data, terms=1.0)

@@ -19,9 +19,9 @@ from sanode.search.candidate import FIRST_LENGTH, Candidate, same_stage, simulat
 from sanode.search.families.linear import best_linear
 from sanode.search.standings import CLEAR, EXACT, Proposal, Standings, Trial
 from sanode.search.terms import exponentials, kinks, quotients, waves
-from sanode.search.terms.admissible import is_admissible
-from sanode.search.terms.monomials import count_of_monomials, monomials
-from sanode.search.terms.regression import Regression
+from sanode.search.terms.admissible import Rules
+from sanode.search.terms.monomials import count_of_monomials
+from sanode.search.terms.regression import sparse_terms
 from sanode.search.terms.selection import Subsets, prices_of
 from sanode.search.terms.term import Entry, Shape, Term, as_terms, shapes_in, term_origins
 from sanode.search.terms.weak_form import WeakForm
@@ -67,10 +67,10 @@ class Law(Candidate):
             [shape for family in SHAPES for shape in family(weak.points)] if self.shapes else []
         )
         most = _MOST_TERMS // 2 if self.shapes else _MOST_TERMS
-        regression = Regression(weak, monomials(len(origins), self.degree), shapes, most)
+        chosen = sparse_terms(weak, components, self.degree, shapes, most)
         entries = [(j, Term((data.columns + j,))) for j in range(dim - data.columns)]
         values = [1.0] * len(entries)
-        for j, terms in zip(components, map(regression.terms, components), strict=True):
+        for j, terms in zip(components, chosen, strict=True):
             entries += [(j, term) for term in terms]
             values += weak.coefficients(terms)[j].tolist()
 
@@ -101,9 +101,9 @@ class Law(Candidate):
         return found
 
     def _origins(self, data: TrainingData) -> Array:
-        return np.insert(
-            term_origins(data.frame), [data.columns] * (data.columns * self.second_order), 0.0
-        )
+        places = [data.columns] * (data.columns * self.second_order)
+        usual = np.insert(term_origins(data.frame), places, 0.0)
+        return Rules(data, len(usual)).origins(usual)
 
     def _components(self, data: TrainingData) -> range:
         """Those whose terms are chosen."""
@@ -117,13 +117,14 @@ class Law(Candidate):
         data: TrainingData,
     ) -> LawEstimate:
         terms, constants = as_terms(entries, self._origins(data))
-        body = start.field.rate.with_terms(terms, np.array(values), constants)
+        least = Rules(data, terms.arguments).least(entries)
+        body = start.field.rate.with_terms(terms, np.maximum(values, least), constants)
         found = replace(start, field=Field(body), entries=tuple(entries)).believing(data)
         assert isinstance(found, LawEstimate) and found.belief is not None
         bounds = [
             pair for shape in shapes_in([term for _, term in entries]) for pair in shape.bounds
         ]
-        lower, upper = np.array([(-np.inf, np.inf)] * len(entries) + bounds).reshape(-1, 2).T
+        lower, upper = np.array([(own, np.inf) for own in least] + bounds).reshape(-1, 2).T
         return replace(found, belief=replace(found.belief, lower=lower, upper=upper))
 
     def _settled(self, found: Estimate, data: TrainingData, watch: Watch) -> Estimate:
@@ -155,13 +156,8 @@ class Law(Candidate):
             for p in range(self.degree + 1)
             if len(components) * count_of_monomials(body.arguments, p) <= _MOST_OFFERED
         ]
-        offered = [
-            (j, term)
-            for j in components
-            for p in degrees[-1:]
-            for term in monomials(body.arguments, p)
-            if is_admissible(term, body.arguments, data)
-        ]
+        rules = Rules(data, body.arguments)
+        offered = rules.entries(components, degrees[-1]) if degrees else []
         whole = entries + [entry for entry in offered if entry not in entries]
         wide = self._with(
             found, whole, np.pad(body.coefficients, (0, len(whole) - len(entries))), data
@@ -188,7 +184,9 @@ class Law(Candidate):
             gram, gram @ now - gradient, float(total), float(floor), near.independent, prices
         )
         present = np.flatnonzero(free < len(entries)).tolist()
-        kept = subsets.best(
+        kept = rules.best_subset(
+            subsets,
+            [whole[k] for k in free],
             max(min(_MOST_TERMS * len(components), int(near.independent / 2)), len(present)),
             present,
         )

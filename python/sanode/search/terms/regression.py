@@ -1,13 +1,16 @@
 """The terms that each equation asks for in the weak form, with their inner constants fitted."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import scipy
 
 from sanode.checks import Array
 from sanode.fitting.frame import root_mean_square
+from sanode.search.terms.admissible import Rules
 from sanode.search.terms.selection import Subsets, prices_of
 from sanode.search.terms.term import Shape, Term, shapes_in
 from sanode.search.terms.weak_form import WeakForm
@@ -20,6 +23,23 @@ _INDEPENDENT_AMONG_SHAPES = 80
 _REFINEMENTS, _MOST_SHAPES, _SHORTLIST = 3, 3, 10
 
 
+def sparse_terms(
+    weak: WeakForm, components: range, degree: int, shapes: Sequence[Shape], most: int
+) -> list[list[Term]]:
+    """Those of each component. A positive column's has a library of its own."""
+
+    @cache
+    def regression(rules: Rules) -> Regression:
+        own = copy.copy(weak)
+        own.rules, library = rules, list(filter(rules.allows, rules.library(degree)))
+        return Regression(own, library, rules.shapes(shapes), most)
+
+    def select(rules: Rules, j: int) -> tuple[list[Term], Array]:
+        return (terms := regression(rules).terms(j)), weak.coefficients(terms)[j]
+
+    return [weak.rules.chosen(j, select) for j in components]
+
+
 class Regression:
     """On the `monomials`, and on each of the `shapes` times each monomial of degree 0 or 1."""
 
@@ -27,7 +47,9 @@ class Regression:
         self, weak: WeakForm, monomials: list[Term], shapes: Sequence[Shape], most: int
     ) -> None:
         self.weak, self.monomials, self.shapes = weak, monomials, shapes
-        self.factors = [term.factors for term in monomials if len(term.factors) < 2]
+        self.factors = [
+            term.factors for term in monomials if len(term.factors) < 2 and not term.shape
+        ]
         self.library = monomials + self._products(shapes)
         self.features = weak.features(self.library)[0]
         self.gram = self.features.T @ self.features

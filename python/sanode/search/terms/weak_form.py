@@ -14,7 +14,7 @@ from sanode.data.curve import Curve
 from sanode.fitting.frame import root_mean_square
 from sanode.fitting.training_data import TrainingData
 from sanode.network.drive import Timing
-from sanode.search.terms.admissible import is_admissible
+from sanode.search.terms.admissible import Rules
 from sanode.search.terms.term import Term, values_of
 
 # A bump is (1 − s²) to this power. It reaches so many rows either way, or a unit of time if that
@@ -29,7 +29,7 @@ class WeakForm:
     def __init__(self, data: TrainingData, paths: Array, timing: Timing, origins: Array) -> None:
         points, means, slopes, errors, self.independent = [], [], [], [], 0.0
         scale = paths.std(axis=0) + 1e-300
-        self.data, stride = data, max(len(data.t) / _MOST_WINDOWS, 1)
+        self.rules, stride = Rules(data, len(origins)), max(len(data.t) / _MOST_WINDOWS, 1)
         for (t, _), x, drive in zip(
             data.runs, data.by_run(paths), data.drives(timing), strict=True
         ):
@@ -89,7 +89,7 @@ class WeakForm:
         ]
         found = np.hstack([self.slopes[:, :0], *parts])
         found[:, ~np.isfinite(found).all(axis=0)] = 0
-        found[:, [not is_admissible(term, self.points.shape[1], self.data) for term in terms]] = 0
+        found[:, [not self.rules.allows(term) for term in terms]] = 0
         sizes = root_mean_square(found)
         return found / np.where(sizes > 0, sizes, 1), np.where(sizes > 0, sizes, 1)
 
