@@ -171,7 +171,7 @@ def test_a_forced_target_has_no_phase_to_lose():
 def test_no_guarantee_covers_a_clock_that_is_reset():
     summary = analysis.guarantees(paper_fit("linear"))
     assert summary.applicable == ()
-    assert "it jumps when its clock is reset" in str(summary)
+    assert "it jumps when its time is reset" in str(summary)
 
 
 def test_the_averaged_field_is_the_mean_over_a_period(clocked):

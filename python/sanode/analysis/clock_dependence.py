@@ -24,7 +24,7 @@ def averaged_field(model: object, *, phases: int = 32) -> SANODE:
     times = learned.phases(count=count) - learned.epoch
     if len(times) * field.width > MAX_WIDTH:
         raise InputError(
-            f"{count} phases of {field.width} units exceed the limit of {MAX_WIDTH} units. "
+            f"{count} phases of {field.width} neurons exceed the limit of {MAX_WIDTH} neurons. "
             f"Give phases={MAX_WIDTH // field.width} or fewer."
         )
     biases = weights["B"] + np.einsum("ijk,nk->nij", weights["C"], field.time_features(times))

@@ -69,7 +69,7 @@ def deploy(
 ) -> Deployment:
     """Run the model and the target from `x0` for whole periods of the target's cycle.
 
-    `phase` is the share of a period that the model's clock shows at the launch: 0 as in training,
+    `phase` is the model's time at the launch, as a fraction of a period: 0 as in training,
     and 0.5 for half a period later. `backend` integrates the target, as in `simulate`.
     """
     learned, true = paired(model, target)

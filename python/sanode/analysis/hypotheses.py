@@ -26,8 +26,9 @@ _NO_TARGET = "give the true equations as the target"
 _CONTRACTING = 1 - 1e-6
 _LINEAR_GROWTH = "near the cycle, the error at time t is at most C·ε·(1 + t/T)"
 _PHASE_IS_LOST = (
-    "The orbit is tracked and the phase is lost: every start is drawn to the phase of the model's "
-    "clock. From another phase, the error against an unforced target nears the cycle's diameter."
+    "The orbit is tracked and the phase is lost: every start is drawn to the phase of the "
+    "field's periodic dependence on time. From another phase, the error against an unforced target "
+    "nears the cycle's diameter."
 )
 
 
@@ -73,7 +74,7 @@ def guarantees(model: object, target: object = None, *, radius: float | None = N
             Hypothesis("the averaged field's orbit contracts", NOT_EVALUATED, averaged),
         ),
     )
-    kind = "a field whose clock is reset" if learned.resets else "a periodic field"
+    kind = "a field whose time is reset" if learned.resets else "a periodic field"
     loses_phase = contracts.status == MEASURED and (true is None or true.autonomous)
     return Guarantees(kind, (orbital, linear), (_PHASE_IS_LOST,) if loses_phase else ())
 
@@ -149,7 +150,7 @@ def _own_orbit(learned: Dynamics) -> Hypothesis:
 def _smooth(learned: Dynamics) -> Hypothesis:
     claim = "the field is twice differentiable"
     if learned.resets:
-        return Hypothesis(claim, FAILED, "it jumps when its clock is reset")
+        return Hypothesis(claim, FAILED, "it jumps when its time is reset")
     if learned.network is None:
         return Hypothesis(claim, NOT_EVALUATED, "that depends on its equations")
     activation = f"its activation is {learned.network.activation}"

@@ -27,7 +27,7 @@ def simulate(
 ) -> Result:
     """Solve equations accurately, and write CSV.
 
-    By default it runs from time 0 for 50 units, in about a thousand rows.
+    By default it runs from time 0 to 50, in about a thousand rows.
     """
     from sanode.cli.arguments.times import check_span, round_step, time_grid
     from sanode.dynamics.subject import resolve

@@ -105,7 +105,7 @@ def resolve(subject: object) -> Subject:
     if isinstance(subject, CycleModel):
         if subject._field(0).encoding == "linear":
             raise InputError(
-                "This model's clock is reset every period, so it is not one continuous field. Run "
+                "This model's time is reset every period, so it is not one continuous field. Run "
                 "it with `predict`, or fit with the autonomous or the periodic encoding."
             )
         field = fields_of(subject)[0]

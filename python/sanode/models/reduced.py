@@ -123,8 +123,8 @@ class ReducedModel(Model):
         ):
             checks.warn(
                 f"Do not trust the prediction: its start is unlike the training data, and the "
-                f"principal components miss it by {miss / amplitude:.2g} spreads. Train on runs "
-                "that start like it."
+                f"principal components miss it by {miss / amplitude:.2g} standard deviations. "
+                "Train on runs that start like it."
             )
 
     def _score(self, data: Trajectories, parts: Parts) -> Score | None:

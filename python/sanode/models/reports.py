@@ -174,7 +174,7 @@ class FieldReport(CompositeReport):
 
     def description(self) -> list[tuple[str, str]]:
         hidden = f"; {counted(self.hidden, 'hidden state')}" * bool(self.hidden)
-        rows = [("field", f"{self.form}{hidden}; width {self.total_width}")]
+        rows = [("field", f"{self.form}{hidden}")]
         if self.between is not None:
             late = [f"{name} acts {t:.4g} late" for name, t in self.dead_times.items() if t]
             rows.append(("inputs", "; ".join([MANNERS[self.between], *late])))

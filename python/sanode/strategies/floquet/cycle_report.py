@@ -139,5 +139,5 @@ def _notes(data: CycleData, attempt: Attempt) -> list[str]:
     if attempt.held:
         found.append("No ODE follows these data closely, so the orbit is held to their mean cycle.")
     if data.encoding != "autonomous":
-        found.append("The field has a clock: every start is drawn to the phase of the data.")
+        found.append("The field is time-dependent: every start is drawn to the phase of the data.")
     return found

@@ -47,7 +47,7 @@ def fit_floquet(
 ) -> CycleModel:
     """Fit one field with a stable cycle, which then runs for any length of time without data.
 
-    `encoding` is "autonomous", "periodic" for a forced system, or "linear" with its clock reset
+    `encoding` is "autonomous", "periodic" for a forced system, or "linear" with time reset
     every period. `period` is estimated from the data if not given. `rho` is a threshold for the
     spectral radius, enforced even against the data; without it, multipliers that the data
     determine are left alone, and the others are pushed down. `tolerance` is the largest

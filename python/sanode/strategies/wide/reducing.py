@@ -23,7 +23,7 @@ from sanode.strategies.wide.principal_components import principal_components
 
 # Up to this many columns are all states. More are too, up to the limit, if they do not compress.
 _FEW_COLUMNS = 32
-# They compress if this share of their number, in components, leaves this many spreads.
+# They compress if this share of their number, in components, leaves this normalized RMSE.
 _FEW_COMPONENTS, _LITTLE_LEFT = 0.25, 0.2
 _MOST_COMPONENTS = 64
 
@@ -96,9 +96,9 @@ class Leaders(Surveyed):
         leaders = counted(self.dim, "principal component")
         note = (
             f"The {len(model.names):,} columns are reduced to {leaders}, {chosen}, from which "
-            f"{len(reduction.modes) - self.dim} more are read out. That misses the samples by "
-            f"{miss:.2g} spreads. The held-out errors are over all the columns, and the training "
-            "errors are those of the components."
+            f"{len(reduction.modes) - self.dim} more follow by regression. That reconstructs the "
+            f"samples with a normalized RMSE of {miss:.2g}. The held-out errors are over all the "
+            "columns, and the training errors are those of the components."
         )
         failures = report.failures
         if tolerance is not None and not failures:
