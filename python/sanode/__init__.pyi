@@ -29,6 +29,7 @@ from .proofs.certification import certify as certify
 from .proofs.equilibrium import certify_equilibrium as certify_equilibrium
 from .proofs.error import certify_error as certify_error
 from .search.choice import fit as fit
+from .search.equations.system_fit import fit_system as fit_system
 from .search.field_fit import fit_field as fit_field
 from .strategies.floquet.fit import fit_floquet as fit_floquet
 from .strategies.mpc.fit import fit_mpc as fit_mpc

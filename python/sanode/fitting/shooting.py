@@ -139,7 +139,7 @@ def _state_scales(fit: BlockFit) -> Array:
     return np.ones(fit.starts.shape[1])
 
 
-class _FreeStarts(_FixedStarts):
+class FreeStarts(_FixedStarts):
     """The starts are unknowns, and a segment's end should meet the next one's start.
 
     For given weights, the best starts solve a block-tridiagonal system. Solving it at each
@@ -246,7 +246,7 @@ class Shooting:
         self._parts = [
             _FixedStarts(block, weights, method, bound, alone=len(blocks) == 1)
             if links is None
-            else _FreeStarts(block, weights, method, bound, links, anchors)
+            else FreeStarts(block, weights, method, bound, links, anchors)
             for block in blocks
         ]
         self._entries = sum(part.weights.size for part in self._parts)

@@ -70,6 +70,12 @@ class Observer:
     stepper: str = "rk4"
     gain: Array | None = None
     interval: float = 0.0
+    scales: Array | None = None
+    """The columns' standard deviations, if they are not those of the first states."""
+
+    @property
+    def column_spreads(self) -> Array:
+        return self.spreads[: len(self.noise)] if self.scales is None else self.scales
 
     def first_row(self, t: Array) -> int:
         """The first sample at which the state can be known."""
@@ -122,7 +128,7 @@ class Observer:
         known, measured = course.known, len(sample)
         shown = course.field.shown(known, course.inputs(np.full(len(known), when)), measured)
         misses = np.nan_to_num(sample - shown)
-        apart = np.sum((misses / self.spreads[:measured]) ** 2, axis=1)
+        apart = np.sum((misses / self.column_spreads) ** 2, axis=1)
         near = np.argsort(apart, kind="stable")[: max(len(known) // 20, _GUESSES)]
         near = near[far_apart(known[near] / self.spreads, _GUESSES)]
         guesses = known[near]
@@ -134,7 +140,7 @@ class Observer:
         self, course: Course, first: Array, t: Array, x: Array, smooth: bool
     ) -> tuple[Array, Array, float]:
         """The filtered states, the first state if it is to be smoothed, and the sum of misses."""
-        dim, scales = len(first), self.spreads[: len(self.noise)]
+        dim, scales = len(first), self.column_spreads
         shares = np.maximum(self.noise / scales, _LEAST_NOISE)
         noise = (shares * scales) ** 2
         interval = float(np.median(np.diff(t))) if len(t) > 1 else self.interval

@@ -74,7 +74,7 @@ def _precision(model: Model, data: Trajectories, paths: Sequence[Array]) -> floa
         rows = slice(row, max(t.searchsorted(t[row] + 2 * model.observer.unit), row + 2))
         states = model._follow(paths[run][row], t[rows], drive)
         missed = np.nan_to_num(model._shown(states, t[rows], drive), nan=np.inf) - x[rows]
-        errors.append(missed[1:] / model.observer.spreads[: data.dim])
+        errors.append(missed[1:] / model.observer.column_spreads)
     squares = np.minimum(np.abs(np.concatenate(errors)), 1) ** 2
     return float(np.sqrt(np.nansum(squares) / max(np.count_nonzero(~np.isnan(squares)), 1)))
 

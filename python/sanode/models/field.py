@@ -22,6 +22,7 @@ from sanode.models.equations import Equations, Variable, numbered
 from sanode.models.inputs import Inputs
 from sanode.models.record import Record
 from sanode.models.reports import FieldReport
+from sanode.models.system_report import SystemReport
 from sanode.network.arrays import FieldArrays
 from sanode.network.drive import Drive
 
@@ -105,6 +106,16 @@ class FieldModel(CompositeModel):
     def hidden(self) -> int:
         return self.dim - len(self.names)
 
+    @property
+    def parameters(self) -> dict[str, float | Array]:
+        """The constants that `fit_system` estimated, with an array for one of each run."""
+        return self.report.parameters if isinstance(self.report, SystemReport) else {}
+
+    @property
+    def standard_errors(self) -> dict[str, float | Array]:
+        """Those of the `parameters`. One that the data do not determine has an infinite one."""
+        return self.report.standard_errors if isinstance(self.report, SystemReport) else {}
+
     def at(self, /, **values: float) -> "FieldModel":
         """The model with these inputs held constant. With all held, it has orbits to prove."""
         for name in values:
@@ -164,6 +175,8 @@ class FieldModel(CompositeModel):
         states = [*map(Variable, self.names), *numbered(self.hidden, "hzw", "hidden", given)]
         if field.output is not None:
             states = numbered(self.dim, "xzs", "the state", given)
+        if isinstance(self.report, SystemReport):
+            states = [*map(Variable, self.report.states)]
         inputs, lags = self.input_names, self._inputs.timing.dead_times
         return Equations(field, states, inputs, self.names, lags, covariance=self.covariance)
 
@@ -201,8 +214,21 @@ class FieldModel(CompositeModel):
 
     def _replay_run(self, t: Array, x: Array, reset: bool, drive: Drive | None) -> Array:
         self._check_span(t)
-        first = self.observer.first_state(self._course(t[0], t[-1], drive), t, x)
-        return self._shown(self._follow(first, t, drive), t, drive)
+        return self._shown(self._follow(self._first_state(t, x, drive), t, drive), t, drive)
+
+    def _first_state(self, t: Array, x: Array, drive: Drive | None) -> Array:
+        """A fit of the user's equations knows where its own runs began better than a filter."""
+        fitted = self.fitted
+        if isinstance(self.report, SystemReport):
+            same = (fitted.t == t[0]) & ((fitted.x == x[0]) | np.isnan(x[0])).all(axis=1)
+            same &= (fitted.other == 1) | (np.arange(len(same)) == 0)
+            if drive is not None:
+                same &= (fitted.u == drive.u[max(drive.t.searchsorted(t[0], "right") - 1, 0)]).all(
+                    1
+                )
+            if same.sum() == 1:
+                return fitted.states[np.argmax(same)]
+        return self.observer.first_state(self._course(t[0], t[-1], drive), t, x)
 
     def _remembered_run(self) -> tuple[Array, Array, Array]:
         fitted = self.fitted
@@ -247,6 +273,8 @@ class FieldModel(CompositeModel):
         if x0 is None:
             return self._recorded_state(when, drive)
         given, columns = np.atleast_1d(checks.finite_array("x0", x0)), len(self.names)
+        if isinstance(self.report, SystemReport):
+            given = self.report.whole_states(given, columns)
         if self.hidden and given.shape[-1] == self.dim:
             return checks.start_states(given, self.dim)
         given = checks.start_states(given, columns)
@@ -263,7 +291,7 @@ class FieldModel(CompositeModel):
     def _completed(self, x: Array, when: float, drive: Drive | None) -> tuple[Array, bool]:
         """A whole state that shows `x`, and whether it is that of this very training sample."""
         fitted, spreads = self.fitted, self.observer.spreads
-        apart = np.linalg.norm((fitted.x - x) / spreads[: len(x)], axis=1)
+        apart = np.linalg.norm((fitted.x - x) / self.observer.column_spreads, axis=1)
         same = (apart < 1e-5) & (np.abs(fitted.t - when) <= self._slack)
         if drive is not None:
             same &= np.isclose(fitted.u, drive.u[0]).all(axis=1)

@@ -83,7 +83,7 @@ def _final_outliers(
 ) -> np.ndarray:
     """Innovation gating: which of the last values the state before them cannot lead to."""
     observer, wild = model.observer, np.zeros(x.shape, dtype=bool)
-    least = np.maximum(_BEYOND_NOISE * observer.noise, _HARMLESS * observer.spreads[: x.shape[1]])
+    least = np.maximum(_BEYOND_NOISE * observer.noise, _HARMLESS * observer.column_spreads)
 
     def misses(start: int, stop: int) -> tuple[Array, Array]:
         """Of the rows after `start` and before `stop`, with the change that was predicted."""

@@ -27,6 +27,7 @@ from sanode.models.reduced import ReducedModel
 from sanode.models.reduction import Reduction
 from sanode.models.reports import CompositeReport, CycleReport, FieldReport
 from sanode.models.stored_fields import stored_field
+from sanode.models.system_report import SystemReport
 from sanode.models.views import output_of
 from sanode.network.arrays import FieldArrays
 
@@ -85,7 +86,8 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
         if observer is None or coverage is None:
             raise ValueError("a part is missing")
         fitted = Fitted(**group("fitted", ("t", "x", "u", "states", "other")))
-        own = (float(description["end"]), from_plain(FieldReport, description["report"]))
+        kind = SystemReport if "constants" in description["report"] else FieldReport
+        own = (float(description["end"]), from_plain(kind, description["report"]))
         covariance = arrays.get("covariance")
         model = FieldModel(*common, *own, fitted, inputs, observer, coverage, covariance)
     model.coverage = coverage
@@ -122,6 +124,7 @@ def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
     if observer is not None:
         yield observer.noise.shape == (columns,) and observer.spreads.shape == (dim,)
         yield observer.gain is None or observer.gain.shape == (dim * columns,)
+        yield observer.column_spreads.shape == (columns,)
     if model.coverage is not None:
         yield model.coverage.has_shape(dim, columns, len(model.input_names))
     if model._baselines is not None:
@@ -135,12 +138,13 @@ def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
         shapes = [array.shape for array in (fitted.x, fitted.u, fitted.states)]
         yield shapes == [(*fitted.other.shape, size) for size in (columns, count, dim)]
         yield len(inputs.timing.dead_times) == len(inputs.lower) == len(inputs.upper) == count
+        yield not isinstance(model.report, SystemReport) or model.report.is_consistent(dim)
         weights = model._trained[0].theta.size
         yield model.covariance is None or model.covariance.shape == (weights, weights)
 
 
 def _can_run(observer: Observer) -> bool:
-    positive = [observer.unit, observer.step, *observer.spreads]
+    positive = [observer.unit, observer.step, *observer.spreads, *observer.column_spreads]
     others = [observer.memory, observer.lead_in, observer.interval, *observer.noise]
     gain_fits = observer.gain is None or (
         observer.interval > 0 and np.isfinite(observer.gain).all()

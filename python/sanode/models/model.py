@@ -287,7 +287,7 @@ class Model(Summarized, ABC):
         stretches, runs, predict = self._forecaster(data, parts)
         signals = [data.signals[run] for run in runs]
         baselines = self._baseline_forecasters(stretches, signals)
-        deviations, names = self.observer.spreads[: len(self.names)], self.names
+        deviations, names = self.observer.column_spreads, self.names
         score = scored(stretches, deviations, names, self.observer.unit, predict, baselines)
         residuals = residual_tests(stretches, signals, deviations, names, self.input_names, predict)
         return score and replace(score, residuals=residuals)

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from sanode.data.phrases import counted, listed
 from sanode.models.reports import CompositeReport, CycleReport, FieldReport, Report
+from sanode.models.system_report import SystemReport
 from sanode.text import Row, summary
 
 _NAMES_SHOWN, _NAME_LENGTH, _REMARKS_SHOWN = 4, 24, 2
@@ -31,7 +32,8 @@ def summary_of(model: Described, steps: Sequence[str] | None = None) -> str:
         rows.append(("reduced to", counted(len(latent.names), "principal component")))
     rows += _nature(report)
     law: list[str] = getattr(model, "_short_law", list)()
-    rows += [("" if k else "equations", line) for k, line in enumerate(law)]
+    if not isinstance(report, SystemReport):
+        rows += [("" if k else "equations", line) for k, line in enumerate(law)]
     if report.held_out is None:
         rows.append(("training error", _training_error(report)))
     rows += [("" if k else "next", step) for k, step in enumerate(steps)]
@@ -49,6 +51,8 @@ def has_cycle_to_prove(model: Described) -> bool:
 
 
 def _nature(report: Report) -> list[Row]:
+    if isinstance(report, SystemReport):
+        return report.findings(_NAMES_SHOWN)
     if isinstance(report, FieldReport):
         hidden = f"; {counted(report.hidden, 'hidden state')}" * bool(report.hidden)
         return [("field", f"{report.form}{hidden}")]

@@ -20,6 +20,7 @@ from sanode.jobs.executors import Venue
 from sanode.models.model import Model
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Reporter, reporting
+from sanode.search.equations.system_fit import fit_system
 from sanode.search.field_fit import FieldFit, fit_field
 from sanode.search.known import knowledge
 from sanode.strategies import data_checks, holdout
@@ -57,7 +58,12 @@ def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
 
     Data with many columns are reduced to their leading principal components, and give a
     `ReducedModel`. The option `components` sets how many; the number of columns keeps them all.
+
+    With a `system`, this is `fit_system`, and takes its options.
     """
+    if options.get("system") is not None:
+        return _fit_equations(data, strategy, options)
+    options.pop("system", None)
     options["time_limit"] = checked_time_limit(options.get("time_limit"))
     data, components = data_checks.checked("data", data), options.pop("components", None)
     checks.one_of("strategy", strategy, ("auto", *_FITS))
@@ -88,11 +94,23 @@ def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
     return model
 
 
+def _fit_equations(data: Trajectories, strategy: str, options: dict[str, Any]) -> Model:
+    if strategy not in ("auto", "field"):
+        raise InputError(f"A system is fitted as one field. Leave out the strategy {strategy!r}.")
+    known = list(inspect.signature(fit_system).parameters)[1:]
+    for option in options.keys() - known:
+        hint = suggestion(option, known)
+        raise InputError(f"A fit of a system has no option {option!r}.{hint or ' Leave it out.'}")
+    return fit_system(data, **options)
+
+
 def _strategies_with(options: dict[str, Any], asked: str) -> list[str]:
     """The strategies that have all of these options."""
     known = {name: list(inspect.signature(_FITS[name]).parameters)[1:] for name in _FITS}
     owners = {option: [name for name in known if option in known[name]] for option in options}
     for option, names in owners.items():
+        if not names and option in inspect.signature(fit_system).parameters:
+            raise InputError(f"{option} is an option of a system's fit. Give the system too.")
         if not names:
             hint = suggestion(option, ["components", *chain(*known.values())])
             raise InputError(f"fit has no option {option!r}.{hint or ' Leave it out.'}")

@@ -19,14 +19,13 @@ from sanode.jobs.executors import Venue
 from sanode.limits import MAX_DIMENSION
 from sanode.models.field import FieldModel
 from sanode.models.piecewise import distances
-from sanode.network.drive import MANNERS, Timing
 from sanode.network.expansion import linear_units
 from sanode.network.threads import single_threaded_blas, thread_count
 from sanode.progress import Progress, reporting
 from sanode.search.assembly import Assembly
 from sanode.search.families import dense, growth, laws, linear, longer, more_states, outputs, timing
 from sanode.search.finishing import finished
-from sanode.search.folds import LONGEST_DEAD_TIME, Portions
+from sanode.search.folds import Portions
 from sanode.search.known import knowledge
 from sanode.search.loop import Search
 from sanode.search.standings import Brief, Trial
@@ -137,7 +136,7 @@ class FieldFit(ExitStack):
         self._trials: dict[Trial, tuple[FieldModel, Score | None, Observer]] = {}
         self._finished: dict[Trial, FieldModel] = {}
         neurons = recipe.width and max(recipe.width - linear_units(recipe.activation), 0)
-        given = self._timing(between, dead_time), between is None, dead_time is None
+        given = self._portions.timing(between, dead_time), between is None, dead_time is None
         brief = Brief(hidden, neurons, recipe.activation, *given, seed)
         self.search = Search(brief, self._portions.folds(), tally, recipe.iterations)
         self._executor = self.enter_context(venue.opened(thread_count()))
@@ -230,22 +229,3 @@ class FieldFit(ExitStack):
             validation_chained_error=validated,
         )
         return model
-
-    def _timing(self, between: object, dead_time: object) -> Timing:
-        count, unit = len(self.data.input_names), self.data.frame.unit
-        if not count and (between is not None or dead_time is not None):
-            raise InputError(
-                "between and dead_time describe inputs, and these data have none. Leave them out, "
-                "or name the input columns with inputs (--inputs)."
-            )
-        # A parameter is the same either way, and a caller's values of it are more likely a ramp.
-        usual = "hold" if self._portions.is_driven else "linear"
-        between = usual if between is None else checks.one_of("between", between, (*MANNERS,))
-        lates = checks.finite_array("dead_time", 0.0 if dead_time is None else dead_time)
-        longest = LONGEST_DEAD_TIME * unit
-        if lates.shape not in ((), (1,), (count,)) or not np.all((lates >= 0) & (lates <= longest)):
-            raise InputError(
-                f"dead_time must be one time from 0 to {longest:.3g}, or one for each input. For "
-                "a longer one, shift that input's column yourself."
-            )
-        return Timing(between, tuple((lates * np.ones(count)).tolist()))

@@ -7,11 +7,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from sanode import checks
 from sanode.checks import Array
 from sanode.data.progression import filled
 from sanode.data.trajectories import Trajectories
+from sanode.errors import InputError
 from sanode.fitting.frame import Frame, Run, centre_and_scale
 from sanode.fitting.training_data import TrainingData
+from sanode.network.drive import MANNERS, Timing
 from sanode.search.exam import Exam
 from sanode.strategies.holdout import Split
 from sanode.strategies.survey import Surveyed
@@ -105,6 +108,26 @@ class Portions:
     def whole(self, rows: int) -> Fold:
         """About so many rows of all the data, and nothing held out."""
         return self._fold(_pieces(self.data), [], rows)
+
+    def timing(self, between: object, dead_time: object) -> Timing:
+        """What the user says of the inputs, checked, and the usual for the rest."""
+        count, unit = len(self.data.input_names), self.data.frame.unit
+        if not count and (between is not None or dead_time is not None):
+            raise InputError(
+                "between and dead_time describe inputs, and these data have none. Leave them out, "
+                "or name the input columns with inputs (--inputs)."
+            )
+        # A parameter is the same either way, and a caller's values of it are more likely a ramp.
+        usual = "hold" if self.is_driven else "linear"
+        between = usual if between is None else checks.one_of("between", between, (*MANNERS,))
+        lates = checks.finite_array("dead_time", 0.0 if dead_time is None else dead_time)
+        longest = LONGEST_DEAD_TIME * unit
+        if lates.shape not in ((), (1,), (count,)) or not np.all((lates >= 0) & (lates <= longest)):
+            raise InputError(
+                f"dead_time must be one time from 0 to {longest:.3g}, or one for each input. For "
+                "a longer one, shift that input's column yourself."
+            )
+        return Timing(between, tuple((lates * np.ones(count)).tolist()))
 
     def _fold(self, training: list[_Piece], held: list[_Piece], rows: int) -> Fold:
         training = [piece for piece in training if len(piece.t) > 1]

@@ -9,6 +9,7 @@ from sanode.forecasting.baselines import Baselines
 from sanode.forecasting.verdict import verdict
 from sanode.models.field import FieldModel
 from sanode.models.model import Model
+from sanode.models.system_report import SystemReport
 from sanode.strategies import data_checks
 from sanode.strategies.fallback import is_unusable, stable_stand_in
 from sanode.strategies.survey import Surveyed
@@ -37,7 +38,7 @@ def _judged(model: Fitted, data: Surveyed, validation: Trajectories | None) -> F
     found = verdict(model, report.held_out, data, data.noise, data.frame.unit)
     baselines = Baselines.fitted(data.measured, data.signals, data.frame.unit)
     # A linear stand-in would not respect what the user knows.
-    replaceable = found.failures and data.known == NOTHING
+    replaceable = found.failures and data.known == NOTHING and not isinstance(report, SystemReport)
     if replaceable and isinstance(model, FieldModel) and is_unusable(model):
         model = cast(Fitted, stable_stand_in(model, data, validation))
         found.failures.append(

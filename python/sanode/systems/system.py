@@ -1,10 +1,11 @@
 """An ODE written as text."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Rational, Real
 from typing import Any, NoReturn
 
@@ -25,6 +26,7 @@ from sanode.text import Summarized, summary
 Constant = float | Fraction | str
 # The other functions' names are free: a name is a function only where it is called.
 RESERVED_NAMES = ("t", "pi", "sin", "cos", "exp", "log", "sqrt", "tanh")
+_UNKNOWN_TERM = re.compile(r"\bnet[0-9]*(?=\s*\()")
 
 
 def _refuse_change(*_: object, **__: object) -> NoReturn:
@@ -54,6 +56,8 @@ class System(Summarized):
 
     `inputs` names signals from outside, which the expressions may use too. `simulate` takes their
     values, and `at` holds them constant.
+
+    `net(x, y)`, `net1(...)` and so on are `unknown_terms`. Only `fit_system` takes such a system.
     """
 
     _is_made = False
@@ -71,21 +75,28 @@ class System(Summarized):
         self.input_names = _input_names(inputs)
         _check_names(equations, parameters, self.input_names)
         self.equations: dict[str, str] = _FixedDict(
-            (name, _as_text(f"The equation for {name}", text)) for name, text in equations.items()
+            (name, as_text(f"The equation for {name}", text)) for name, text in equations.items()
         )
         self.parameters: dict[str, Constant] = _FixedDict(parameters)
-        self._period_text = None if period is None else _as_text("The period", period)
+        self._period_text = None if period is None else as_text("The period", period)
         self.names = tuple(equations)
         self.dim = len(self.names)
         self.start = None if start is None else start_states(start, self.dim)
         if self.start is not None and self.start.ndim != 1:
             raise InputError(f"start must be one state, of shape ({self.dim},).")
 
-        self.tape, self.period = _compile(self, ())
-        self.autonomous = all(node.op != "time" for node in self.tape.nodes)
-        if self.period is not None:
+        calls = _UNKNOWN_TERM.findall(" ".join(self.equations.values()))
+        self.unknown_terms: tuple[str, ...] = tuple(dict.fromkeys(calls))
+        self._tape, self.period = _compile(self, ())
+        self.autonomous = all(node.op != "time" for node in self._tape.nodes)
+        if self.period is not None and not calls:
             self._check_period(self.period)
         self._is_made = True
+
+    @property
+    def tape(self) -> Tape:
+        _refuse_unknown_terms(self)
+        return self._tape
 
     def at(self, /, **values: Constant) -> "System":
         """The system with these inputs held constant, as parameters."""
@@ -94,7 +105,7 @@ class System(Summarized):
                 own = listed(map(quoted, self.input_names)) or "none"
                 hint = suggestion(name, self.input_names)
                 raise InputError(f"{quoted(name)} is no input. The system has {own}.{hint}")
-            _as_text(f"The input {name}", values[name])
+            as_text(f"The input {name}", values[name])
         rest = [name for name in self.input_names if name not in values]
         parameters = {**self.parameters, **values}
         return System(self.equations, parameters, self._period_text, rest, start=self.start)
@@ -139,7 +150,7 @@ class System(Summarized):
         return Evaluator(jacobian_tape(self.tape), self.dim)
 
     def _parameter_texts(self) -> dict[str, str]:
-        return {name: _as_text(f"The parameter {name}", x) for name, x in self.parameters.items()}
+        return {name: as_text(f"The parameter {name}", x) for name, x in self.parameters.items()}
 
     def _states(self, x: ArrayLike) -> Array:
         refuse_inputs(self)
@@ -176,6 +187,7 @@ def parametric_tape(system: System, free: Sequence[str]) -> Tape:
             own = listed(map(quoted, system.parameters)) or "none"
             hint = suggestion(str(name), system.parameters)
             raise InputError(f"{quoted(str(name))} is no parameter. The system has {own}.{hint}")
+    _refuse_unknown_terms(system)
     return _compile(system, free)[0]
 
 
@@ -191,8 +203,9 @@ def _compile(system: System, free: Sequence[str]) -> tuple[Tape, float | None]:
     variables, inputs = (*system.names, *system.input_names), range(len(system.input_names))
     states = {name: builder.add("state", i) for i, name in enumerate(variables)}
     known = states | {"t": builder.add("time")} | constants
+    unknown = dict.fromkeys(system.unknown_terms, partial(_placeholder, builder))
     outputs = [
-        parse(text, known, builder, f"the equation for {name}")
+        parse(text, known, builder, f"the equation for {name}", unknown)
         for name, text in system.equations.items()
     ]
     # On the tape, the inputs and then their slopes follow the states: u' = slope, slope' = 0.
@@ -202,6 +215,24 @@ def _compile(system: System, free: Sequence[str]) -> tuple[Tape, float | None]:
     if system._period_text is not None:
         period = parse(system._period_text, constants, builder, "the period")
     return builder.finish(outputs, period), builder.constants.get(period)
+
+
+def _placeholder(builder: TapeBuilder, arguments: Sequence[int]) -> int:
+    """A node for an unknown term. It depends on the arguments, and is no constant."""
+    if not arguments:
+        raise InputError("an unknown term needs arguments, as in net(x, y).")
+    node = builder.add("state", 0)
+    for argument in arguments:
+        node = builder.add("add", node, argument)
+    return node
+
+
+def _refuse_unknown_terms(system: System) -> None:
+    if system.unknown_terms:
+        raise InputError(
+            f"This system has an unknown term, {system.unknown_terms[0]}(...), so it cannot be "
+            "solved. Learn the term from data with sanode.fit_system, and use that model."
+        )
 
 
 def as_written(system: System) -> dict[str, Any]:
@@ -252,7 +283,7 @@ def _check_names(equations: object, parameters: object, inputs: tuple[str, ...])
             raise InputError(f"{name!r} names an input and something else too. Rename one.")
 
 
-def _as_text(what: str, value: object) -> str:
+def as_text(what: str, value: object) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):

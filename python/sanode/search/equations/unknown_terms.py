@@ -1,0 +1,280 @@
+"""Terms that the user left open: first a network for each, and then a sparse law if one serves.
+
+That is the universal differential equation of Rackauckas et al. (2020), except that the law's
+terms are chosen in the shooting problem, and not by regression on the network.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from sanode.checks import Array
+from sanode.fitting.frame import centre_and_scale, root_mean_square
+from sanode.fitting.trainer import Watch
+from sanode.search.equations.descent import RELEASED, followed, is_long, linearized, settled
+from sanode.search.equations.mechanism import Filling, Mechanism, Statement
+from sanode.search.equations.multistart import Starts
+from sanode.search.equations.task import Solution, Task
+from sanode.search.equations.uncertainty import Uncertainty
+from sanode.search.terms.monomials import count_of_monomials, monomials
+from sanode.search.terms.selection import Subsets, prices_of
+from sanode.search.terms.term import Term
+from sanode.systems.printing import as_text
+from sanode.systems.tape import TapeBuilder
+
+_MOST_NEURONS, _NEURONS_AN_ARGUMENT = 12, 3
+_MOST_OFFERED, _MOST_TERMS, _RESELECTIONS = 60, 5, 4
+_FEWEST_INDEPENDENT = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Neurons:
+    """size·Σ w·tanh(a·(arguments − centre)/scale + b). Each neuron's weights are a, b and w."""
+
+    centre: Array
+    scale: Array
+    size: float
+    width: int
+
+    @property
+    def scales(self) -> Array:
+        return np.ones(self.width * (len(self.centre) + 2))
+
+    def node(self, builder: TapeBuilder, arguments: Sequence[int], weights: Sequence[int]) -> int:
+        add, number = builder.add, builder.number
+        inputs = [
+            add("mul", add("sub", node, number(centre)), number(1 / scale))
+            for node, centre, scale in zip(arguments, self.centre, self.scale, strict=True)
+        ]
+        neurons = []
+        for *inner, bias, outer in np.reshape(weights, (self.width, -1)).tolist():
+            products = [add("mul", *pair) for pair in zip(inner, inputs, strict=True)]
+            neurons.append(add("mul", outer, add("tanh", _sum(builder, [*products, bias]))))
+        return add("mul", number(self.size), _sum(builder, neurons))
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial:
+    """Its weights are the coefficients of its `terms`."""
+
+    terms: tuple[Term, ...]
+    scales: Array
+
+    def node(self, builder: TapeBuilder, arguments: Sequence[int], weights: Sequence[int]) -> int:
+        products = []
+        for product, term in zip(weights, self.terms, strict=True):
+            for m in dict.fromkeys(term.factors):
+                power = builder.power(arguments[m], builder.number(term.factors.count(m)))
+                product = builder.add("mul", product, power)
+            products.append(product)
+        return _sum(builder, products)
+
+
+def _sum(builder: TapeBuilder, nodes: Sequence[int]) -> int:
+    return reduce(lambda a, b: builder.add("add", a, b), nodes) if nodes else builder.literal("0")
+
+
+def without_terms(statement: Statement) -> Mechanism:
+    """With 0 for each unknown term."""
+    return Mechanism(statement, dict.fromkeys(statement.unknown_terms, Polynomial((), np.empty(0))))
+
+
+def with_networks(
+    blank: Task, rough: Solution, explore: Callable[[Task, Array], Starts], guesses: Array
+) -> Starts:
+    """Trained from the `rough` fit without them, and from the user's own `guesses`."""
+    path = followed(blank, guesses, guided=True) if not is_long(blank) else None
+    path = rough if path is None or rough.misfit < 0.3 else path
+    fillings = {}
+    for name, size in _sizes(blank, path).items():
+        centre, scale = centre_and_scale(_arguments(blank, path, name))
+        width = min(_NEURONS_AN_ARGUMENT * len(centre) + 1, _MOST_NEURONS)
+        # A term need not be much larger than what is left to explain.
+        fillings[name] = Neurons(centre, scale, size * min(3 * rough.misfit, 1.0), width)
+    task = replace(_filled(blank, fillings), weight_spread=2.0)
+    rng, weights = np.random.default_rng(0), []
+    for neurons in fillings.values():
+        drawn = rng.normal(size=(neurons.width, len(neurons.centre) + 2))
+        weights.append((drawn * np.append(np.full(drawn.shape[1] - 1, 0.7), 0.01)).ravel())
+    return explore(task, _with_weights(blank, path.values, np.concatenate(weights)))
+
+
+def as_law(task: Task, network: Solution, watch: Watch) -> tuple[Task, Solution] | None:
+    """The best polynomials in the networks' place, if the Bayesian information criterion agrees."""
+    uncertainty, size = Uncertainty(task, network), task.data.size
+    alike = float(np.clip(uncertainty.autocorrelation, 0, 0.999))
+    independent = max(size * (1 - alike) / (1 + alike), min(size, _FEWEST_INDEPENDENT))
+    arguments = {name: _arguments(task, network, name) for name in task.mechanism.fillings}
+    found = []
+    for degree in (2, 3):
+        counts = [count_of_monomials(points.shape[1], degree) for points in arguments.values()]
+        if sum(counts) <= _MOST_OFFERED * (4 - degree):
+            found += _Library(task, network, arguments, degree, independent).laws(watch)
+    if not found:
+        return None
+
+    def criterion(loss: float, unknowns: float) -> float:
+        return 2 * loss * independent / size + unknowns * math.log(independent)
+
+    def priced(pair: tuple[Task, Solution]) -> float:
+        laws = pair[0].mechanism.fillings.values()
+        terms = [term for law in laws if isinstance(law, Polynomial) for term in law.terms]
+        extra = 2 * math.log(sum(count_of_monomials(p.shape[1], 2) for p in arguments.values()))
+        price = sum(1 + 0.05 * term.intricacy for term in terms) * (math.log(independent) + extra)
+        return criterion(pair[1].loss, 0) + price
+
+    law_task, law = min(found, key=priced)
+    own = criterion(law.loss, Uncertainty(law_task, law).fitted)
+    return (law_task, law) if own <= criterion(network.loss, uncertainty.fitted) + 2 else None
+
+
+def described(task: Task, found: Solution, errors: Array) -> dict[str, str]:
+    """From each unknown term, as it is first called, to what was learned for it."""
+    mechanism, texts = task.mechanism, {}
+    statement = mechanism.statement
+    variables = [*statement.states, *["t"] * mechanism.uses_time, *statement.inputs]
+    for name, filling in mechanism.fillings.items():
+        call = mechanism.call_arguments[name][0]
+        constants = [task.labels[k] for k in call.used]
+        given = as_text(call.terms.tape, variables, constants, digits=4)
+        label, place = f"{name}({', '.join(given)})", mechanism.places[name]
+        if isinstance(filling, Neurons):
+            texts[label] = f"a network of {filling.width} neurons"
+            continue
+        assert isinstance(filling, Polynomial)
+        given, parts = [text if text.isidentifier() else f"({text})" for text in given], []
+        for term, value, error in zip(
+            filling.terms, found.values[place], errors[place], strict=True
+        ):
+            powers = {given[m]: term.factors.count(m) for m in term.factors}
+            factors = [text + f"**{power}" * (power > 1) for text, power in powers.items()]
+            parts.append("*".join([f"({value:.4g} ± {error:.2g})", *factors]))
+        texts[label] = " + ".join(parts) or "0"
+    return texts
+
+
+class _Library:
+    """All monomials up to a degree, for each unknown term."""
+
+    def __init__(
+        self,
+        task: Task,
+        network: Solution,
+        arguments: Mapping[str, Array],
+        degree: int,
+        independent: float,
+    ) -> None:
+        self.task, self.network, self.independent = task, network, independent
+        self.entries: list[tuple[str, Term]] = []
+        scales, imitations = [], []
+        for name, points in arguments.items():
+            neurons, terms = task.mechanism.fillings[name], monomials(points.shape[1], degree)
+            assert isinstance(neurons, Neurons)
+            basis = np.column_stack([points[:, list(term.factors)].prod(axis=1) for term in terms])
+            sizes = root_mean_square(basis)
+            sizes = np.where(sizes > 0, sizes, 1.0)
+            weights = network.values[task.mechanism.places[name]].reshape(neurons.width, -1)
+            inner = (points - neurons.centre) / neurons.scale @ weights[:, :-2].T + weights[:, -2]
+            values = neurons.size * np.tanh(inner) @ weights[:, -1]
+            self.entries += [(name, term) for term in terms]
+            scales.append(neurons.size / sizes)
+            imitations.append(np.linalg.lstsq(basis / sizes, values, rcond=1e-4)[0] / sizes)
+        self.scales, self.imitation = np.concatenate(scales), np.concatenate(imitations)
+        self.whole = self._of(range(len(self.entries)))
+
+    def laws(self, watch: Watch) -> list[tuple[Task, Solution]]:
+        """Each is chosen in the problem as it is linearized at the one before."""
+        values = _with_weights(self.task, self.network.values, self.imitation)
+        loose = replace(self.whole, weight_spread=10.0)
+        wide = settled(
+            loose, replace(self.network, values=values), replace(RELEASED, rounds=2), watch
+        )
+        found, tried = [], [[-1]]
+        while wide is not None and len(found) < _RESELECTIONS:
+            kept, coefficients = self._selected(wide, tried[-1] if found else [])
+            if kept in tried:
+                break
+            tried.append(kept)
+            own = self._of(kept)
+            start = replace(wide, values=_with_weights(self.whole, wide.values, coefficients))
+            if (law := self._trained(own, start, watch)) is None:
+                break
+            found.append((own, law))
+            padded = np.zeros(len(self.entries))
+            padded[kept] = law.values[own.weights]
+            wide = replace(law, values=_with_weights(own, law.values, padded))
+        return found
+
+    def _trained(self, task: Task, start: Solution, watch: Watch) -> Solution | None:
+        """On segments first, since a law that is slightly off may stray over a whole run."""
+        short = replace(start, length=min(start.length, 3 * task.data.unit), continuity=3.0)
+        near = settled(task, short, replace(RELEASED, rounds=1), watch)
+        whole = near and replace(near, length=start.length, continuity=start.continuity)
+        return whole and settled(task, whole, RELEASED, watch)
+
+    def _selected(self, wide: Solution, present: list[int]) -> tuple[list[int], Array]:
+        residuals, jacobian = linearized(self.whole, wide)
+        place = self.whole.weights
+        columns, others = jacobian[:, place], np.delete(jacobian, place, axis=1)
+        both = np.column_stack([columns, columns @ wide.values[place] - residuals])
+        if not np.isfinite(jacobian).all():
+            return [-1], np.empty(0)
+        # The other unknowns stay free whichever terms are kept, so they are projected out.
+        others = others / np.maximum(np.linalg.norm(others, axis=0), 1e-300)
+        both -= others @ np.linalg.lstsq(others, both, rcond=1e-8)[0]
+        # A term that the user wrote with an unknown constant is then left with nothing.
+        both[:, :-1] *= np.linalg.norm(both[:, :-1], axis=0) > 1e-6 * np.linalg.norm(
+            columns, axis=0
+        )
+        # A tenth of the noise is the stepper's error, where the samples have no other.
+        gram, floor = both.T @ both, len(residuals) * 1e-2
+        prices = prices_of([term for _, term in self.entries], self.independent, len(gram) - 1)
+        subsets = Subsets(
+            gram[:-1, :-1], gram[-1, :-1], gram[-1, -1], floor, self.independent, prices
+        )
+        kept = subsets.best(_MOST_TERMS * len(self.task.mechanism.fillings), present)
+        return kept, subsets.coefficients(kept)
+
+    def _of(self, kept: Sequence[int]) -> Task:
+        fillings = {}
+        for name in self.task.mechanism.fillings:
+            own = [k for k in kept if self.entries[k][0] == name]
+            fillings[name] = Polynomial(tuple(self.entries[k][1] for k in own), self.scales[own])
+        return replace(_filled(self.task, fillings), weight_spread=math.inf)
+
+
+def _filled(task: Task, fillings: Mapping[str, Filling]) -> Task:
+    return replace(task, mechanism=Mechanism(task.mechanism.statement, fillings))
+
+
+def _with_weights(task: Task, values: Array, weights: Array) -> Array:
+    """The task's `values`, with these weights in place of its own."""
+    return np.concatenate([values[: task.weights.start], weights, values[task.weights.stop :]])
+
+
+def _arguments(task: Task, found: Solution, name: str) -> Array:
+    """Those of an unknown term along the paths, at all of its calls."""
+    points = task.estimate(found).points(task.data)
+    calls = task.mechanism.call_arguments[name]
+    return np.nan_to_num(np.vstack([call.map(found.values)(points) for call in calls]))
+
+
+def _sizes(blank: Task, found: Solution) -> dict[str, float]:
+    """The value of each unknown term that would move a state by its scale in a unit of time."""
+    names = list(blank.mechanism.fillings)
+    probe = _filled(blank, dict.fromkeys(names, Polynomial((Term(()),), np.ones(1))))
+    values = _with_weights(blank, found.values, np.zeros(len(names)))
+    estimate = probe.estimate(replace(found, values=values))
+    rate, mechanism = estimate.field.rate, probe.mechanism
+    by_weights = rate.evaluated(estimate.points(blank.data), by_weights=True)[2]
+    effects = (by_weights @ mechanism.rate.selection(mechanism.common))[:, :, probe.weights]
+    speeds = [
+        np.max(root_mean_square(effects[:, :, k]) / estimate.field.state_scales()) * blank.data.unit
+        for k in range(len(names))
+    ]
+    return {
+        name: 1 / speed if speed > 0 else 1.0 for name, speed in zip(names, speeds, strict=True)
+    }
