@@ -14,16 +14,19 @@ import re
 import sys
 import time
 from functools import partial
+from itertools import starmap
 from pathlib import Path
 
 import numpy as np
 import psutil
-from cycles import Cycle, distances, hausdorff, network, solve
+from cycles import Cycle, distances, hausdorff, solve
 from mutations import mutate
+from robust_proofs import prove_ranges, prove_regions
 from scipy.spatial.distance import pdist
 
 import sanode
 from sanode import systems
+from sanode.dynamics.subject import fields_of
 
 ROOT = Path(__file__).resolve().parents[1]
 WAKE = ROOT.parent / "shared" / "data" / "vonKarman_a.dat"
@@ -197,13 +200,9 @@ def prove_equilibria(sloshing, folder, patience):
     pendulum = sanode.System({"x": "y", "y": "-sin(x) - y/2"}, start=[1, 0])
     cases = [("pendulum", pendulum, pendulum.rhs, 2.0)]
     if (sloshing / "sloshing_train.csv").exists():
-        train, test = (sanode.read(sloshing / f"sloshing_{part}.csv") for part in ("train", "test"))
+        train = sanode.read(sloshing / "sloshing_train.csv")
         model = kept(folder, "sloshing", lambda: sanode.fit_field(train))
-        t, x = test.t[0], test.x[0]
-        states = model.observer.states(model._course(t[0], t[-1], None), t, x)[len(t) // 2 :]
-        point = np.mean(sanode.certify_equilibrium(model).point, axis=1)
-        last_half = np.linalg.norm(states - point, axis=1).max()
-        cases.append(("sloshing", model, network(model.fields[0].weights()), 1.001 * last_half))
+        cases.append(("sloshing", model, fields_of(model)[0].rhs, 0.05))
     else:
         print(f"Sloshing is left out: there is no {sloshing / 'sloshing_train.csv'}.")
     for name, subject, rhs, wanted in cases:
@@ -244,9 +243,9 @@ def sampled_error(model, system, box, until, reset):
     """The largest over 41 × 41 starts, and 100 times in each window."""
     x = y = grid(*box, 41)
     ends, largest = [*model.starts[1:], until], 0.0
-    for field, start, end in zip(model.fields, model.starts, ends, strict=True):
+    for field, start, end in zip(fields_of(model), model.starts, ends, strict=True):
         t = np.linspace(start, end, 100)
-        xs, ys = solve(network(field.weights()), x, t - start), solve(system.rhs, y, t)
+        xs, ys = solve(field.rhs, x, t - start), solve(system.rhs, y, t)
         largest = max(largest, np.linalg.norm(xs - ys, axis=-1).max())
         x, y = (ys if reset else xs)[-1], ys[-1]
     return largest
@@ -265,7 +264,7 @@ def prove_errors(folder, workers, patience):
             cycle.period,
             False,
         ),
-        (f"Duffing, {len(windows.fields)} windows", windows, systems.duffing(), square, 3, False),
+        (f"Duffing, {len(windows.starts)} windows", windows, systems.duffing(), square, 3, False),
         ("  with resets", windows, systems.duffing(), square, 3, True),
     ):
         sampled = sampled_error(model, system, box, until, reset)
@@ -304,7 +303,7 @@ def prove_tubes(wake, folder, patience):
         # The basin on the section comes after the tube, and may take the rest of the time.
         limit = 2 * most_seconds * patience
         radius = sanode.certify(model, basin=wanted, time_limit=limit, progress=watch).tube_radius
-        rhs, t = network(model.fields[0].weights()), np.linspace(0, model.period, 20_001)
+        rhs, t = fields_of(model)[0].rhs, np.linspace(0, model.period, 20_001)
         loop = solve(rhs, model.point, t)
         around = loop[:-1:100] + radius * directions(200, model.dim)
         ends = solve(rhs, around, np.array([0, 12 * model.period]), 1e-9)[-1]
@@ -317,7 +316,9 @@ def prove_tubes(wake, folder, patience):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", help="systems, hard, models, tubes, errors, equilibria or mutations"
+        "parts",
+        nargs="*",
+        help="systems, hard, models, tubes, errors, equilibria, ranges, regions or mutations",
     )
     parser.add_argument("--wake", type=Path, default=WAKE, help="POD modes of a cylinder wake")
     parser.add_argument(
@@ -336,6 +337,8 @@ def main():
         "tubes": prove_tubes(arguments.wake, keep, patience),
         "errors": prove_errors(keep, arguments.workers, patience),
         "equilibria": prove_equilibria(arguments.sloshing, keep, patience),
+        "ranges": starmap(shown, prove_ranges(timed, partial(kept, keep))),
+        "regions": starmap(shown, prove_regions(timed, partial(kept, keep))),
     }
     chosen = arguments.parts or list(parts)
     parts["mutations"] = (shown(*outcome) for outcome in mutate(arguments.only))

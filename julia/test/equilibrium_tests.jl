@@ -88,8 +88,8 @@ end
         for w in (false, true)
     )
     @test plain < wide < 1 / hypot(1, 100)
-    # Only the remainder of the Taylor models knows of the zeros at ±1.
-    integrator, rest = proved(equations(:(x * ((x^2)^2)^2 - x)), [0.0])
+    # Only the remainder of the Taylor models knows of the zero at 1.
+    integrator, rest = proved(equations(:((x^2)^2 * x^2 - x)), [0.0])
     @test 0.5 < inner_radius(contracting_ellipsoid(integrator, rest, 1.0, true)) < 1
 end
 

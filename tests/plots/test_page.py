@@ -111,6 +111,21 @@ def test_the_page_says_what_each_kind_of_certificate_proves(cycle, chain, certif
         plots.page(windows, certificate=error)
 
 
+def test_the_page_says_for_what_a_proof_holds(cycle, certificate):
+    def said(**entries):
+        return " ".join(words(plots.page(model, certificate=certificate(model, **entries))).split())
+
+    model = cycle()
+    assert "For every u in [0.5, 1]: period in" in said(settings={"ranges": {"u": [0.5, 1]}})
+    text = said(settings={"confidence": 0.95}, confidence_region={})
+    assert "95 % confidence region: period in" in text and "statistical, and not proved" in text
+    bounds = {"x0": [0, 1], "inputs": [[-0.123456], [2]]}
+    text = said(
+        kind="region", verdict="bounded", region=((-3, 3),) * 2, input_names=("u",), settings=bounds
+    )
+    assert "in [-3, 3] for all time, for any signal with u in [-0.1234, 2]" in text
+
+
 def test_a_failed_fit_is_announced_with_its_cause(cycle):
     text = words(plots.page(cycle(period=None, multipliers=(), failures=("It collapses.",))))
     assert "The fit failed. Failed It collapses." in text and "The model has no cycle" in text

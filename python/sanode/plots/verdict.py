@@ -5,9 +5,9 @@ from sanode.forecasting.comparison import beside_baselines, comparison
 from sanode.forecasting.score import Score
 from sanode.models.reports import CompositeReport, CycleReport, FieldReport
 from sanode.plots.evidence import Evidence
+from sanode.plots.findings import proof_remark
 from sanode.plots.residuals import residuals_of
 from sanode.proofs.certificate import Certificate
-from sanode.proofs.rounding import at_least, at_most, enclosure
 
 # A label, and a sentence or two.
 Remark = tuple[str, str]
@@ -54,7 +54,7 @@ def remarks(evidence: Evidence, certificate: Certificate | None) -> list[Remark]
     if aim := finding(evidence, certificate):
         found.append(("Cycle" if isinstance(report, CycleReport) else "Windows", aim))
     if certificate is not None:
-        found.append(_proof(certificate))
+        found.append(proof_remark(certificate))
     if isinstance(report, CycleReport) and report.period is not None:
         radius = f"spectral radius {report.spectral_radius:.4g}, {_CONTRACTION[report.contraction]}"
         found.append(("Measured", f"Period {report.period:.8g}; {radius}."))
@@ -119,52 +119,4 @@ def _errors(evidence: Evidence) -> str:
     return (
         f"{where}, the largest error is {restarted:.3g} when restarted {when}, and {chained:.3g} "
         f"running free. The data's size is {evidence.size:.3g}."
-    )
-
-
-def _proof(certificate: Certificate) -> Remark:
-    if certificate.bound is not None:
-        return "Proved", _error_bound(certificate, certificate.bound)
-    if certificate.verdict != "undecided" and certificate.eigenvalues:
-        return "Proved", _equilibrium(certificate)
-    if certificate.verdict == "undecided" or not (
-        certificate.period and certificate.spectral_radius
-    ):
-        return "Not proved", certificate.reason
-    facts = [
-        f"Period in {enclosure(certificate.period, 10)}",
-        f"spectral radius in {enclosure(certificate.spectral_radius, 6)}",
-    ]
-    if certificate.basin_radius:
-        facts.append(f"basin radius ≥ {at_least(certificate.basin_radius, 3)}")
-    if certificate.tube_radius:
-        tube = at_least(certificate.tube_radius, 3)
-        when = "" if certificate.autonomous else ", at its own time,"
-        facts.append(f"every start within {tube} of the cycle{when} converges")
-    if certificate.distance_to_target is not None:
-        facts.append(f"distance to target ≤ {at_most(certificate.distance_to_target, 3)}")
-    return "Proved", "; ".join(facts) + "."
-
-
-def _equilibrium(certificate: Certificate) -> str:
-    assert certificate.eigenvalues and certificate.point
-    lower, upper = (max(real[end] for real, _ in certificate.eigenvalues) for end in (0, 1))
-    place = ", ".join(f"{low / 2 + high / 2:.3g}" for low, high in certificate.point[:4])
-    place += ", …" * (len(certificate.point) > 4)
-    facts = [
-        f"The equilibrium near ({place}) is {certificate.verdict}",
-        f"the largest real part of an eigenvalue is in {enclosure((lower, upper), 4)}",
-    ]
-    if certificate.basin_radius:
-        facts.append(f"every start within {at_least(certificate.basin_radius, 3)} of it converges")
-    return "; ".join(facts) + "."
-
-
-def _error_bound(certificate: Certificate, bound: float) -> str:
-    settings = certificate.settings
-    box = " × ".join(f"[{low!r}, {high!r}]" for low, high in zip(*settings["box"], strict=True))
-    return (
-        f"The error against the target is at most {at_most(bound, 3)}"
-        f"{' with resets' * bool(settings['reset'])}, from t = {settings['start']!r} to "
-        f"{settings['until']!r}, for every start in {box}."
     )
