@@ -71,6 +71,7 @@ def test_each_flag_reaches_the_library(run, fit_calls, decay_table):
     flags += " --time-encoding periodic --period 2 --rho 0.25 --horizon 1.5 --min-window 2"
     flags += " --max-windows 9 --stop-on-validation --quiet -o m --hidden 2 --time-limit 30"
     flags += " --between hold --dead-time 0.5"
+    flags += " --angles a,b --positive all --workers 2 --scheduler ADDRESS"
     assert run("fit", decay_table, *flags.split(), "--validation", decay_table).status == 0
     ((_, strategy, options),) = fit_calls
     assert (strategy, options.pop("validation").names) == ("mpc", ("a", "b"))
@@ -92,6 +93,10 @@ def test_each_flag_reaches_the_library(run, fit_calls, decay_table):
         "time_limit": 30,
         "between": "hold",
         "dead_time": [0.5],
+        "angles": ["a", "b"],
+        "positive": True,
+        "workers": 2,
+        "scheduler": "ADDRESS",
     }
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import sanode
-from sanode.cli.arguments import options
+from sanode.cli.arguments import options, parsing
 from sanode.cli.arguments.options import given, option
 from sanode.cli.arguments.output_paths import check_output
 from sanode.cli.arguments.table_options import Reading, reads_tables
@@ -40,6 +40,18 @@ _TRAINING = {
     "dead_time": Annotated[
         list[float] | None,
         option("T", "field: how late inputs act. Once, or for each.", "--dead-time"),
+    ],
+    "angles": Annotated[
+        list[str] | None, option("C,C", "field: columns that are angles. '' for none.", "--angles")
+    ],
+    "positive": Annotated[
+        list[str] | None, option("all|C,C", "field: columns that are never negative.", "--positive")
+    ],
+    "workers": Annotated[
+        int | None, option("N", "field: threads. By default one for each core.", "--workers")
+    ],
+    "scheduler": Annotated[
+        str | None, option("ADDRESS", "field: fit on this Dask cluster instead.", "--scheduler")
     ],
     "time_encoding": Annotated[
         str | None,
@@ -114,6 +126,10 @@ def fit(
     data = sanode.read(files, **reading)
     context.obj.say(data)
 
+    for name in {"angles", "positive"} & settings.keys():
+        settings[name] = parsing.column_list(settings[name])
+    if settings.get("positive") == ["all"] and "all" not in data.names:
+        settings["positive"] = True
     if stop_on_validation:
         settings["stop_on_validation"] = True
     if validation:

@@ -23,6 +23,8 @@ _LEAST_NOISE = 1e-5
 # Samples with less noise than this are the state: there is nothing to filter.
 _EXACT = 1e-6
 _GUESSES, _PASSES = 6, 4
+# In standard deviations of the prior: no sample is further from its mean.
+_FAR = 100.0
 # The share of each state's variance that a linear model's prior adds to the known states'.
 _INDEPENDENT = 1e-3
 _MEMORIES, _FEWEST_REMEMBERED = 30.0, 500
@@ -150,6 +152,9 @@ class Observer:
         if gain.size and abs(interval - self.interval) > 0.01 * self.interval:
             drift, gain = drift + (gain * noise) @ gain.T / self.interval, NO_GAIN
         prior = np.array([course.known.mean(axis=0), self.spreads**2])
+        # An angle may have turned any number of times, and the filter is not lost for that.
+        farthest = np.nan_to_num(np.abs(x - prior[0, : x.shape[1]])).max(axis=0) / _FAR
+        prior[1, : x.shape[1]] = np.maximum(prior[1, : x.shape[1]], farthest**2)
         covariance = np.diag(self.spreads**2)
         if course.is_linear and len(course.known) > 2 * dim:
             # Modes that cancel in the columns are far from independent.

@@ -264,5 +264,5 @@ def _jumps(data: Trajectories) -> str:
         return ""
     return (
         f"The column {listed(found, 4)}, as a wrapped angle does, and no ODE can follow a jump. "
-        "Unwrap it, or give its sine and cosine as columns."
+        "Name it in angles (--angles), for the field strategy."
     )

@@ -36,7 +36,7 @@ def coverage_of(model: Model, data: Trajectories, paths: Sequence[Array]) -> Cov
         np.empty((len(t), 0)) if drive is None else drive.at(t)
         for t, drive in zip(times, drives, strict=True)
     ]
-    points = np.hstack([np.concatenate(paths), np.concatenate(inputs)])
+    points = model._domain.nearest(np.hstack([np.concatenate(paths), np.concatenate(inputs)]))
     scale = np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1.0)
     scale[: model.dim] = model.observer.spreads
 
@@ -54,7 +54,8 @@ def coverage_of(model: Model, data: Trajectories, paths: Sequence[Array]) -> Cov
         # A network may be nearly a polynomial, and explain the data more closely than that does.
         law = np.r_[degree, max(precision, rest, output_rest), points.mean(axis=0), scale]
         coverage = replace(coverage, law=law)
-    if not any(np.ptp(u, axis=0).any() for u in inputs):
+    # Excitation is a linear notion, which whole turns would upset.
+    if model._domain.angles or not any(np.ptp(u, axis=0).any() for u in inputs):
         return coverage
 
     runs = zip(times, paths, drives, inputs, strict=True)

@@ -75,10 +75,10 @@ def _uncovered_from(model: "Model", states: Array, t: Array, drive: Drive | None
     times = t[rows] if dense else times
     inputs = np.empty((len(times), 0)) if drive is None else drive.at(times)
     ends = [np.hstack([states[:, i], np.tile(inputs[i], (len(states), 1))]) for i in (0, -1)]
-    doubts = sum(map(model.coverage.doubt, ends))
+    doubts = sum(model.coverage.doubt(model._domain.nearest(end)) for end in ends)
     found = []
     for run in states[np.argsort(-doubts, kind="stable")[:_MOST_RUNS_CHECKED]]:
         path = run[rows] if dense else model._follow(run[0], times, drive)
-        points = np.hstack([np.nan_to_num(path), inputs])
+        points = np.hstack([model._domain.nearest(np.nan_to_num(path)), inputs])
         found.append(model.coverage.leaves_at(times, points, model.observer.unit))
     return min((time for time in found if time is not None), default=None)

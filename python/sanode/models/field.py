@@ -20,6 +20,7 @@ from sanode.models.composite import CompositeModel
 from sanode.models.coverage import Coverage
 from sanode.models.equations import Equations, Variable, numbered
 from sanode.models.inputs import Inputs
+from sanode.models.query import Query
 from sanode.models.record import Record
 from sanode.models.reports import FieldReport
 from sanode.models.system_report import SystemReport
@@ -150,6 +151,7 @@ class FieldModel(CompositeModel):
             self.coverage.holding(held),
             self.covariance if np.array_equal(field.theta, whole.theta) else None,
         )
+        model._domain = self._domain
         model._baselines = self._baselines and self._baselines.holding(held)
         return model
 
@@ -201,9 +203,20 @@ class FieldModel(CompositeModel):
         return replace(self.fields[0].arrays(), spreads=self.observer.spreads)
 
     def _follow(self, x0: Array, t: Array, drive: Drive | None) -> Array:
+        x0, clipped = self._domain.clipped(x0), self._domain.clipped
         if drive is None:
-            return super()._follow(x0, t, drive)
-        return flow(self._field(0), x0, t, drive=drive)
+            return clipped(super()._follow(x0, t, drive))
+        return clipped(flow(self._field(0), x0, t, drive=drive))
+
+    def _answer(self, query: Query) -> Array:
+        if self._domain.positive and query.drive is not None:
+            negative = (query.drive.u < 0).any(axis=0) & (self._inputs.lower >= 0)
+            for m in np.flatnonzero(negative):
+                checks.warn(
+                    f"The input {quoted(self.input_names[m])} is negative, as it never was in "
+                    "training. The field may then leave the positive values, and is cut off at 0."
+                )
+        return super()._answer(query)
 
     def _shown(self, states: Array, t: Array, drive: Drive | None) -> Array:
         inputs = np.empty((len(t), 0)) if drive is None else drive.at(t)
@@ -214,7 +227,8 @@ class FieldModel(CompositeModel):
 
     def _replay_run(self, t: Array, x: Array, reset: bool, drive: Drive | None) -> Array:
         self._check_span(t)
-        return self._shown(self._follow(self._first_state(t, x, drive), t, drive), t, drive)
+        states = self._follow(self._first_state(t, x, drive), t, drive)
+        return self._domain.nearest(self._shown(states, t, drive), x)
 
     def _first_state(self, t: Array, x: Array, drive: Drive | None) -> Array:
         """A fit of the user's equations knows where its own runs began better than a filter."""
@@ -243,10 +257,16 @@ class FieldModel(CompositeModel):
             )
 
     def _check_start(self, starts: Array, when: float) -> None:
-        """It has no clock, so its coverage speaks for any start."""
+        """It has no clock, so its coverage speaks for any start within its domain."""
+        for j in self._domain.positive:
+            if (lowest := starts[:, j].min()) < min(self.record.lower[j], 0):
+                raise InputError(
+                    f"The model keeps {quoted(self.names[j])} positive, and x0 has {lowest:.6g} "
+                    "for it. Start from 0 or more."
+                )
 
     def _settings(self) -> dict[str, Any]:
-        return {"end": self.end, "inputs": self._inputs}
+        return {"end": self.end, "inputs": self._inputs, "domain": self._domain}
 
     def _arrays(self) -> dict[str, Array]:
         arrays = {f"fitted.{name}": value for name, value in vars(self.fitted).items()}
@@ -291,12 +311,13 @@ class FieldModel(CompositeModel):
     def _completed(self, x: Array, when: float, drive: Drive | None) -> tuple[Array, bool]:
         """A whole state that shows `x`, and whether it is that of this very training sample."""
         fitted, spreads = self.fitted, self.observer.spreads
-        apart = np.linalg.norm((fitted.x - x) / self.observer.column_spreads, axis=1)
+        misses = self._domain.nearest(fitted.x - x)
+        apart = np.linalg.norm(misses / self.observer.column_spreads, axis=1)
         same = (apart < 1e-5) & (np.abs(fitted.t - when) <= self._slack)
         if drive is not None:
             same &= np.isclose(fitted.u, drive.u[0]).all(axis=1)
         if same.any() and np.ptp(fitted.states[same] / spreads, axis=0).max() < 0.01:
-            return fitted.states[np.argmax(same)], True
+            return self._domain.nearest(fitted.states[np.argmax(same)], x), True
         # The most ordinary of the states that look alike.
         alike = fitted.states[np.argsort(apart, kind="stable")[: max(len(apart) // 20, 3)]]
         usual = alike[np.argmin(np.linalg.norm((alike - alike.mean(axis=0)) / spreads, axis=1))]

@@ -10,6 +10,7 @@ from sanode import checks
 from sanode.checks import Array
 from sanode.data.conversion import Origin
 from sanode.data.delay import Delay
+from sanode.data.domain import Domain
 from sanode.encoding import from_plain
 from sanode.fields.steppers import STEPPERS
 from sanode.files import PathLike
@@ -90,6 +91,7 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
         own = (float(description["end"]), from_plain(kind, description["report"]))
         covariance = arrays.get("covariance")
         model = FieldModel(*common, *own, fitted, inputs, observer, coverage, covariance)
+        model._domain = from_plain(Domain, description.get("domain", {}))
     model.coverage = coverage
     if observer is not None and not _can_run(observer):
         raise ValueError("its filter has a setting that is out of range")
@@ -119,6 +121,7 @@ def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
         yield field.output is None or (
             isinstance(model, FieldModel) and field.output.size == columns
         )
+    yield model._domain.is_consistent(columns)
     yield record.x.shape == (len(record.t), recorded)
     yield record.lower.shape == record.upper.shape == (recorded,)
     if observer is not None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from sanode import checks
 from sanode.checks import Array
+from sanode.data.domain import UNCONSTRAINED
 from sanode.data.noise import estimate_noise
 from sanode.data.trajectories import Trajectories
 from sanode.encoding import to_plain
@@ -59,6 +60,7 @@ class Model(Summarized, ABC):
     report: Report
     coverage: Coverage | None = None
     _inputs = NO_INPUTS
+    _domain = UNCONSTRAINED
     _baselines: Baselines | None = None
     """Those of its training data. Files before format 3 have none."""
 
@@ -159,10 +161,11 @@ class Model(Summarized, ABC):
         `reset=True` it also restarts from the data at every switch, or once a period, and the
         sample there gets the left limit. Rows that the model cannot reach are NaN.
         """
-        data = checked_runs(self, data)
+        given, data = data, checked_runs(self, data)
         drives = (self._inputs.drive(*signal) for signal in data.signals)
         runs = zip(data.t, data.x, drives, strict=True)
-        return [self._replay_run(t, x, reset, drive) for t, x, drive in runs]
+        found = [self._replay_run(t, x, reset, drive) for t, x, drive in runs]
+        return list(map(self._domain.nearest, found, given.x))
 
     def equations(self, window: int = 0) -> Equations:
         """The field, as a mapping from each state to the exact text of its rate of change.
@@ -299,7 +302,14 @@ class Model(Summarized, ABC):
         if baselines is None:
             t, x, u = self._remembered_run()
             baselines = Baselines.fitted([(t, x)], [(t, u)], self.observer.unit)
-        return baselines.forecasters(stretches, signals)
+        found = baselines.forecasters(stretches, signals)
+        return {name: self._wrapping(own, stretches) for name, own in found.items()}
+
+    def _wrapping(self, predict: Forecaster, stretches: Sequence[Stretch]) -> Forecaster:
+        """With each angle on the turn of its sample, since a whole turn is no error."""
+        return lambda i, start, rows: self._domain.nearest(
+            predict(i, start, rows), stretches[i][1][rows]
+        )
 
     def _remembered_run(self) -> tuple[Array, Array, Array]:
         """The times, the columns and the inputs of the training samples that it keeps."""
@@ -335,7 +345,7 @@ class Model(Summarized, ABC):
             states = self._follow(filtered(i, seen)[start], t[np.r_[start, rows]], drives[i])
             return self._shown(states[1:], t[rows], drives[i])
 
-        return stretches, runs, predict
+        return stretches, runs, self._wrapping(predict, stretches)
 
     def _plain_observer(self, states: Array, noise: Array) -> Observer:
         """One that is set from the data's `states` and `noise`, with no trials."""
@@ -381,6 +391,7 @@ class Model(Summarized, ABC):
         lower, upper = self.record.lower, self.record.upper
         states = states if len(lower) == self.dim else columns
         margin = _LOST_BEYOND * np.where(upper > lower, upper - lower, np.inf)
+        margin[list(self._domain.angles)] = np.inf
         lost = ((states < lower - margin) | (states > upper + margin)).any(axis=(0, 2))
         if lost.any():
             checks.warn(

@@ -78,7 +78,7 @@ class Query:
                 "t holds dates, but the history's times are numbers. Give both as dates, or both "
                 "as numbers."
             )
-        history = on_own_clock(model, history)
+        history = model._domain.unwrapped(on_own_clock(model, history), kept=-1)
         clock = history.origin or origin
         t = _times(t, origin, clock)
         signal = model._inputs.signal(inputs, t, clock, history.signals[0][0][-1])
@@ -102,7 +102,7 @@ def checked_runs(model: "Model", data: Any) -> Trajectories:
     """Runs with the model's columns and inputs, on its clock."""
     check_columns(model, data)
     model._inputs.check_data(data)
-    return on_own_clock(model, data)
+    return model._domain.unwrapped(on_own_clock(model, data))
 
 
 def check_columns(model: "Model", data: Any, role: str = "") -> None:

@@ -60,6 +60,7 @@ class Assembly:
         report = self._report(estimate, window, training.is_driven)
         common = ([field], span[:1], data.names, data.time_name, record, span[1], report, fitted)
         model = FieldModel(*common, inputs, observer, None, estimate.covariance)
+        model._domain = data.known.domain
         model.coverage = coverage_of(model, data, paths)
         return model
 

@@ -17,6 +17,7 @@ from sanode.fitting.recipe import chosen_recipe
 from sanode.fitting.tally import Tally, checked_time_limit
 from sanode.forecasting.score import Score
 from sanode.jobs.executors import Venue
+from sanode.limits import MAX_DIMENSION
 from sanode.models.model import Model
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Reporter, reporting
@@ -68,16 +69,31 @@ def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
     data, components = data_checks.checked("data", data), options.pop("components", None)
     checks.one_of("strategy", strategy, ("auto", *_FITS))
     venue = Venue(*(options.pop(name, None) for name in ("scheduler", "workers", "executor")))
-    possible = _strategies_with(options, strategy)
+    angles, positive = options.pop("angles", None), options.pop("positive", False)
+    stated = {"angles": angles, "positive": positive}
+    # To say that there are none leaves every strategy open.
+    stated = {name: own for name, own in stated.items() if np.any(np.array(own, object))}
+    possible = _strategies_with(options | stated, strategy)
+    # Angles are looked for only where a field in the columns themselves could be fitted.
+    looks = "field" in possible and strategy in ("auto", "field") and components is None
+    looks &= data.dim <= MAX_DIMENSION and options.get("recipe", "tuned") == "tuned"
+    angles = () if angles is None and not looks else angles
+    known = knowledge(data, options.get("between"), angles, positive)
+    if known.constrains and components not in (None, data.dim):
+        raise InputError(
+            "Principal components mix the columns, so they are neither angles nor positive. "
+            "Leave out components, or else angles and positive."
+        )
     with (
         reporting(options.pop("progress", False)) as show,
         single_threaded_blas(),
         data_checks.unannounced(),
     ):
-        leaders = reduced(data, components, options.get("validation"), show)
+        leaders = (
+            None if known.constrains else reduced(data, components, options.get("validation"), show)
+        )
         if leaders is not None and leaders.validation is not None:
             options["validation"] = leaders.validation
-        known = knowledge(data, options.get("between"))
         if leaders is not None:
             leaders.known = known
         choice = _Choice(leaders or data_checks.trainable(data, known), options, show, venue)
@@ -151,6 +167,8 @@ class _Choice:
 
     def among(self, possible: list[str]) -> tuple[Model, str]:
         """The model, and a clause that gives the reason."""
+        if self.data.known.constrains:
+            return self.finished("field"), "only it keeps to angles and to positive columns"
         if self.data.input_names and "field" in possible:
             return self.finished("field"), "the data have inputs"
         if not self.recipe.suits_a_field and len(possible) > 1:

@@ -1,7 +1,7 @@
 """The field strategy: one autonomous field, the simplest that held-out data allow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
 from dataclasses import replace
@@ -23,7 +23,17 @@ from sanode.network.expansion import linear_units
 from sanode.network.threads import single_threaded_blas, thread_count
 from sanode.progress import Progress, reporting
 from sanode.search.assembly import Assembly
-from sanode.search.families import dense, growth, laws, linear, longer, more_states, outputs, timing
+from sanode.search.families import (
+    constrained,
+    dense,
+    growth,
+    laws,
+    linear,
+    longer,
+    more_states,
+    outputs,
+    timing,
+)
 from sanode.search.finishing import finished
 from sanode.search.folds import Portions
 from sanode.search.known import knowledge
@@ -36,6 +46,8 @@ from sanode.strategies.survey import Surveyed
 FAMILIES = [
     family.propose for family in (dense, laws, linear, longer, growth, more_states, outputs, timing)
 ]
+# Those that can keep to angles and to positive columns.
+CONSTRAINED = [family.propose for family in (constrained, laws, longer, timing)]
 _MOST_HIDDEN = 64
 # The share of the time that is kept for finishing the winner and measuring its errors.
 _KEPT_FOR_FINISHING = 0.3
@@ -49,6 +61,8 @@ def fit_field(
     *,
     between: str | None = None,
     dead_time: float | Sequence[float] | None = None,
+    angles: Sequence[str] | Mapping[str, float] | None = None,
+    positive: bool | Sequence[str] = False,
     tolerance: float | None = None,
     width: int | None = None,
     activation: str | None = None,
@@ -68,6 +82,9 @@ def fit_field(
     amounts, each given at once just after its row's sample. `tolerance` is the largest error over
     whole runs that counts as success.
 
+    The field is periodic in the columns that `angles` names, or maps to their periods. By default
+    those are the ones that jump by 2π or 360. It cannot take the `positive` columns below 0.
+
     Candidates are fitted side by side: on `workers` threads, by default one for each core, or on an
     `executor`, or at a Dask `scheduler`. A seed gives the same model on each.
 
@@ -76,7 +93,7 @@ def fit_field(
     with reporting(progress) as show, single_threaded_blas():
         tally = Tally(show, checked_time_limit(time_limit))
         with FieldFit(
-            data_checks.trainable(data, knowledge(data, between)),
+            data_checks.trainable(data, knowledge(data, between, angles, positive)),
             tally,
             Venue(scheduler, workers, executor),
             hidden=hidden,
@@ -121,7 +138,9 @@ class FieldFit(ExitStack):
                     f"{MAX_DIMENSION} states that a field may have. Ask for fewer, or leave it out."
                 )
         if validation is not None:
-            validation = data_checks.checked_validation(validation, data)
+            validation = data.known.domain.unwrapped(
+                data_checks.checked_validation(validation, data)
+            )
         tolerance = None if tolerance is None else checks.positive("tolerance", tolerance)
         recipe = chosen_recipe(recipe, "floquet", width=width, activation=activation)
         if not recipe.suits_a_field:
@@ -146,11 +165,11 @@ class FieldFit(ExitStack):
         standings = self.search.standings
         if self.tally.stop is not None:
             return
-        brief = standings.brief
+        brief, families = standings.brief, CONSTRAINED if self.data.known.constrains else FAMILIES
         standings.brief = brief if hidden is None else replace(brief, hidden=hidden)
         try:
             with self.tally.time_limit.keeping(_KEPT_FOR_FINISHING):
-                self.search.run(FAMILIES, self._executor, last_round)
+                self.search.run(families, self._executor, last_round)
         except KeyboardInterrupt as stop:
             if not (standings.trials or isinstance(stop, TimeUp)):
                 raise
@@ -222,7 +241,7 @@ class FieldFit(ExitStack):
             held_out=held_out,
             failures=tuple(failures),
             warnings=(*report.warnings, *cautions),
-            notes=tuple(notes),
+            notes=(*self.data.known.notes, *notes),
             interrupted=tally.interrupted,
             steps=tally.steps,
             validation_error=validated,

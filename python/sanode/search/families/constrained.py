@@ -61,7 +61,9 @@ class Plain(Candidate):
             # A slight ridge, since the terms may be more than the windows.
             features = np.vstack([features, 1e-4 * math.sqrt(len(features)) * np.eye(len(own))])
             target = np.pad(weak.slopes[:, j] / size, (0, len(own)))
-            values += list(scipy.optimize.lsq_linear(features, target, bounds).x * size / sizes)
+            values += list(
+                scipy.optimize.lsq_linear(features, target, bounds, "bvls").x * size / sizes
+            )
             entries += own
         body = Map.zero(dim, centre, scale).with_terms(
             as_terms(entries, origins)[0], np.array(values)
@@ -93,8 +95,9 @@ class Neurons(Child):
         start = replace(parent, field=Field(self._wider(old, parent.points(data), data)))
         belief, body = start.believing(data).belief, start.field.rate
         assert belief is not None and before is not None
-        kinds = [len(old.terms), self.width * old.size, old.terms.constants]
-        kinds = np.repeat([0, 1, 0, 2], [*kinds, body.theta.size - sum(kinds)])
+        # The weights that it had are of kind 0, the outer ones 1, and the inner ones 2.
+        counts = [len(old.terms), self.width * old.size, old.terms.constants]
+        kinds = np.repeat([0, 1, 0, 2], [*counts, body.theta.size - sum(counts)])
         lower, upper = np.outer([-math.inf, math.inf], np.ones(len(kinds)))
         lower[kinds == 0], upper[kinds == 0] = before.lower, before.upper
         scale, deviation = (
@@ -146,7 +149,9 @@ def _features(
     builder: TapeBuilder, body: Map, points: Array, data: TrainingData
 ) -> tuple[list[int], Array]:
     """What the neurons see, each of about unit size: as nodes, and at the points."""
-    domain, nodes, values = data.known.domain, [], []
+    domain = data.known.domain
+    nodes: list[int] = []
+    values: list[Array] = []
     for m in range(body.size if data.known.doses else body.arguments):
         origin, rate = float(round_centres(body.origin, body.scale)[m]), 1 / float(body.scale[m])
         if is_angle := m in domain.angles:
