@@ -45,7 +45,7 @@ def test_it_is_measured_and_drawn(cycle, data):
     assert sanode.analysis.oscillation(cycle) == 0
     assert "cycle" in str(sanode.analysis.guarantees(cycle))
     texts = [text.get_text() for text in sanode.plots.page(cycle, data).findobj() if is_text(text)]
-    assert any("Multipliers" in text for text in texts)
+    assert any("0.25*x0 - x1" in text for text in texts)
 
 
 def is_text(artist):

@@ -31,8 +31,6 @@ class Block:
     """Whether each segment ends where the next one in the block starts."""
     starts: Array | None = None
     """Where the search for free starts begins, if not at the first samples."""
-    drive: Array | None = None
-    """The inputs at each stage of each step."""
     inputs: Array | None = None
     """The inputs at each sample."""
     grid: Grid | None = None

@@ -12,12 +12,11 @@ from sanode.fields.steppers import Grid
 from sanode.fitting.segments import Block
 from sanode.fitting.unknowns import Unknowns
 from sanode.network.arrays import FieldArrays
-from sanode.network.compact import CompactField, CompactRollout
 from sanode.network.kernels.chain import eliminate
 from sanode.network.rollout import Rollout
 from sanode.network.threads import in_order
 
-Field = TypeVar("Field", FieldArrays, CompactField, Unknowns)
+Field = TypeVar("Field", FieldArrays, Unknowns)
 
 _MOST_ROLLOUTS_KEPT = 16
 _MOST_JACOBIAN_ENTRIES_KEPT = 2**25
@@ -126,10 +125,7 @@ class _FixedStarts:
             inputs = np.empty((len(block.nodes), 0)) if block.inputs is None else block.inputs
             samples = Samples(block.nodes, block.samples, inputs)
             return FieldRollout(field.field, self.method, self._grid, samples, starts, field.gain)
-        given = (block.times, block.offsets, starts, self.method)
-        if isinstance(field, CompactField):
-            return CompactRollout(field, *given, block.drive)
-        return Rollout(field, *given, main_cost=self.alone)
+        return Rollout(field, block.times, block.offsets, starts, self.method, main_cost=self.alone)
 
 
 def _state_scales(fit: BlockFit) -> Array:

@@ -62,6 +62,8 @@ def remarks(evidence: Evidence, certificate: Certificate | None) -> list[Remark]
         found += [(label.capitalize(), f"{text}.") for label, text in report.description()]
     else:
         found.append(("Measured", _errors(evidence)))
+    law = evidence.model._short_law()
+    found += [("" if k else "Equations", line) for k, line in enumerate(law)]
     if isinstance(report, CompositeReport) and report.judged_by != "flow":
         steps = f"its own {report.judged_by} steps, with error {report.error:.3g}"
         found.append(("Note", f"Training judged {steps}. This page shows the exact flow."))
