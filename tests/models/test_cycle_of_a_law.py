@@ -34,6 +34,7 @@ def test_it_is_the_law_even_far_away_and_after_saving(cycle, tmp_path):
     cycle.save(tmp_path / "cycle")
     model, t = sanode.load(tmp_path / "cycle"), np.linspace(0, 2, 5)
     assert model.equations()["x0"] == "0.25*x0 - x1 - 0.25*x0*(x0**2 + x1**2)"
+    assert model.equations().standard_errors["x1"]["x0"] == pytest.approx(1e-3)
     assert np.hypot(*model.predict([200, 0], t).T) == pytest.approx(radius(200.0, t), rel=1e-9)
     assert model.period == pytest.approx(2 * np.pi, rel=1e-9) and model.report.success
     assert model.report.multipliers == pytest.approx([np.exp(-np.pi)], rel=1e-7)

@@ -95,7 +95,9 @@ class CycleModel(Model):
             ]
         if field.encoding == "linear":
             notes.append(("t", f"returns to {self.starts[0]:.12g} after each {self.period:.12g}"))
-        return Equations(field, states, origin=self.starts[0], notes=notes)
+        return Equations(
+            field, states, origin=self.starts[0], covariance=self.covariance, notes=notes
+        )
 
     def _pieces(self, start: float, end: float) -> list[Leg]:
         return cycle_pieces(self._field(0), self.starts[0], self.period, start, end, False)

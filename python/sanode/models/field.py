@@ -99,11 +99,6 @@ class FieldModel(CompositeModel):
         return views.readout_of(field.output, field.dim, self._states_and_inputs())
 
     @property
-    def covariance(self) -> Array | None:
-        """That of the field's weights, if the fit gave one and they have not been changed."""
-        return self._covariance if self._field(0) is self._trained[0] else None
-
-    @property
     def hidden(self) -> int:
         return self.dim - len(self.names)
 
@@ -198,10 +193,6 @@ class FieldModel(CompositeModel):
         field = self._field(0)
         return [(field, start if field.encoding == "autonomous" else 0.0, math.inf)]
 
-    @property
-    def arrays(self) -> FieldArrays:
-        return replace(self.fields[0].arrays(), spreads=self.observer.spreads)
-
     def _follow(self, x0: Array, t: Array, drive: Drive | None) -> Array:
         x0, clipped = self._domain.clipped(x0), self._domain.clipped
         if drive is None:
@@ -269,8 +260,7 @@ class FieldModel(CompositeModel):
         return {"end": self.end, "inputs": self._inputs, "domain": self._domain}
 
     def _arrays(self) -> dict[str, Array]:
-        arrays = {f"fitted.{name}": value for name, value in vars(self.fitted).items()}
-        return arrays if self.covariance is None else arrays | {"covariance": self.covariance}
+        return {f"fitted.{name}": value for name, value in vars(self.fitted).items()}
 
     def _recorded_state(self, when: float, drive: Drive | None = None) -> Array:
         fitted = self.fitted

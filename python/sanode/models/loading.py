@@ -89,10 +89,9 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
         fitted = Fitted(**group("fitted", ("t", "x", "u", "states", "other")))
         kind = SystemReport if "constants" in description["report"] else FieldReport
         own = (float(description["end"]), from_plain(kind, description["report"]))
-        covariance = arrays.get("covariance")
-        model = FieldModel(*common, *own, fitted, inputs, observer, coverage, covariance)
+        model = FieldModel(*common, *own, fitted, inputs, observer, coverage)
         model._domain = from_plain(Domain, description.get("domain", {}))
-    model.coverage = coverage
+    model.coverage, model._covariance = coverage, arrays.get("covariance")
     if observer is not None and not _can_run(observer):
         raise ValueError("its filter has a setting that is out of range")
     if "baselines.weights" in arrays:
@@ -132,6 +131,8 @@ def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
         yield model.coverage.has_shape(dim, columns, len(model.input_names))
     if model._baselines is not None:
         yield model._baselines.has_shape(columns, len(model.input_names))
+    if model.covariance is not None:
+        yield model.covariance.shape == (model._trained[0].theta.size,) * 2
     if isinstance(model, CycleModel):
         yield model.point.shape == (dim,)
     if isinstance(model, CompositeModel) and model.restarts is not None:
@@ -142,8 +143,6 @@ def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
         yield shapes == [(*fitted.other.shape, size) for size in (columns, count, dim)]
         yield len(inputs.timing.dead_times) == len(inputs.lower) == len(inputs.upper) == count
         yield not isinstance(model.report, SystemReport) or model.report.is_consistent(dim)
-        weights = model._trained[0].theta.size
-        yield model.covariance is None or model.covariance.shape == (weights, weights)
 
 
 def _can_run(observer: Observer) -> bool:

@@ -61,6 +61,7 @@ class Model(Summarized, ABC):
     coverage: Coverage | None = None
     _inputs = NO_INPUTS
     _domain = UNCONSTRAINED
+    _covariance: Array | None = None
     _baselines: Baselines | None = None
     """Those of its training data. Files before format 3 have none."""
 
@@ -107,6 +108,11 @@ class Model(Summarized, ABC):
     def dim(self) -> int:
         """The number of components of the fields' state."""
         return self._field(0).dim
+
+    @property
+    def covariance(self) -> Array | None:
+        """That of the field's weights, if the fit gave one and they have not been changed."""
+        return self._covariance if self._field(0) is self._trained[0] else None
 
     @property
     def input_names(self) -> tuple[str, ...]:
@@ -188,6 +194,8 @@ class Model(Summarized, ABC):
             arrays |= self.coverage.arrays()
         if self._baselines is not None:
             arrays |= {f"baselines.{name}": value for name, value in vars(self._baselines).items()}
+        if self.covariance is not None:
+            arrays["covariance"] = self.covariance
         kinds = []
         for k, field in enumerate(map(self._field, range(len(self.starts)))):
             if not np.isfinite(field.theta).all():

@@ -12,7 +12,6 @@ from itertools import product
 import numpy as np
 
 from sanode.checks import Array
-from sanode.network.arrays import linear_units as linear_units
 
 # An inner weight at which tanh is linear to 1e-10. A sigmoid's offset cancels, which costs digits.
 _TINY = {"tanh": 1e-6, "sigmoid": 3e-5}

@@ -19,7 +19,7 @@ from sanode.jobs.executors import Venue
 from sanode.limits import MAX_DIMENSION
 from sanode.models.field import FieldModel
 from sanode.models.piecewise import distances
-from sanode.network.expansion import linear_units
+from sanode.network.arrays import linear_units
 from sanode.network.threads import single_threaded_blas, thread_count
 from sanode.progress import Progress, reporting
 from sanode.search.assembly import Assembly

@@ -100,7 +100,9 @@ def as_cycle(exact: FieldModel, data: Surveyed, tolerance: float | None) -> Cycl
         return None
     if attempt.data_leave(outcome.orbit):
         attempt.contraction, attempt.free_radius = "data", abs(outcome.multipliers[0])
-    return reported_model(data, prepared, attempt, outcome, tolerance, report.seed, 1, law)
+    model = reported_model(data, prepared, attempt, outcome, tolerance, report.seed, 1, law)
+    model._covariance = exact.covariance
+    return model
 
 
 def _attempt(
