@@ -101,8 +101,9 @@ def test_saving_loses_nothing(name, tmp_path):
         assert score.pop("baselines") == score.pop("whole_run_nrmse") == {}
         assert score.pop("residuals") is None
     if name.endswith("v2"):
-        added = [saved["observer"].pop(key) for key in ("stepper", "gain", "interval")]
-        assert added == ["rk4", None, 0]
+        added = [saved["observer"].pop(key) for key in ("stepper", "gain", "interval", "scales")]
+        assert added == ["rk4", None, 0, None]
+    assert not any(saved.pop("domain", {}).values())
     arrays, old_arrays = load_file(copy), load_file(original)
     if before.pop("readout", None):
         assert saved["fields"][0].pop("output")

@@ -108,6 +108,7 @@ def test_a_saved_field_comes_back_whole(mixed, tmp_path):
         ("encoding", "linear"),
         ("observer stepper", "leapfrog"),
         ("observer step", 0.0),
+        ("observer scales", [1.0, 2.0]),
         ("observer gain", [1.0, 2.0, 3.0]),
         ("fields.0.rate.scale", np.ones(2)),
         ("fields.0.output.origin", np.full(3, np.nan)),

@@ -125,6 +125,7 @@ def _shapes_agree(model: Model, observer: Observer | None) -> Iterator[bool]:
     yield record.lower.shape == record.upper.shape == (recorded,)
     if observer is not None:
         yield observer.noise.shape == (columns,) and observer.spreads.shape == (dim,)
+        yield observer.column_spreads.shape == (columns,)
         yield observer.gain is None or observer.gain.shape == (dim * columns,)
         yield observer.column_spreads.shape == (columns,)
     if model.coverage is not None:
