@@ -11,6 +11,7 @@ import sanode
 from sanode.cli.arguments import options, parsing
 from sanode.cli.arguments.options import given, option
 from sanode.cli.arguments.output_paths import check_output
+from sanode.cli.arguments.system_options import SYSTEM_OPTIONS, with_system
 from sanode.cli.arguments.table_options import Reading, reads_tables
 from sanode.cli.terminal import Result, Status
 from sanode.errors import InputError
@@ -80,7 +81,7 @@ _TRAINING = {
 
 
 @reads_tables
-@options.gathered("settings", _TRAINING)
+@options.gathered("settings", _TRAINING | SYSTEM_OPTIONS)
 def fit(
     context: typer.Context,
     reading: Reading,
@@ -110,6 +111,8 @@ def fit(
     (mpc), and all others one field. A part of the data is held out to test forecasts on. The fit
     fails, with exit status 1, if they are no better than the mean or the last value, or if the
     model runs away or goes flat. A fit that fails, or that Ctrl-C stops, still saves a model.
+
+    With --system it estimates the constants of your own equations, and learns their net(...) terms.
     """
     from sanode.checks import one_of
     from sanode.models.summary import summary_of
@@ -135,6 +138,7 @@ def fit(
     if validation:
         # By name, so that their columns may stand in any order.
         settings["validation"] = sanode.read(validation, **given(columns=data.names) | reading)
+    settings = with_system(settings, data.input_names)
     model = sanode.fit(data, strategy, progress=context.obj.progress, **settings)
     model.save(output)
 

@@ -9,6 +9,10 @@ _NAMES = (
 )
 # Whole phrases, since a word alone may be the name of a user's column.
 _PHRASES: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
+    (r"^(estimate|observe|start|per_run)(?= has ')", lambda found: flag(found[1])),
+    (r"\bas in observe=\{'(.+?)': '(\w+)'\}", r'as in --observe "\1=\2"'),
+    (r"\b(?:in|among) the system's parameters", "with -p NAME=VALUE"),
+    (r"\bsanode\.read\(path, inputs=\[.*?\]\) or (?=--inputs)", ""),
     (r"\bGive x0,", "Give --from,"),
     (r"\bto it as x0, and its rough period", "to it as --from, and its rough --period"),
     (r"\bfrom x0 = ", "from "),

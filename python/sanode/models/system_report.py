@@ -59,6 +59,8 @@ class SystemReport(FieldReport):
     starts_at_best: int
     alternatives: tuple[dict[str, float], ...]
     """Other values of the constants that fit as well."""
+    segments: int = 1
+    """The most that a run was fitted in. There are several if one solution cannot follow it."""
 
     @property
     def correlations(self) -> Array:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from sanode.errors import InputError
 
 # A comma only separates where another "name =" follows, so that "0,5" is reported as it stands.
-_SEPARATOR = re.compile(r"[;\n]|,(?=[^=,]*=)")
+_SEPARATOR = re.compile(r"[;\n]|,(?=[^=,;\n)]*=)")
 
 
 def column_list(lists: list[str]) -> list[str]:

@@ -49,7 +49,7 @@ def subject_of(
             )
         return sanode.load(first)
     if "=" in first:
-        return sanode.System(_equations(words), values, forcing_period)
+        return sanode.System(equations_of(words), values, forcing_period)
     if len(words) > 1:
         raise InputError(
             f"{words[1]!r} cannot follow {first!r}. Give a parameter as -p NAME=VALUE, and put "
@@ -84,7 +84,7 @@ def _is_path(word: str) -> bool:
     return any(mark in word for mark in (".", "/", os.sep))
 
 
-def _equations(words: list[str]) -> dict[str, str]:
+def equations_of(words: list[str]) -> dict[str, str]:
     equations = {}
     for left, right in assignments(words, 'An equation is written as in "x\' = y"').items():
         rate = _RATE.fullmatch(left)

@@ -6,6 +6,7 @@ found by iteratively reweighted least squares.
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +20,8 @@ from sanode.search.candidate import FIRST_LENGTH
 from sanode.search.equations.problem import Chart, Point, Problem
 from sanode.search.equations.task import Solution, Task
 
-# In the data's unit of time, in which a cycle takes about 2π. Longer runs may be chaotic.
-_LONG_RUN = 20.0
-_FIRST_COUNTS = (3, 24, 200)
+# Steps an interval, of which more are tried while the RMS residual is beyond the next figure.
+_FIRST_COUNTS, _ASTRAY = (3, 24, 200), 100.0
 # The weights of a jump between segments. With the last, a chain of them is one solution.
 _SOFT, _STIFF, _RIGID = 2.0, 30.0, 1000.0
 # An exact step is short enough for its derivatives if the fastest rate times it is below this.
@@ -52,10 +52,6 @@ RELEASED = Effort(6, 25, 0.01, 0.1, 1e-4, logarithms=False)
 _FINAL = Effort(15, 40, 1e-6, 1e-3, 1e-7, logarithms=False)
 
 
-def is_long(task: Task) -> bool:
-    return task.data.span > _LONG_RUN * task.data.unit
-
-
 def followed(task: Task, values: Array, guided: bool) -> Solution | None:
     """The paths from these values. If `guided`, each sample resets the state that it measures.
 
@@ -68,6 +64,7 @@ def followed(task: Task, values: Array, guided: bool) -> Solution | None:
     gain = np.zeros((field.dim, data.columns))
     for column, state in task.mechanism.statement.measured.items():
         gain[state, column] = guided and not gain[state].any()
+    found: Solution | None = None
     for count in _FIRST_COUNTS:
         counts = np.full(len(data.t), count)
         track = data.track(field.encoding, task.timing, counts)
@@ -78,24 +75,31 @@ def followed(task: Task, values: Array, guided: bool) -> Solution | None:
         misses = np.where(task.seen, data.x - rollout.shown, 0.0)
         paths = rollout.states[block.nodes] + misses @ gain.T
         misfit = float(np.sqrt(np.sum((misses / data.scale) ** 2) / data.size))
-        if math.isfinite(misfit) and np.abs(paths).max() < 1e100:
-            return Solution(values, paths, task.first_deviations(), misfit=misfit)
-    return None
+        before = found.misfit if found else math.inf
+        if misfit < before and np.abs(paths).max() < 1e100:
+            found = Solution(values, paths, task.first_deviations(), misfit=misfit)
+        if found and (found.misfit < _ASTRAY or before / 2 < misfit < 2 * before):
+            break
+    return found
 
 
 def descended(
     task: Task, values: Array, segments: bool, logarithms: bool, watch: Watch
 ) -> Solution | None:
-    """Near enough to compare with other starts. None if the equations cannot be integrated."""
-    found = None if segments or is_long(task) else followed(task, values, guided=False)
-    if found is None:
-        found, length = followed(task, values, guided=True), FIRST_LENGTH * task.data.unit
-        for longer, continuity in ((1, _SOFT), (3, _SOFT), (3, _STIFF)):
-            found = found and replace(found, length=longer * length, continuity=continuity)
+    """Near enough to compare with other starts. None if the equations cannot be integrated.
+
+    It begins on `segments` or on whole runs, and takes the other way if that one fails.
+    """
+    for short in (True, False) if segments or task.is_long else (False, True):
+        found = followed(task, values, guided=short)
+        for longer, continuity in ((1, _SOFT), (3, _SOFT), (3, _STIFF)) if short else ():
+            length = longer * FIRST_LENGTH * task.data.unit
+            found = found and replace(found, length=length, continuity=continuity)
             found = found and settled(task, found, replace(_SEGMENTS, logarithms=logarithms), watch)
-        found = found if is_long(task) else found and replace(found, length=math.inf)
-    found = found and settled(task, found, replace(_ROUGH, logarithms=logarithms), watch)
-    return found and (settled(task, found, RELEASED, watch) or found)
+        found = found if task.is_long else found and replace(found, length=math.inf)
+        if found := found and settled(task, found, replace(_ROUGH, logarithms=logarithms), watch):
+            return settled(task, found, RELEASED, watch) or found
+    return None
 
 
 def polished(task: Task, found: Solution, watch: Watch) -> Solution:
@@ -166,7 +170,7 @@ def _point(problem: Problem, found: Solution, logarithms: bool, floor: Array | f
     return chart.point(chart.coordinates(values))
 
 
-def _first_fit(problem: Problem, found: Solution, logarithms: bool) -> Fit[Point]:
+def _first_fit(problem: Problem, found: Solution, logarithms: bool) -> Fit[Any]:
     point = _point(problem, found, logarithms)
     fit = problem.evaluate(point)
     linear = problem.task.is_constant & ~point.chart.logarithmic
@@ -181,7 +185,7 @@ def _first_fit(problem: Problem, found: Solution, logarithms: bool) -> Fit[Point
     return Fit(point, [replace(fit.blocks[0], field=point)], fit.cost)
 
 
-def _reached(problem: Problem, fit: Fit[Point], found: Solution, effort: Effort) -> Solution:
+def _reached(problem: Problem, fit: Fit[Any], found: Solution, effort: Effort) -> Solution:
     task, (paths, shown) = problem.task, problem.followed(fit)
     misses = ((shown - task.data.x) / task.data.scale)[task.seen]
     misfit = float(np.sqrt(np.mean(misses**2)))

@@ -164,7 +164,7 @@ class Mechanism:
         """`origin` and `scale` are those of the states, of the time and of the inputs."""
         timeless = [np.delete(part, len(self.statement.states)) for part in (origin, scale)]
         rate = self.rate.map(common, *((origin, scale) if self.uses_time else timeless))
-        output = self.output and self.output.map(common, *timeless)
+        output = None if self.output is None else self.output.map(common, *timeless)
         return Field(rate, output, "linear" if self.uses_time else "autonomous")
 
     def _names(self, builder: TapeBuilder, variables: Sequence[str]) -> dict[str, int]:

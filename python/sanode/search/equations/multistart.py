@@ -9,11 +9,15 @@ import numpy as np
 from sanode.checks import Array
 from sanode.fitting.tally import Tally
 from sanode.network.threads import single_threaded_blas
-from sanode.search.equations.descent import descended, followed, is_long
+from sanode.search.equations.descent import descended, followed
 from sanode.search.equations.task import Solution, Task
 from sanode.search.evaluation import Meter
 
 _BATCH, _MOST_STARTS = 4, 200
+# So many starts in a row find nothing better, before a fit that few reach is believed.
+_PATIENCE = 48
+# An RMS residual, over the columns' standard deviations.
+_EXPLAINS = 0.9
 # In the trainer's seconds of work: for one descent, and for all.
 _MOST_WORK_EACH, _MOST_WORK = 10.0, 40.0
 # The standard deviations of the draws about the guesses, in decades.
@@ -41,8 +45,14 @@ class Starts:
     @property
     def is_settled(self) -> bool:
         """Whether the best fit is reached so often that a better one would have shown."""
-        hits = len(self.best)
-        return hits >= 20 or hits >= max(3, len(self.found) / 2)
+        best, tried = self.best, len(self.found)
+        if len(best) < 2:
+            return False
+        # Where the model is no better than the mean, the likelihood is flat and all starts agree.
+        if best[0].misfit > _EXPLAINS:
+            return tried >= _PATIENCE
+        usual = len(best) >= min(max(3, 0.75 * tried), max(8, tried / 2))
+        return usual or tried - self.found.index(best[0]) >= _PATIENCE
 
 
 def tie(task: Task) -> float:
@@ -128,7 +138,7 @@ def _rescaled(task: Task, guesses: Array) -> Array:
     if 0.01 < factor < 100:
         return guesses
     with np.errstate(all="ignore"):
-        old, new = (followed(task, values, is_long(task)) for values in (guesses, moved))
+        old, new = (followed(task, values, task.is_long) for values in (guesses, moved))
     return moved if new and (old is None or new.misfit < old.misfit) else guesses
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.data.noise import estimate_noise
-from sanode.data.phrases import counted, listed
+from sanode.data.phrases import listed
 from sanode.data.trajectories import Trajectories
 from sanode.fitting.estimate import Estimate
 from sanode.fitting.frame import root_mean_square
@@ -110,6 +110,10 @@ class Outcome:
     def _statement(self) -> Statement:
         return self.task.mechanism.statement
 
+    @property
+    def _segments(self) -> int:
+        return max(round(self.task.data.span / self.solution.length), 1)
+
     @cached_property
     def _measured(self) -> tuple[Estimate, TrainingData]:
         """Without the rows that were added for the starts."""
@@ -117,7 +121,8 @@ class Outcome:
         assert estimate.counts is not None
         firsts = np.array([self.data.measured[run][0][0] for run in data.sources])
         kept = data.t >= np.repeat(firsts, np.diff(data.edges))
-        runs = [(t[own], x[own]) for (t, x), own in zip(data.runs, data.by_run(kept), strict=True)]
+        pairs = zip(data.runs, firsts, strict=True)
+        runs = [(t[t >= first], x[t >= first]) for (t, x), first in pairs]
         estimate = replace(estimate, paths=estimate.paths[kept], counts=estimate.counts[kept])
         return estimate, replace(data, runs=runs)
 
@@ -161,6 +166,7 @@ class Outcome:
             "measurements": data.size,
             "starts": len(self.starts.found),
             "starts_at_best": len(self.starts.best),
+            "segments": self._segments,
             "alternatives": tuple(self._named(rival) for rival in self._rivals),
         }
 
@@ -171,8 +177,7 @@ class Outcome:
             for k, name in enumerate(statement.shared)
         }
         for k, name in enumerate(statement.per_run):
-            own = (task.by_run(part)[:, k].copy() for part in (values, errors))
-            found[name] = Estimated(*own, per_run=True)  # type: ignore[misc]
+            found[name] = Estimated(task.by_run(values)[:, k], task.by_run(errors)[:, k], True)
         return {name: found[name] for name in statement.bounds}
 
     @cached_property
@@ -219,10 +224,10 @@ class Outcome:
         if self._statement.start:
             when = f"{self.data.time_name} = {firsts[0]:g}" * bool(np.ptp(firsts) == 0)
             notes.append(f"The given start holds at {when or 'the beginning of each run'}.")
-        if math.isfinite(self.solution.length):
-            segments = counted(len(data.cut(self.solution.length)[0]), "linked segment")
+        if self._segments > 1:
             notes.append(
-                f"One solution is too sensitive to its start to follow a whole run, as in chaos. "
-                f"The errors and the likelihood are those of about {segments}."
+                "One solution is too sensitive to its start to follow a whole run, as in chaos. "
+                "The errors and the likelihood are those of about "
+                f"{self._segments} linked segments."
             )
         return notes

@@ -11,6 +11,7 @@ from sanode.checks import Array
 from sanode.data.phrases import listed
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
+from sanode.fitting.knowledge import Knowledge
 from sanode.fitting.tally import Tally, TimeUp, checked_time_limit
 from sanode.fitting.training_data import TrainingData
 from sanode.jobs.executors import Venue
@@ -23,7 +24,6 @@ from sanode.search.equations.multistart import Starts, explored, first_guesses
 from sanode.search.equations.outcome import AsGiven, Outcome
 from sanode.search.equations.task import NOISE_MODELS, Solution, Task
 from sanode.search.folds import Portions
-from sanode.search.known import knowledge
 from sanode.strategies import data_checks, holdout
 from sanode.systems.system import Constant, System
 
@@ -74,7 +74,10 @@ def fit_system(
     count = None if starts is None else checks.whole_number("starts", starts, most=_MOST_STARTS)
     if validation is not None:
         validation = data_checks.checked_validation(validation, given)
-    venue, surveyed = Venue(scheduler, workers, executor), AsGiven(given, knowledge(given, between))
+    venue, surveyed = (
+        Venue(scheduler, workers, executor),
+        AsGiven(given, Knowledge(doses=between == "impulse")),
+    )
     portions = Portions(surveyed, None)
     whole = _training_data(
         portions, _start_times(given, options.start_time(start), statement.start)
@@ -92,7 +95,7 @@ def fit_system(
             elif split is not None and tally.stop is None:
                 tally.show("Forecasting the held-out data", None)
                 part = fitting.on_part(outcome, split.kept)
-                score = part and split.score(part.model())
+                score = None if part is None else split.score(part.model())
         tally.show("Measuring the errors", None)
         model = data_checks.despite_ctrl_c(lambda: outcome.reported(split, score, tally))
     data_checks.announce(model.report)

@@ -16,6 +16,8 @@ from sanode.network.kernels.runge_kutta import Indices
 from sanode.search.equations.mechanism import UNBOUNDED, Mechanism
 
 NOISE_MODELS = ("column", "equal", "relative")
+# A run with more swings than this, from half a standard deviation below to as far above.
+_MANY_SWINGS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,16 @@ class Task:
     @cached_property
     def seen(self) -> np.ndarray:
         return ~np.isnan(self.data.x)
+
+    @cached_property
+    def is_long(self) -> bool:
+        """Whether a run swings so often that it may be chaotic, or a fit out of phase with it."""
+        for _, x in self.data.runs:
+            for column in ((x - self.data.frame.centre[: x.shape[1]]) / self.data.scale).T:
+                sides = np.sign(column[np.abs(column) > 0.5])
+                if np.count_nonzero(np.diff(sides)) > _MANY_SWINGS:
+                    return True
+        return False
 
     @cached_property
     def bounds(self) -> Array:

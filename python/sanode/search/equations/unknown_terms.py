@@ -14,7 +14,7 @@ import numpy as np
 from sanode.checks import Array
 from sanode.fitting.frame import centre_and_scale, root_mean_square
 from sanode.fitting.trainer import Watch
-from sanode.search.equations.descent import RELEASED, followed, is_long, linearized, settled
+from sanode.search.equations.descent import RELEASED, followed, linearized, settled
 from sanode.search.equations.mechanism import Filling, Mechanism, Statement
 from sanode.search.equations.multistart import Starts
 from sanode.search.equations.task import Solution, Task
@@ -86,7 +86,7 @@ def with_networks(
     blank: Task, rough: Solution, explore: Callable[[Task, Array], Starts], guesses: Array
 ) -> Starts:
     """Trained from the `rough` fit without them, and from the user's own `guesses`."""
-    path = followed(blank, guesses, guided=True) if not is_long(blank) else None
+    path = followed(blank, guesses, guided=True) if not blank.is_long else None
     path = rough if path is None or rough.misfit < 0.3 else path
     fillings = {}
     for name, size in _sizes(blank, path).items():
@@ -192,7 +192,8 @@ class _Library:
         wide = settled(
             loose, replace(self.network, values=values), replace(RELEASED, rounds=2), watch
         )
-        found, tried = [], [[-1]]
+        found: list[tuple[Task, Solution]] = []
+        tried = [[-1]]
         while wide is not None and len(found) < _RESELECTIONS:
             kept, coefficients = self._selected(wide, tried[-1] if found else [])
             if kept in tried:
