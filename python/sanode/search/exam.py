@@ -25,7 +25,9 @@ _LONGEST_LEAD, _LEAD_IN = 500.0, 10.0
 _LEAD_IN_ROWS = 100
 # A forecast that is this many standard deviations off is lost, and counts no further.
 _LOST = 2.0
-_MOST_FILTERED_STATES, _MOST_NODES = 80, 100_000
+# With more states a filter is too dear to tune, and with more columns too dear to run at all.
+_MOST_STATES_TO_TUNE, _MOST_FILTERED = 48, 80
+_MOST_NODES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +96,9 @@ class Exam:
             memories = [4 * training.span, training.unit / 2]
         if thorough:
             memories += list(training.interval * 4.0 ** np.arange(-2, 6))
-        if estimate.gain.size or estimate.field.dim > _MOST_FILTERED_STATES:
-            memories = [math.inf if estimate.gain.size else 0.0]
+        if estimate.gain.size or not observer.memory:
+            memories = [observer.memory]
+        memories = memories[: 1 if estimate.field.dim > _MOST_STATES_TO_TUNE else None]
         tried = [replace(observer, memory=memory) for memory in memories]
         found = [(self.errors(estimate, one), one) for one in tried]
         return min(found, key=lambda pair: pair[0].losses(training.is_driven)[0])
@@ -159,6 +162,5 @@ def observer_of(estimate: Estimate, data: TrainingData) -> Observer:
         if data.interval > 100 * step:
             stepper, step = "rosenbrock", min(data.interval, data.unit) / 16
     gain = estimate.gain.ravel() if estimate.gain.size else None
-    return Observer(
-        noise, spreads, data.unit, math.inf, lead_in, step, stepper, gain, data.interval
-    )
+    memory = 0.0 if gain is None and columns > _MOST_FILTERED else math.inf
+    return Observer(noise, spreads, data.unit, memory, lead_in, step, stepper, gain, data.interval)

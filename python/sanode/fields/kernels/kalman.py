@@ -58,8 +58,10 @@ def _variance(seen: Array, j: int, covariance: Array, gain: Array) -> float:
     """That of column j, whose gradient is lane 0 of seen[j]. `gain` gets its covariances."""
     for a in range(gain.size):
         gain[a] = 0.0
-        for b in range(seen.shape[1]):
-            gain[a] += covariance[a, b] * seen[j, b, 0]
+    for b in range(seen.shape[1]):
+        factor = seen[j, b, 0]
+        for a in range(gain.size if factor != 0.0 else 0):
+            gain[a] += factor * covariance[b, a]
     variance = 0.0
     for b in range(seen.shape[1]):
         variance += gain[b] * seen[j, b, 0]
@@ -71,28 +73,33 @@ def _absorb(miss: float, variance: float, x: Array, covariance: Array, gain: Arr
     """Condition on one measurement. `variance` is that of the `miss`."""
     for a in range(x.size):
         x[a] += gain[a] * miss / variance
+        share = gain[a] / variance
         for b in range(x.size):
-            covariance[a, b] -= gain[a] * gain[b] / variance
+            covariance[a, b] -= share * gain[b]
 
 
 @called
 def _carry(step: Array, reach: Indices, covariance: Array, half: Array) -> None:
     """P ← ΦPΦᵀ, where Φ is lane 0 of `step` on the state and the identity beyond it."""
     dim, size = half.shape
-    for a in range(dim):
-        for b in range(size):
-            half[a, b] = 0.0
-        for j in range(reach[a, 0], reach[a, 1]):
-            factor = step[a, j, 0]
+    # Twice P ← (ΦP)ᵀ, so that every inner loop runs along a row.
+    for _ in range(2):
+        for a in range(dim):
             for b in range(size):
-                half[a, b] += factor * covariance[j, b]
-    for a in range(dim):
-        for b in range(a, size):
-            entry = 0.0 if b < dim else half[a, b]
-            if b < dim:
-                for j in range(reach[b, 0], reach[b, 1]):
-                    entry += half[a, j] * step[b, j, 0]
-            covariance[a, b] = covariance[b, a] = entry
+                half[a, b] = 0.0
+            for j in range(reach[a, 0], reach[a, 1]):
+                factor = step[a, j, 0]
+                for b in range(size):
+                    half[a, b] += factor * covariance[j, b]
+        for a in range(dim, size):
+            for b in range(dim):
+                covariance[b, a] = covariance[a, b]
+        for a in range(dim):
+            for b in range(size):
+                covariance[b, a] = half[a, b]
+    for a in range(size):
+        for b in range(a):
+            covariance[a, b] = covariance[b, a]
 
 
 @called

@@ -110,6 +110,11 @@ class Polynomial(Child):
     def label(self) -> str:
         return f"degree {self.degree}"
 
+    @property
+    def handicap(self) -> float:
+        """Powers grow without bound under inputs that are new, where neurons level off."""
+        return CLEAR / 2
+
     def grow(self, parent: Estimate, data: TrainingData, watch: Watch) -> Estimate | None:
         start = _whitened(self.parent, parent, data)
         body = start.field.rate

@@ -16,14 +16,23 @@ from sanode.fitting.trainer import Stage, Watch, linearized, train
 from sanode.fitting.training_data import TrainingData
 from sanode.network.drive import Timing
 from sanode.search.candidate import FIRST_LENGTH, Candidate, same_stage, simulation_stage
+from sanode.search.families.dense import Dense
 from sanode.search.families.linear import best_linear
 from sanode.search.standings import CLEAR, EXACT, Proposal, Standings, Trial
 from sanode.search.terms import exponentials, kinks, quotients, waves
 from sanode.search.terms.admissible import Rules
-from sanode.search.terms.monomials import count_of_monomials
+from sanode.search.terms.monomials import count_of_monomials, monomials
 from sanode.search.terms.regression import sparse_terms
 from sanode.search.terms.selection import Subsets, prices_of
-from sanode.search.terms.term import Entry, Shape, Term, as_terms, shapes_in, term_origins
+from sanode.search.terms.term import (
+    Entry,
+    Shape,
+    Term,
+    as_terms,
+    shapes_in,
+    term_origins,
+    values_of,
+)
 from sanode.search.terms.weak_form import WeakForm
 
 SHAPES = (waves.shapes, exponentials.shapes, quotients.shapes, kinks.shapes)
@@ -47,7 +56,8 @@ class LawEstimate(Estimate):
 class Law(Candidate):
     """Monomials up to a `degree`, with or without the other `shapes`.
 
-    In a law of the `second_order`, each column's rate of change is a hidden state.
+    In a law of the `second_order`, each column's rate of change is a hidden state. With a parent,
+    the terms are chosen from the parent's.
     """
 
     degree: int
@@ -60,6 +70,8 @@ class Law(Candidate):
         return f"a law of degree {self.degree}" + ", and other terms" * self.shapes
 
     def fit(self, data: TrainingData, parent: Estimate | None, watch: Watch) -> Estimate | None:
+        if parent is not None:
+            return self._pruned(parent, data, watch)
         paths = np.hstack([data.whole, _rates(data)]) if self.second_order else data.whole
         dim, origins = paths.shape[1], self._origins(data)
         weak, components = WeakForm(data, paths, self.timing, origins), self._components(data)
@@ -99,6 +111,17 @@ class Law(Candidate):
         if found.misfit < EXACT:
             found = train(found, data, [replace(same_stage(found, 10), floor=_ROUNDING)], watch)
         return found
+
+    def _pruned(self, dense: Estimate, data: TrainingData, watch: Watch) -> Estimate:
+        """From a field with every term. Shooting finds that on samples too coarse for integrals."""
+        rate, points, origins = dense.field.rate, dense.points(data), self._origins(data)
+        library = monomials(len(origins), self.degree)
+        features = values_of(library, points - origins)
+        sizes = root_mean_square(features) + 1e-300
+        values = np.linalg.lstsq(features / sizes, rate.evaluated(points, rate.size)[0])[0]
+        entries = [(j, term) for j in range(rate.size) for term in library]
+        start = self._with(LawEstimate(**vars(dense)), entries, (values.T / sizes).ravel(), data)
+        return self._settled(train(start, data, [same_stage(dense, 3)], watch), data, watch)
 
     def _origins(self, data: TrainingData) -> Array:
         places = [data.columns] * (data.columns * self.second_order)
@@ -215,9 +238,10 @@ def _rates(data: TrainingData) -> Array:
 
 def _is_final(leader: Trial, data: TrainingData) -> bool:
     """Whether it is a law that is exact, or explains all with so few terms that none is shorter."""
-    few = leader.estimate.size <= 3 * leader.estimate.field.dim and data.size > 1000
+    few = leader.estimate.size <= 3 * leader.estimate.field.dim
+    sure = leader.is_exact and (few or data.columns > 1)
     return isinstance(leader.candidate.form, Law) and (
-        leader.is_exact or (leader.explains_all and few)
+        sure or (leader.explains_all and few and data.size > 1000)
     )
 
 
@@ -225,6 +249,9 @@ def propose(standings: Standings) -> Iterator[Proposal]:
     data, leader, linear = standings.data, standings.leader, best_linear(standings)
     if not standings.brief.allows_terms or (leader and _is_final(leader, data)):
         return
+    form = leader.candidate.form if leader else None
+    if isinstance(form, Dense) and form.degree > 1 and not (form.hidden or form.width):
+        yield 1, Law(form, form.degree, False, False, form.timing)
     # With inputs, the linear models come first, since they find the timing.
     timings = [c.timing for c in standings.tried if isinstance(c, Law)][:1]
     timing = (timings or [linear.estimate.timing if linear else standings.brief.timing])[0]

@@ -1,0 +1,119 @@
+"""The search as a whole, on plants whose equations are known."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm
+from scipy.signal import lfilter
+
+import sanode
+from sanode import InputError, SanodeWarning, Trajectories
+from sanode.search.families.laws import Law
+from sanode.search.families.linear import Linear
+from sanode.search.standings import Trial, chosen
+
+pytestmark = pytest.mark.filterwarnings("ignore::sanode.SanodeWarning")
+
+
+def lag(seed, colour=0.0, noise=0.0, rows=1000):
+    """x′ = u − x under steps, with AR(1) noise."""
+    rng = np.random.default_rng(seed)
+    u, pole = np.repeat(rng.uniform(-1, 1, rows // 10), 10), np.exp(-0.1)
+    x = lfilter([0, 1 - pole], [1, -pole], u)
+    errors = lfilter([1], [1, -colour], rng.normal(size=rows))
+    x += noise * x.std() * errors / errors.std()
+    return Trajectories(0.1 * np.arange(rows), x, ["x"], inputs=u, input_names=["u"])
+
+
+@pytest.mark.parametrize(("seed", "stiffness"), [(0, 25.0), (1, 4.0)])
+def test_an_unstable_plant_is_found_under_feedback(seed, stiffness):
+    rng, motion = np.random.default_rng(seed), np.array([[0, 1, 0], [stiffness, -0.5, 8], [0] * 3])
+    step, rows = expm(0.02 * motion)[:2], [np.zeros(3)]
+    for push in np.repeat(rng.normal(0, 0.2, 60), 10):
+        x = step @ rows[-1]
+        rows.append([*x, push - (stiffness + 20) / 8 * x[0] - 0.8 * x[1]])
+    rows = np.array(rows)
+    x = rows[:, :2] + 1e-3 * rows[:, :2].std(axis=0) * rng.normal(size=(len(rows), 2))
+    model = sanode.fit(Trajectories(0.02 * np.arange(len(x)), x, inputs=rows[:, 2]))
+    falling = expm(0.3 * motion)[:2, 0] * 0.02
+    assert model.predict([0.02, 0], [0, 0.3], [0])[-1] == pytest.approx(falling, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_coloured_noise_is_not_fitted_by_a_network(seed):
+    model = sanode.fit(lag(seed, colour=0.9, noise=0.1))
+    assert model.field.is_linear
+    settled = model.forecast(lag(9), [99.9, 120], inputs=[0.5])[-1]
+    assert settled == pytest.approx([0.5], abs=0.05)
+
+
+@pytest.mark.parametrize("crash", [np.linalg.LinAlgError, ValueError, FloatingPointError])
+@pytest.mark.parametrize("family", [Law, Linear])
+def test_a_candidate_that_crashes_does_not_end_the_fit(family, crash, monkeypatch):
+    calls = []
+
+    def crashing(*_):
+        calls.append(1)
+        raise crash("the numbers are too hard")
+
+    monkeypatch.setattr(family, "fit", crashing)
+    model = sanode.fit_field(lag(0, rows=300), hidden=0)
+    assert calls
+    assert model.predict([0.0], [0, 1], [1.0])[-1] == pytest.approx([1 - np.exp(-1)], rel=1e-3)
+
+
+@pytest.mark.parametrize(("columns", "hidden"), [(250, None), (3, 64)])
+def test_a_large_field_takes_no_steps_past_the_time_limit(columns, hidden):
+    data = Trajectories(np.arange(300.0), np.random.default_rng(0).normal(size=(300, columns)))
+    with pytest.warns(SanodeWarning) as caught:
+        model = sanode.fit_field(data, hidden, time_limit=1e-3)
+    assert any("time limit" in str(warning.message) for warning in caught)
+    assert model.report.steps == 0 and not model.report.success
+
+
+def test_hidden_states_count_towards_the_limit_on_states():
+    data = Trajectories(np.arange(300.0), np.random.default_rng(0).normal(size=(300, 200)))
+    with pytest.raises(InputError, match="200 columns and 57 hidden states"):
+        sanode.fit(data, hidden=57)
+
+
+def lorenz(t, x):
+    return [10 * (x[1] - x[0]), x[0] * (28 - x[2]) - x[1], x[0] * x[1] - 8 / 3 * x[2]]
+
+
+def thomas(t, x):
+    return np.sin(np.roll(x, -1)) - 0.19 * x
+
+
+def gompertz(t, x):
+    return -0.3 * x * np.log(x / 7)
+
+
+@pytest.mark.parametrize(
+    ("rhs", "start", "span", "rows", "noise", "terms", "accuracy"),
+    [
+        (lorenz, [-8, 8, 27], 15, 1500, 0.01, 7, 0.02),
+        (thomas, [0.1, 2, -1], 150, 1000, 0.0, 6, 1e-6),
+        (gompertz, [0.3], 15, 150, 0.0, 2, 1e-6),
+    ],
+)
+def test_a_law_keeps_its_own_terms_and_no_others(rhs, start, span, rows, noise, terms, accuracy):
+    t = np.linspace(0, span, rows)
+    x = solve_ivp(rhs, (0, span), start, "DOP853", t, rtol=1e-12, atol=1e-12).y.T
+    noisy = x + noise * x.std(axis=0) * np.random.default_rng(0).normal(size=x.shape)
+    rate = sanode.fit_field(Trajectories(t, noisy)).field.rate
+    assert (len(rate.coefficients), rate.width) == (terms, 0)
+    truth = np.array([rhs(0, point) for point in x])
+    assert np.abs(rate.evaluated(x, rate.size)[0] - truth).max() < accuracy * np.abs(truth).max()
+
+
+def trial(complexity, losses):
+    found = Trial(None, [], None, np.array([np.mean(losses), *losses]), False)
+    vars(found)["complexity"] = complexity
+    return found
+
+
+def test_the_simpler_model_wins_only_within_the_noise_of_the_comparison():
+    simple, blocks = trial(3, np.zeros(8)), np.tile([-0.1, 0.1], 4)
+    assert chosen([trial(60, blocks - 0.2), simple]) is simple
+    assert chosen([surely := trial(60, blocks / 100 - 0.2), simple]) is surely
