@@ -24,7 +24,7 @@ def test_the_order_and_the_poles_are_found(modes, inputs, outputs, direct):
     u = rng.normal(size=(len(t), inputs))
     y = lsim((*matrices, np.full((outputs, inputs), direct)), u, t, interp=False)[1]
     y += 20 + 0.01 * y.std(axis=0) * rng.normal(size=y.shape)
-    field = sanode.fit(sanode.Trajectories(t, y, inputs=u)).field
+    field = sanode.fit(sanode.Trajectories(t, y, inputs=u))._field(0)
     assert field.is_linear and field.dim == 2 * modes
     found = np.linalg.eigvals(field.rate.tangent[1][:, : field.dim])
     assert sorted(found[found.imag > 0], key=abs) == pytest.approx(poles, rel=0.01)

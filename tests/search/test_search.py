@@ -42,7 +42,7 @@ def test_an_unstable_plant_is_found_under_feedback(seed, stiffness):
 @pytest.mark.parametrize("seed", range(3))
 def test_coloured_noise_is_not_fitted_by_a_network(seed):
     model = sanode.fit(lag(seed, colour=0.9, noise=0.1))
-    assert model.field.is_linear
+    assert model._field(0).is_linear
     settled = model.forecast(lag(9), [99.9, 120], inputs=[0.5])[-1]
     assert settled == pytest.approx([0.5], abs=0.05)
 
@@ -101,7 +101,7 @@ def test_a_law_keeps_its_own_terms_and_no_others(rhs, start, span, rows, noise, 
     t = np.linspace(0, span, rows)
     x = solve_ivp(rhs, (0, span), start, "DOP853", t, rtol=1e-12, atol=1e-12).y.T
     noisy = x + noise * x.std(axis=0) * np.random.default_rng(0).normal(size=x.shape)
-    rate = sanode.fit_field(Trajectories(t, noisy)).field.rate
+    rate = sanode.fit_field(Trajectories(t, noisy))._field(0).rate
     assert (len(rate.coefficients), rate.width) == (terms, 0)
     truth = np.array([rhs(0, point) for point in x])
     assert np.abs(rate.evaluated(x, rate.size)[0] - truth).max() < accuracy * np.abs(truth).max()

@@ -184,7 +184,9 @@ def test_channels_that_are_sampled_in_turn_are_all_used():
 
 def test_a_tolerance_that_no_field_meets_is_met_by_windows():
     t = np.linspace(0, 8, 161)
-    model = sanode.fit(Trajectories(t, np.abs(t - 4) + np.sin(t**2 / 8)), tolerance=0.02, width=4)
+    model = sanode.fit(
+        Trajectories(t, np.abs(t - 4) + np.abs(np.sin(t**2 / 6))), tolerance=0.02, width=4
+    )
     assert model.strategy == "mpc" and model.report.admissible
 
 

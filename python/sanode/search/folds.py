@@ -96,6 +96,8 @@ class Portions:
         )
         noisy = (data.noise / data.frame.scale).max() > _SOLVED
         scant = edges[-1] < (_SCANT_DRIVEN_ROWS if self.is_driven else _SCANT_FREE_ROWS * noisy)
+        # Over many scales of time, each stretch shows other dynamics.
+        scant &= not data.spans_many_scales
         for shares in _OTHER_STRETCHES if scant and split.source is data else ():
             training, held = [], []
             for piece, first in zip(pieces, edges, strict=False):

@@ -13,6 +13,7 @@ from sanode.fitting.training_data import TrainingData
 from sanode.forecasting.observer import Observer
 from sanode.network.drive import Timing
 from sanode.search.candidate import Candidate
+from sanode.search.linear.state_space import has_feedthrough
 
 # Differences in the logarithm of the error: one that no user would miss, and a clear one.
 SLIGHT, CLEAR = 0.03, 0.3
@@ -82,12 +83,13 @@ class Trial:
     def complexity(self) -> float:
         """Its weights. Hidden states count too, since one sample then no longer gives a start."""
         late = np.count_nonzero(self.estimate.timing.dead_times)
-        # Steps are likely held between samples, and other inputs likely smooth.
+        # Steps are likely held between samples, other inputs smooth, and few act on a column at once.
         odd = (self.estimate.timing.between == "hold") != self.inputs_are_steps
+        oddities = int(odd) + has_feedthrough(self.estimate)
         return (
             (max(self.estimate.size, 1) / self.candidate.members + late)
             * (2 if self.hidden else 1)
-            * (1.3 if odd else 1)
+            * 1.3**oddities
         )
 
     def noise_beside(self, other: "Trial") -> float:

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sanode.checks import Array
 from sanode.fields.field import Field
 from sanode.fields.maps import Map
+from sanode.fields.terms import Terms
 from sanode.fitting.estimate import Estimate
 from sanode.fitting.trainer import Stage, Watch, train
 from sanode.fitting.training_data import TrainingData
@@ -24,6 +26,8 @@ MOST_DENSE_TERMS = 400
 # In the data's unit of time: segments on which a field follows given paths without bad minima.
 SHORT_LENGTH = 0.4
 _FIRST_WIDTH, _MOST_STATES = 16, 6
+# With more, even a full linear field takes seconds, and may have more weights than data.
+_MANY_STATES = 48
 # A forecast error, in standard deviations, that a missing mode would leave.
 _ROUGH = 0.03
 # Numbers of hidden states are tried this far past the last that gained.
@@ -32,6 +36,8 @@ _PATIENCE = 2
 
 @dataclass(frozen=True)
 class Dense(Candidate):
+    """Of `degree` 0, each state's rate depends on that state alone."""
+
     hidden: int
     degree: int
     width: int
@@ -57,6 +63,8 @@ class Dense(Candidate):
             np.insert(data.frame.scale, places, 1.0),
         )
         origins, library = round_centres(centre, scale), monomials(len(scale), self.degree)
+        if not self.degree:
+            return self._uncoupled(data, paths, Map.zero(dim, centre, scale), watch)
         terms, _ = as_terms([(j, term) for j in range(dim) for term in library], origins)
         # Paths of many states lie near a surface, off which a regression on all terms runs wild.
         linear = WeakForm(data, paths, self.timing, origins).coefficients(
@@ -76,6 +84,15 @@ class Dense(Candidate):
         ]
         return train(start, data, stages, watch)
 
+    def _uncoupled(self, data: TrainingData, paths: Array, body: Map, watch: Watch) -> Estimate:
+        """Each state relaxes to its mean, at the rate of its own first-order autoregression."""
+        own = paths - body.origin[: body.size]
+        alike = np.sum(own[1:] * own[:-1], axis=0) / (np.sum(own**2, axis=0) + 1e-300)
+        terms = Terms.affine(body.origin, np.eye(body.size, body.arguments + 1, dtype=bool))
+        body = body.with_terms(terms, np.log(np.clip(alike, 0.1, 1)) / data.interval)
+        start = Estimate(Field(body), paths, self.timing, misfit=0.1).believing(data)
+        return train(start, data, [Stage(SHORT_LENGTH * data.unit, 0)], watch)
+
 
 def propose(standings: Standings) -> Iterator[Proposal]:
     data, brief, leader = standings.data, standings.brief, standings.leader
@@ -84,6 +101,11 @@ def propose(standings: Standings) -> Iterator[Proposal]:
         return Dense(None, hidden, degree, width, brief.timing, brief.activation, brief.seed)
 
     # There must be some field to return, however few the data or short the time.
+    size = data.columns + (brief.hidden or 0)
+    if size > _MANY_STATES:
+        yield -1, dense(brief.hidden or 0, 0)
+        if len(data.t) < 2 * size:
+            return
     yield 0, dense(brief.hidden or 0, 1)
     if data.is_driven or leader is None or standings.is_settled:
         return
