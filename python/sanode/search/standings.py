@@ -83,7 +83,7 @@ class Trial:
     def complexity(self) -> float:
         """Its weights. Hidden states count too, since one sample then no longer gives a start."""
         late = np.count_nonzero(self.estimate.timing.dead_times)
-        # Steps are likely held between samples, other inputs smooth, and few act on a column at once.
+        # Steps are likely held between samples, other inputs smooth, and few have feedthrough.
         odd = (self.estimate.timing.between == "hold") != self.inputs_are_steps
         oddities = int(odd) + has_feedthrough(self.estimate)
         return (
