@@ -59,7 +59,7 @@ def _usable_rows(model: "Model", run: Trajectories, when: float) -> tuple[Array,
     if t[-1] > when + max(1e-6 * np.diff(t).min(), 4 * np.spacing(abs(when))):
         raise InputError(
             f"The history goes on to t = {t[-1]:.12g}, past the first time asked for, "
-            f"{when:.12g}. Give times on the history's clock, from its last sample on."
+            f"{when:.12g}. Count times as the history does, from its last sample on."
         )
     model._check_span(t[-1:])
     rows = np.flatnonzero(t >= model._span[0])[-_LONGEST:]

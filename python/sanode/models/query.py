@@ -143,5 +143,5 @@ def _check_placed(model: "Model", origin: Origin | None) -> None:
     if origin and origin.dated and not (own and own.dated):
         checks.warn(
             f"The model knows no date for its time 0, so {origin} was taken for that. If it is "
-            "not, give the times as numbers on the model's clock, or fit data with dates."
+            "not, give the times as numbers, as in training, or fit data with dates."
         )

@@ -1,4 +1,4 @@
-"""Choosing among the strategies, by how their models forecast data that were kept back."""
+"""Choosing among the strategies, by how their models forecast data that were held out."""
 
 import inspect
 import math
@@ -49,7 +49,7 @@ _SPARSE_LAWS, _CHEAP_FIELDS, _FIRST_NETWORKS = 2, 39, 40
 
 
 def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
-    """`fit_field`, `fit_floquet` or `fit_mpc` with these options, judged on data that it kept back.
+    """`fit_field`, `fit_floquet` or `fit_mpc` with these options, judged on data that it held out.
 
     The report's first note says why "auto" chose as it did. An option that only one strategy has,
     such as `hidden`, `rho` or `horizon`, settles the choice. After `time_limit` seconds it returns
@@ -295,7 +295,7 @@ class _Choice:
             # A clock pins the phase, which flatters any regular cycle. So it must explain all.
             if forced < _FAR_BETTER * error and forced < good:
                 changes, error = {"encoding": "periodic"}, forced
-                reason += ", and a field with a clock of that period forecasts them best"
+                reason += ", and a field with that period in time forecasts them best"
         if self.split is not None and error > good:
             with self.limit.keeping(0.4):
                 field.explore()
