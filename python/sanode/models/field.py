@@ -30,7 +30,7 @@ from sanode.network.drive import Drive
 if TYPE_CHECKING:
     from sanode.network.module import SANODE
 
-# In the time that the state takes to move by its spread.
+# In the time that the state takes to move by its standard deviation.
 _LONGEST_SPAN = 1e8
 
 
@@ -244,7 +244,7 @@ class FieldModel(CompositeModel):
         if t[-1] - t[0] > _LONGEST_SPAN * self.observer.unit:
             raise InputError(
                 f"From t = {t[0]:.12g} to {t[-1]:.12g} is too long to follow a state that moves by "
-                f"its spread in about {self.observer.unit:.3g}. Check the unit of time."
+                f"a standard deviation in about {self.observer.unit:.3g}. Check the unit of time."
             )
 
     def _check_start(self, starts: Array, when: float) -> None:

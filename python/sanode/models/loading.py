@@ -82,7 +82,7 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Array]) -> Model:
                 **weights, activation=activation, encoding="autonomous", inputs=count
             )
             if readout.dim != fields[0].dim or readout.dim < len(names):
-                raise ValueError("its read-out and its field disagree in shape")
+                raise ValueError("its output map and its field disagree in shape")
             fields[0] = replace(fields[0], output=output_of(readout, len(names)))
         if observer is None or coverage is None:
             raise ValueError("a part is missing")
