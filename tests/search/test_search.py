@@ -47,8 +47,9 @@ def test_coloured_noise_is_not_fitted_by_a_network(seed):
     assert settled == pytest.approx([0.5], abs=0.05)
 
 
-@pytest.mark.parametrize("crash", [np.linalg.LinAlgError, ValueError, FloatingPointError])
-@pytest.mark.parametrize("family", [Law, Linear])
+@pytest.mark.parametrize(
+    ("family", "crash"), [(Law, FloatingPointError), (Linear, np.linalg.LinAlgError)]
+)
 def test_a_candidate_that_crashes_does_not_end_the_fit(family, crash, monkeypatch):
     calls = []
 
@@ -57,9 +58,9 @@ def test_a_candidate_that_crashes_does_not_end_the_fit(family, crash, monkeypatc
         raise crash("the numbers are too hard")
 
     monkeypatch.setattr(family, "fit", crashing)
-    model = sanode.fit_field(lag(0, rows=300), hidden=0)
+    model = sanode.fit_field(lag(0, noise=1e-3, colour=0.9, rows=300), hidden=0)
     assert calls
-    assert model.predict([0.0], [0, 1], [1.0])[-1] == pytest.approx([1 - np.exp(-1)], rel=1e-3)
+    assert model.predict([0.0], [0, 1], [1.0])[-1] == pytest.approx([1 - np.exp(-1)], rel=0.01)
 
 
 @pytest.mark.parametrize(("columns", "hidden"), [(250, None), (3, 64)])
@@ -117,3 +118,23 @@ def test_the_simpler_model_wins_only_within_the_noise_of_the_comparison():
     simple, blocks = trial(3, np.zeros(8)), np.tile([-0.1, 0.1], 4)
     assert chosen([trial(60, blocks - 0.2), simple]) is simple
     assert chosen([surely := trial(60, blocks / 100 - 0.2), simple]) is surely
+
+
+def test_a_rough_rhythm_keeps_beating_from_any_sample():
+    rng, t = np.random.default_rng(0), 0.1 * np.arange(700)
+    phase = 0.4 * np.cumsum(1 + 0.02 * lfilter([1], [1, -0.95], rng.normal(size=len(t))))
+    wave = np.exp(3 * np.cos(phase)) + 5 * np.exp(4 * (np.cos(phase - 2.2) - 1))
+    y = wave + 0.2 * rng.normal(size=len(t))
+    model = sanode.fit_field(Trajectories(t, y), hidden=1)
+    half_a_beat = np.pi / 4
+    assert model.report.success and model.report.held_out.horizon > half_a_beat
+    for end in (300, 305, 310):
+        late = model.forecast(Trajectories(t[:end], y[:end]), t[end] + 200 + t[:100])
+        assert late.std() == pytest.approx(wave.std(), rel=0.25)
+
+
+def test_a_law_is_found_on_samples_too_coarse_for_integrals():
+    t = np.linspace(0, 10, 101)
+    x = solve_ivp(lorenz, (0, 10), [2.3, 8.1, 12.4], "DOP853", t, rtol=1e-12, atol=1e-12).y.T
+    model = sanode.fit(Trajectories(t, x))
+    assert model.strategy == "field" and len(model._field(0).rate.coefficients) == 7

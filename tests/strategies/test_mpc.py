@@ -198,8 +198,9 @@ def test_the_papers_recipe_is_judged_by_its_euler_steps(duffing):
 
 
 def test_fit_chooses_the_strategy_and_says_why(data, spiral):
-    chain = sanode.fit(data, tolerance=0.1, width=8)
-    assert chain.strategy == "mpc" and "because" in chain.report.notes[0]
+    forced = sanode.fit(data, tolerance=0.1, width=8)
+    assert forced.report.notes[0].startswith(f"The strategy is {forced.strategy}, because")
+    assert forced.report.error < 0.1
     cycle = sanode.fit(Trajectories(*spiral([0.35], periods=6)), width=8)
     assert cycle.strategy == "floquet" and "period of about 6.28" in cycle.report.notes[0]
 

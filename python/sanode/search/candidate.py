@@ -49,10 +49,9 @@ class Candidate(ABC):
         """Added to the logarithm of its error, for a risk that held-out data cannot show."""
         return 0.0 if self.parent is None else self.parent.handicap
 
-    @property
-    def members(self) -> int:
-        """How many fits its field is the mean of. Their weights are no more freedom than one's."""
-        return self.parent.members if self.parent is not None and self.keeps_form else 1
+    def freedom(self, estimate: Estimate) -> float:
+        """How many weights its field is worth, where the simpler of two is preferred."""
+        return estimate.size if self.form is self else self.form.freedom(estimate)
 
     @property
     def form(self) -> "Candidate":

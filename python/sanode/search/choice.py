@@ -43,6 +43,8 @@ _TRIAL_STEPS = 25
 # A cycle says more than a field does, and a field more than windows. So each yields only to a model
 # with this share of its error.
 _FAR_BETTER = 0.4
+# A typical normalized RMSE that is little better than the mean's.
+_LOST = 0.6
 # Rounds of the search: up to these it has tried polynomial laws, all laws and linear models, and
 # the first network.
 _SPARSE_LAWS, _CHEAP_FIELDS, _FIRST_NETWORKS = 2, 39, 40
@@ -258,9 +260,14 @@ class _Choice:
         assert self.split is not None and self.data.recurrence is not None
         with self.limit.keeping(0.7):
             field.explore(_SPARSE_LAWS if led else _CHEAP_FIELDS)
+            if self.data.recurrence.repeats != "clean":
+                # Chaos repeats roughly too, and fields cost far less than a cycle does.
+                field.explore()
         if field.tally.interrupted:
             return None, reason
         field.tally.stop, best = None, field.best
+        if best.is_exact and best.hidden and self.data.recurrence.repeats != "clean":
+            return None, f"although {reason}, a field follows them exactly"
         if best.explains_all and dies_away(field.trial()[0]):
             return None, f"although {reason}, they die away"
         # Every circle is exactly linear, so only a nonlinear law says what is near the data.
@@ -296,11 +303,13 @@ class _Choice:
             if forced < _FAR_BETTER * error and forced < good:
                 changes, error = {"encoding": "periodic"}, forced
                 reason += ", and a field with that period in time forecasts them best"
-        if self.split is not None and error > good:
+        if self.split is not None and error > min(good, _LOST):
             with self.limit.keeping(0.4):
                 field.explore()
-            if field.tally.interrupted or _typical(field.trial()[1]) < _FAR_BETTER * error:
-                return None, f"although {reason}, a free field forecasts them far better"
+            # A cycle that forecasts hardly better than the mean has nothing to say.
+            share = _FAR_BETTER if error < _LOST else 1
+            if field.tally.interrupted or _typical(field.trial()[1]) < share * error:
+                return None, f"although {reason}, a free field forecasts them better"
             no_cycle = self._scores.get(("floquet",)) and not (self._cycle_found or changes)
             if no_cycle and dies_away(field.trial()[0]):
                 return None, f"although {reason}, they die away"

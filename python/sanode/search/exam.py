@@ -94,6 +94,9 @@ class Exam:
         memories = [reach(estimate, training) / 4, 0.0 if whole else reach(estimate, training) / 32]
         if training.is_driven and estimate.continuity > 2:
             memories = [4 * training.span, training.unit / 2]
+        if estimate.field.output is not None and not training.inputs:
+            # A phase is read from a whole period, whatever the segments were.
+            memories.append(4 * math.pi * training.unit)
         if thorough:
             memories += list(training.interval * 4.0 ** np.arange(-2, 6))
         if estimate.gain.size or not observer.memory:

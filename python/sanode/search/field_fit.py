@@ -31,6 +31,7 @@ from sanode.search.families import (
     linear,
     longer,
     more_states,
+    oscillator,
     outputs,
     timing,
 )
@@ -44,7 +45,8 @@ from sanode.strategies.conclusion import concluded
 from sanode.strategies.survey import Surveyed
 
 FAMILIES = [
-    family.propose for family in (dense, laws, linear, longer, growth, more_states, outputs, timing)
+    family.propose
+    for family in (dense, laws, linear, longer, growth, more_states, oscillator, outputs, timing)
 ]
 # Those that can keep to angles and to positive columns.
 CONSTRAINED = [family.propose for family in (constrained, laws, longer, timing)]

@@ -87,7 +87,7 @@ class Trial:
         odd = (self.estimate.timing.between == "hold") != self.inputs_are_steps
         oddities = int(odd) + has_feedthrough(self.estimate)
         return (
-            (max(self.estimate.size, 1) / self.candidate.members + late)
+            (max(self.candidate.freedom(self.estimate), 1) + late)
             * (2 if self.hidden else 1)
             * 1.3**oddities
         )

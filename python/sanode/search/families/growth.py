@@ -69,9 +69,9 @@ class Ensemble(Child):
     def label(self) -> str:
         return "a mean of networks"
 
-    @property
-    def members(self) -> int:
-        return _MEMBERS
+    def freedom(self, estimate: Estimate) -> float:
+        """The members' weights are no more freedom than one's."""
+        return estimate.size / _MEMBERS
 
     def grow(self, parent: Estimate, data: TrainingData, watch: Watch) -> Estimate | None:
         assert parent.belief is not None
@@ -152,7 +152,9 @@ def propose(standings: Standings) -> Iterator[Proposal]:
     if grown and standings.data.is_driven and not leader.beats(grown):
         yield from _neighbours(standings, grown)
     widest = standings.best(
-        lambda t: t.width and t.candidate.members == 1 and standings.allows(t.hidden)
+        lambda t: (
+            t.width and not isinstance(t.candidate.form, Ensemble) and standings.allows(t.hidden)
+        )
     )
     if widest and standings.brief.neurons is None and not leader.beats(widest, CLEAR):
         yield from _wider(standings, widest)

@@ -41,7 +41,7 @@ SHAPES = (waves.shapes, exponentials.shapes, quotients.shapes, kinks.shapes)
 _MOST_MONOMIALS, _MOST_SHAPED = {2: 2500, 3: 500, 4: 130}, 6
 # The most terms of one equation, and the most that are offered in the shooting problem.
 _MOST_TERMS, _MOST_OFFERED = 16, 600
-_RESELECTIONS, _FEWEST_ROWS = 4, 12
+_RESELECTIONS, _FEWEST_ROWS, _SHAPE_WEIGHTS = 4, 12, 3
 # RMS residuals: that of a law which follows the data, and that to which an exact one is polished.
 _FOLLOWS, _ROUNDING = 0.1, 1e-14
 
@@ -100,6 +100,11 @@ class Law(Candidate):
             growth = np.linalg.eigvals(np.nan_to_num(jacobians).mean(axis=0)).real.max()
             found = train(found, data, [simulation_stage(data, growth, 20)], watch)
         return self._settled(found, data, watch)
+
+    def freedom(self, estimate: Estimate) -> float:
+        """A shape was picked from many, and on a small range it mimics a line or a parabola."""
+        entries = estimate.entries if isinstance(estimate, LawEstimate) else ()
+        return estimate.size + _SHAPE_WEIGHTS * len(shapes_in([term for _, term in entries]))
 
     def finish(self, start: Estimate, data: TrainingData, watch: Watch) -> Estimate:
         found = self._settled(super().finish(start, data, watch), data, watch)
