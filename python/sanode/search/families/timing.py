@@ -20,6 +20,7 @@ from sanode.search.standings import Proposal, Standings
 
 # With more inputs, only those that already seem late get a dead time.
 _MOST_INPUTS_PROBED = 2
+_ROUGH = 0.2
 
 
 @dataclass(frozen=True)
@@ -83,20 +84,19 @@ def propose(standings: Standings) -> Iterator[Proposal]:
     # The feedthrough of a linear model may only stand for the inputs' timing.
     if linear and linear.hidden <= MOST_DENSE and not isinstance(linear.candidate, Retimed):
         own, direct = linear.estimate.timing, has_feedthrough(linear.estimate)
-        for way in ways:
+        # A rough model would use the timing to make up for what it lacks.
+        for way in ways if linear.estimate.misfit < _ROUGH else [own.between]:
             if direct or way != own.between or any(own.dead_times):
                 yield 32, Retimed(linear.candidate, way, brief.finds_dead_times, direct)
     # What was missing had hidden such small differences.
     if not (leader.is_linear or leader.is_exact or isinstance(leader.candidate, Retimed)):
-        own = leader.estimate.timing
-        for way in (
-            ways
-            if not any(
-                isinstance(c, Retimed) and c.parent == leader.candidate.parent
-                for c in standings.tried
-                if leader.width
-            )
-            else ()
+        own, parent = leader.estimate.timing, leader.candidate.parent
+        if leader.width and any(
+            isinstance(c, Retimed) and c.parent == parent for c in standings.tried
         ):
+            return
+        # Before a network grows, which would learn around the wrong timing.
+        turn = 70 if leader.estimate.field.rate.width else 47
+        for way in ways:
             if way != own.between or brief.finds_dead_times:
-                yield 70, Retimed(leader.candidate, way, brief.finds_dead_times)
+                yield turn, Retimed(leader.candidate, way, brief.finds_dead_times)
