@@ -74,9 +74,8 @@ class Regression:
 
     def _subsets(self, terms: list[Term], gram: Array, moments: Array, target: Array) -> Subsets:
         prices = prices_of(terms, self.independent, len(self.library))
-        return Subsets(
-            gram, moments, target @ target, _RESOLUTION**2 * len(target), self.independent, prices
-        )
+        total, floor = float(target @ target), _RESOLUTION**2 * len(target)
+        return Subsets(gram, moments, total, floor, self.independent, prices)
 
     def _settled(self, offered: list[Term], target: Array) -> tuple[float, list[Term]]:
         """The criterion and the terms, after choosing and fitting constants in turn."""
