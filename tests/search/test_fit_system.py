@@ -208,3 +208,12 @@ def test_gas_oil_and_pinene_reach_the_published_sums():
     assert model.report.sum_of_squares == pytest.approx(19.8721, rel=1e-4)
     errors = 1e-5 * np.array([0.0507, 0.0491, 0.310, 2.32, 0.838])
     assert [*model.standard_errors.values()] == pytest.approx(errors, rel=0.005)
+
+
+def test_a_fast_rate_is_not_bent_by_long_late_steps():
+    t = np.array([0.1, 0.25, 0.5, 1, 2, 4, 8, 12, 24])
+    y = noisy(bateman(t, 9, 0.1, 0.5), 0.1)
+    data = Trajectories(t, y, ["conc"], inputs=np.full(len(t), 4.0), input_names=["dose"])
+    model = fit(data, ORAL, "ke", start={"gut": "dose", "conc": 0}, per_run=["ka", "V"])
+    ka, ke, volume = curve_fit(bateman, t, y, [9, 0.1, 0.5])[0]
+    assert np.hstack([*model.parameters.values()]) == pytest.approx([ke, ka, volume], rel=1e-3)

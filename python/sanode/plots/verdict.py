@@ -4,6 +4,7 @@ from sanode.data.phrases import counted
 from sanode.forecasting.comparison import beside_baselines, comparison
 from sanode.forecasting.score import Score
 from sanode.models.reports import CompositeReport, CycleReport, FieldReport
+from sanode.models.system_report import SystemReport
 from sanode.plots.evidence import Evidence
 from sanode.plots.findings import proof_remark
 from sanode.plots.residuals import residuals_of
@@ -58,11 +59,17 @@ def remarks(evidence: Evidence, certificate: Certificate | None) -> list[Remark]
     if isinstance(report, CycleReport) and report.period is not None:
         radius = f"spectral radius {report.spectral_radius:.4g}, {_CONTRACTION[report.contraction]}"
         found.append(("Measured", f"Period {report.period:.8g}; {radius}."))
-    if isinstance(report, FieldReport):
+    if isinstance(report, SystemReport):
+        # A row that begins with "=" is labelled by a name of the user's, whose case matters.
+        found += [
+            ("", f"{label} {text}") if text.startswith("=") else (label.capitalize(), text)
+            for label, text in report.findings()
+        ]
+    elif isinstance(report, FieldReport):
         found += [(label.capitalize(), f"{text}.") for label, text in report.description()]
     else:
         found.append(("Measured", _errors(evidence)))
-    law = evidence.model._short_law()
+    law = [] if isinstance(report, SystemReport) else evidence.model._short_law()
     found += [("" if k else "Equations", line) for k, line in enumerate(law)]
     if isinstance(report, CompositeReport) and report.judged_by != "flow":
         steps = f"its own {report.judged_by} steps, with error {report.error:.3g}"

@@ -16,16 +16,19 @@ from sanode.fitting.gauss_newton import Prior, gauss_newton
 from sanode.fitting.shooting import Fit
 from sanode.fitting.step_control import with_fine_steps
 from sanode.fitting.trainer import Watch, step_work
+from sanode.network.substeps import MOST_SUBSTEPS
 from sanode.search.candidate import FIRST_LENGTH
-from sanode.search.equations.problem import Chart, Point, Problem
+from sanode.search.equations.problem import Chart, Problem
 from sanode.search.equations.task import Solution, Task
 
 # Steps an interval, of which more are tried while the RMS residual is beyond the next figure.
 _FIRST_COUNTS, _ASTRAY = (3, 24, 200), 100.0
 # The weights of a jump between segments. With the last, a chain of them is one solution.
 _SOFT, _STIFF, _RIGID = 2.0, 30.0, 1000.0
-# An exact step is short enough for its derivatives if the fastest rate times it is below this.
-_EXACT_STEP, _MOST_EXACT_STEPS = 1.5, 200
+# With the fastest rate times a step below this, an explicit step is stable with room to spare, and
+# an exact one has good derivatives. If that multiplies the steps so much, implicit ones are taken.
+_STABLE_STEP, _STIFFNESS = 1.5, 5
+_MOST_STRETCH, _WORK_A_RUN = 30.0, 5e-3
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Effort:
 _SEGMENTS = Effort(2, 15, 1.0, 1.0, 1e-3, 10.0)
 _ROUGH = Effort(8, 20, 0.02, 0.3, 1e-4, 30.0)
 RELEASED = Effort(6, 25, 0.01, 0.1, 1e-4, logarithms=False)
-_FINAL = Effort(15, 40, 1e-6, 1e-3, 1e-7, logarithms=False)
+_FINAL = Effort(10, 25, 1e-5, 1e-3, 1e-7, logarithms=False)
 
 
 def followed(task: Task, values: Array, guided: bool) -> Solution | None:
@@ -127,6 +130,8 @@ def settled(task: Task, found: Solution, effort: Effort, watch: Watch) -> Soluti
         if math.isfinite(task.weight_spread):
             centre[task.weights], spread[task.weights] = 0.0, task.weight_spread
         prior, least_gain = Prior(centre, spread, effort.floor, *chart.bounds), effort.enough
+        # Setting a round up takes about as long as a step for each run.
+        watch(_WORK_A_RUN * task.runs, found.misfit, True)
         going = watch(work, found.misfit, False)
         steps = effort.steps * going
         for fit in gauss_newton(problem, fit, prior, steps, least_gain / problem.size, patience=4):  # noqa: B020
@@ -147,7 +152,8 @@ def settled(task: Task, found: Solution, effort: Effort, watch: Watch) -> Soluti
 def linearized(task: Task, found: Solution) -> tuple[Array, Array]:
     """The residuals over their noise, and their derivatives by the unknowns."""
     problem = Problem(task, found)
-    return problem.linearized(problem.evaluate(_point(problem, found, logarithms=False)))
+    chart = _chart(problem, found, logarithms=False)
+    return problem.linearized(problem.evaluate(chart.at(found.values)))
 
 
 def natural_sizes(task: Task, found: Solution) -> Array:
@@ -161,27 +167,27 @@ def natural_sizes(task: Task, found: Solution) -> Array:
     return sizes
 
 
-def _point(problem: Problem, found: Solution, logarithms: bool, floor: Array | float = 0) -> Point:
+def _chart(problem: Problem, found: Solution, logarithms: bool) -> Chart:
     task, values = problem.task, found.values
     lower, upper = task.bounds
     logarithmic = task.is_constant & (values != 0) & (logarithms | (lower > 0) | (upper < 0))
-    scale = np.where(logarithmic, values, np.maximum(natural_sizes(task, found), floor))
-    chart = Chart(task, scale, logarithmic, problem.state_scales)
-    return chart.point(chart.coordinates(values))
+    scale = np.where(logarithmic, values, natural_sizes(task, found))
+    return Chart(task, scale, logarithmic, problem.state_scales)
 
 
 def _first_fit(problem: Problem, found: Solution, logarithms: bool) -> Fit[Any]:
-    point = _point(problem, found, logarithms)
-    fit = problem.evaluate(point)
-    linear = problem.task.is_constant & ~point.chart.logarithmic
-    if not (linear.any() and math.isfinite(fit.cost)):
+    task, chart = problem.task, _chart(problem, found, logarithms)
+    fit = problem.evaluate(chart.at(found.values))
+    if (logarithms and found.values[task.is_constant].all()) or not math.isfinite(fit.cost):
         return fit
-    # A constant that has all but vanished is scaled by a change that would show in the data.
+    # As in Marquardt's scaling, a constant with little effect is measured by a change that shows.
     with np.errstate(divide="ignore"):
-        shows = 1 / np.linalg.norm(problem.linearized(fit)[1], axis=0)
-    guesses = np.abs(problem.task.spread_out(problem.task.mechanism.statement.guesses, 0, 0))
-    floor = np.fmin(shows, np.where(guesses > 0, guesses, 1.0)) * linear
-    point = _point(problem, found, logarithms, floor)
+        shows = task.is_constant / np.linalg.norm(problem.linearized(fit)[1], axis=0)
+    guesses = np.abs(task.spread_out(task.mechanism.statement.guesses, 0, 0))
+    floor = np.minimum(np.nan_to_num(shows), np.where(guesses > 0, guesses, 1.0))
+    scale = np.where(chart.logarithmic, chart.scale, np.maximum(chart.scale, floor))
+    stretch = np.clip(np.nan_to_num(shows / np.abs(scale)), 1, _MOST_STRETCH)
+    point = replace(chart, scale=scale, stretch=stretch).at(found.values)
     return Fit(point, [replace(fit.blocks[0], field=point)], fit.cost)
 
 
@@ -204,13 +210,20 @@ def _with_steps(task: Task, found: Solution, effort: Effort) -> Solution:
         np.arange(len(scales)), [*task.mechanism.statement.measured.values()], invert=True
     )
     scales = np.maximum(scales, hidden * min(effort.accuracy, 1e-2) * task.data.scale.min())
-    misfit = effort.accuracy * float(np.clip(found.misfit, effort.floor, 0.1))
+    # The implicit stepper has a low order, but its errors die out.
+    accuracy = max(effort.accuracy, 0.02 * (found.stepper == "rosenbrock"))
+    misfit = accuracy * float(np.clip(found.misfit, effort.floor, 0.1))
     estimate = task.estimate(replace(found, misfit=misfit), scales)
-    estimate = with_fine_steps(estimate, task.data)
-    counts = estimate.counts
-    if estimate.stepper == "exact":
-        jacobian = np.nan_to_num(estimate.field.rate.tangent[1][:, : len(scales)])
-        fastest = np.abs(np.linalg.eigvals(jacobian)).max()
-        counts = np.ceil(np.clip(fastest * task.data.steps / _EXACT_STEP, 1, _MOST_EXACT_STEPS))
-        counts = counts.astype(np.int64)
-    return replace(found, stepper=estimate.stepper, counts=counts)
+    fine = with_fine_steps(estimate, task.data)
+    assert fine.counts is not None
+    if fine.stepper == "rosenbrock":
+        return replace(found, stepper=fine.stepper, counts=fine.counts)
+    # A fast mode that has died out shows in no step's error, but too long a step revives it.
+    slopes = fine.field.rate.evaluated(fine.points(task.data), len(scales))[1]
+    rates = np.abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max(axis=1)
+    needed = np.maximum(rates, np.roll(rates, -1)) * task.data.steps / _STABLE_STEP
+    counts = np.maximum(fine.counts, np.ceil(np.minimum(needed, MOST_SUBSTEPS)).astype(np.int64))
+    costly = needed.max() > MOST_SUBSTEPS or counts.sum() > _STIFFNESS * fine.counts.sum()
+    if costly and fine.stepper != "exact":
+        return _with_steps(task, replace(found, stepper="rosenbrock", counts=fine.counts), effort)
+    return replace(found, stepper=fine.stepper, counts=counts)

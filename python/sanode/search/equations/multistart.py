@@ -30,7 +30,9 @@ class Starts:
 
     task: Task
     found: list[Solution | None] = field(default_factory=list)
-    work: float = 0.0
+    work: list[float] = field(default_factory=list)
+    is_complete: bool = True
+    """Whether no start was cut short."""
 
     @property
     def ranked(self) -> list[Solution]:
@@ -46,6 +48,8 @@ class Starts:
     def is_settled(self) -> bool:
         """Whether the best fit is reached so often that a better one would have shown."""
         best, tried = self.best, len(self.found)
+        if best and sum(self.work[self.found.index(best[0]) + 1 :]) > _MOST_WORK / 2:
+            return True
         if len(best) < 2:
             return False
         # Where the model is no better than the mean, the likelihood is flat and all starts agree.
@@ -92,9 +96,11 @@ def explored(
             for job in jobs:
                 solution, meter = job.result()
                 starts.found.append(solution)
-                starts.work, tally.steps = starts.work + meter.work, tally.steps + meter.steps
+                starts.work.append(meter.work)
+                starts.is_complete &= not meter.timed_out
+                tally.steps += meter.steps
                 hits = f"{len(starts.best)} of {len(starts.found)} starts reach the best fit"
-                tally.show(f"Estimating: {hits}", min(starts.work / _MOST_WORK, 1))
+                tally.show(f"Estimating: {hits}", min(sum(starts.work) / _MOST_WORK, 1))
         except KeyboardInterrupt as stop:
             for job in jobs:
                 job.cancel()
@@ -105,7 +111,7 @@ def explored(
             tally.stop = tally.time_up()
         hopeless = not starts.best and len(starts.found) >= 6 * _BATCH
         if tally.stop or (
-            not count and (starts.is_settled or hopeless or starts.work > _MOST_WORK)
+            not count and (starts.is_settled or hopeless or sum(starts.work) > _MOST_WORK)
         ):
             break
     return starts

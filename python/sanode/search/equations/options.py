@@ -36,11 +36,14 @@ def stated(
     start.pop("t", None)
     for name in start:
         _check_known("start", name, system.names, "state", "Correct it, or leave it out.")
+    columns = _columns(data, system, _texts("observe", observe, '{"total": "x + y"}'))
+    # If the columns are just the states, they keep the data's order, and need no output map.
+    order = columns.values() if sorted(columns.values()) == sorted(system.names) else system.names
     statement = Statement(
-        dict(system.equations),
+        {name: system.equations[name] for name in order},
         as_written(system)["parameters"],
         data.input_names,
-        _columns(data, system, _texts("observe", observe, '{"total": "x + y"}')),
+        columns,
         start,
         bounds,
         per_run,

@@ -211,7 +211,11 @@ class Outcome:
                 "cannot choose between them, but bounds can."
             )
         tried = len(self.starts.found)
-        if len(self.starts.best) == 1 < tried and not self.task.mechanism.fillings:
+        if (
+            len(self.starts.best) == 1 < tried
+            and self.starts.is_complete
+            and not self.task.mechanism.fillings
+        ):
             found.append(
                 f"Only one of {tried} starts reached this fit, so there may be a better one. Ask "
                 "for more starts, or give bounds or better guesses."

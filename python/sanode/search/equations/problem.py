@@ -25,22 +25,28 @@ class Chart:
     scale: Array
     logarithmic: np.ndarray
     state_scales: Array
+    stretch: Array | float = 1.0
+    """The change of a logarithm for a change of 1 in its coordinate."""
 
     def coordinates(self, values: Array) -> Array:
         ratios = values / self.scale
         with np.errstate(divide="ignore"):
             logs = np.clip(np.log(np.maximum(ratios, 0)), -_LOG_RANGE, _LOG_RANGE)
-        return np.where(self.logarithmic, logs, ratios)
+        return np.where(self.logarithmic, logs / self.stretch, ratios)
 
     @cached_property
     def bounds(self) -> Array:
         return np.sort([self.coordinates(ends) for ends in self.task.bounds], axis=0)
 
+    def at(self, values: Array) -> "Point":
+        return self.point(self.coordinates(values))
+
     def point(self, z: Array) -> "Point":
-        values = self.scale * np.where(self.logarithmic, np.exp(z * self.logarithmic), z)
+        logs = z * self.logarithmic * self.stretch
+        values = self.scale * np.where(self.logarithmic, np.exp(logs), z)
         for ends in self.task.bounds:
             # Rounding must not take a constant off its bound.
-            values = np.where(np.abs(values - ends) <= 1e-14 * np.abs(values), ends, values)
+            values = np.where(np.abs(values - ends) <= 1e-13 * np.abs(values), ends, values)
         field = self.task.field(values, self.state_scales)
         return Point(field, np.ones(field.theta.size), chart=self, z=z, unknowns=values)
 
@@ -62,7 +68,9 @@ class Point(Unknowns):
     @property
     def slopes(self) -> Array:
         """Of each unknown by its coordinate."""
-        return np.where(self.chart.logarithmic, self.unknowns, self.chart.scale)
+        return np.where(
+            self.chart.logarithmic, self.unknowns * self.chart.stretch, self.chart.scale
+        )
 
     def with_weights(self, theta: Array) -> "Point":
         return self.chart.point(theta)

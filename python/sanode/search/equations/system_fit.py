@@ -251,7 +251,7 @@ def _not_integrable(task: Task, guesses: Array) -> str:
             cause = text.format(statement.states[int(np.argmin(finite))])
     at = listed([f"{name} = {value:g}" for name, value in statement.guesses.items()], 8)
     return (
-        f"The equations cannot be integrated from the guesses{f' {at}' * bool(at)}, nor from "
-        f"others around them: {cause}. Give better guesses, bounds or a start, and keep the "
+        f"The equations cannot be integrated from the guesses{f' {at}' * bool(at)}: "
+        f"{cause}. Give better guesses, bounds or a start, and keep the "
         "arguments of roots and logarithms above 0, as in sqrt(max(x, 1e-9))."
     )
