@@ -8,9 +8,13 @@ from scipy.signal import lfilter
 
 import sanode
 from sanode import InputError, SanodeWarning, Trajectories
+from sanode.fitting.tally import Tally
+from sanode.jobs.executors import Venue
 from sanode.search.families.laws import Law
 from sanode.search.families.linear import Linear
+from sanode.search.field_fit import FieldFit
 from sanode.search.standings import Trial, chosen
+from sanode.strategies.data_checks import trainable
 
 pytestmark = pytest.mark.filterwarnings("ignore::sanode.SanodeWarning")
 
@@ -138,3 +142,21 @@ def test_a_law_is_found_on_samples_too_coarse_for_integrals():
     x = solve_ivp(lorenz, (0, 10), [2.3, 8.1, 12.4], "DOP853", t, rtol=1e-12, atol=1e-12).y.T
     model = sanode.fit(Trajectories(t, x))
     assert model.strategy == "field" and len(model._field(0).rate.coefficients) == 7
+
+
+@pytest.mark.parametrize("softens", [True, False])
+def test_a_field_that_runs_away_under_wider_inputs_is_noticed(softens):
+    """x′ = u − x + x³ has no rest for |u| > 0.385, which these inputs reach only when widened."""
+    t, x = 0.5 * np.arange(600), [0.0]
+    u = np.repeat(np.tile([0.37, -0.1, -0.37, 0.2, 0.3, -0.3], 4), 25)
+
+    def rhs(t, x, u):
+        return u - x + (x**3 if softens else -(x**3))
+
+    for held in u[:-1]:
+        x.append(solve_ivp(rhs, (0, 0.5), x[-1:], args=[held], rtol=1e-10, atol=1e-12).y[0, -1])
+    data = trainable(Trajectories(t, x, inputs=u))
+    with FieldFit(data, Tally(lambda *_: None), Venue(None, 1, None), hidden=0) as fit:
+        fit.explore()
+    assert fit.best.is_exact
+    assert fit.search.folds[0].exam.runs_away(fit.best.estimate, fit.best.observer) == softens

@@ -30,6 +30,7 @@ class Outcome:
     losses: Array
     observer: Observer
     explains_all: bool
+    runs_away: bool
 
 
 @dataclass
@@ -82,8 +83,9 @@ def _outcome(estimate: Estimate | None, fold: Fold) -> Outcome | None:
     data = fold.training
     errors, observer = fold.exam.best(estimate, data)
     losses = errors.losses(data.is_driven)
-    if data.is_driven and len(data.t) < _SCANT_ROWS:
-        familiar = Exam(data, np.zeros(len(data.runs), np.int64))
+    familiar = Exam(data, np.zeros(len(data.runs), np.int64))
+    is_scant = len(data.t) < _SCANT_ROWS
+    if data.is_driven and is_scant:
         gap = losses[0] - familiar.errors(estimate, observer).losses(True)[0]
         losses -= _TRAINING_SHARE * np.clip(gap, 0, _MOST_GAP)
     # A gain makes any model's residuals white, and so do segments that are too short.
@@ -92,7 +94,10 @@ def _outcome(estimate: Estimate | None, fold: Fold) -> Outcome | None:
         estimate.continuity > 2 or estimate.length >= min(data.span, 4 * data.unit)
     )
     holds = errors.nearest < 3 * estimate.misfit + 10 * EXACT and estimate.misfit < 0.5
-    return Outcome(estimate, losses, observer, bool(holds and (white or estimate.misfit < EXACT)))
+    explains_all = bool(holds and (white or estimate.misfit < EXACT))
+    suspect = data.is_driven and not (estimate.field.is_linear or explains_all)
+    runs_away = suspect and (familiar if is_scant else fold.exam).runs_away(estimate, observer)
+    return Outcome(estimate, losses, observer, explains_all, runs_away)
 
 
 def _is_white(residuals: Array) -> bool:

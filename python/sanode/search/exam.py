@@ -25,6 +25,8 @@ _LONGEST_LEAD, _LEAD_IN = 500.0, 10.0
 _LEAD_IN_ROWS = 100
 # A forecast that is this many standard deviations off is lost, and counts no further.
 _LOST = 2.0
+# New inputs may well swing this much wider, and no plant then ends so many deviations away.
+_WIDER, _FAR = 1.5, 30.0
 # With more states a filter is too dear to tune, and with more columns too dear to run at all.
 _MOST_STATES_TO_TUNE, _MOST_FILTERED = 48, 80
 _MOST_NODES = 100_000
@@ -106,7 +108,17 @@ class Exam:
         found = [(self.errors(estimate, one), one) for one in tried]
         return min(found, key=lambda pair: pair[0].losses(training.is_driven)[0])
 
-    def errors(self, estimate: Estimate, observer: Observer) -> Errors:
+    def runs_away(self, estimate: Estimate, observer: Observer) -> bool:
+        """Whether a forecast leaves the data far behind once the inputs swing somewhat wider."""
+        centre = self.data.frame.centre[self.data.columns :]
+        wider = [(t, centre + _WIDER * (u - centre)) for t, u in self.data.signals]
+        misses, _ = replace(self, data=replace(self.data, signals=wider))._misses(
+            estimate, observer
+        )
+        return bool((np.abs(misses) > _FAR).any())
+
+    def _misses(self, estimate: Estimate, observer: Observer) -> tuple[Array, Indices]:
+        """Along each forecast in standard deviations, and their rows. NaN is not measured."""
         data, field, (starts, ends) = self.data, estimate.field, self._forecasts
         states, known = np.zeros((len(data.t), field.dim)), thinned(estimate.paths)
         runs = zip(data.runs, data.drives(estimate.timing), data.edges, strict=False)
@@ -126,10 +138,15 @@ class Exam:
         samples = Samples(block.nodes, block.samples, block.inputs)
         shown = FieldRollout(field, stepper, block.grid, samples, block.starts).shown
 
-        ahead = rows - np.repeat(starts, ends - starts + 1)
-        measured = ~np.isnan(block.samples) & (ahead > 0)[:, None]
         with np.errstate(over="ignore", invalid="ignore"):
-            squares = np.fmin(((shown - block.samples) / data.scale) ** 2, _LOST**2)
+            return (np.nan_to_num(shown, nan=np.inf) - block.samples) / data.scale, rows
+
+    def errors(self, estimate: Estimate, observer: Observer) -> Errors:
+        data, (starts, ends) = self.data, self._forecasts
+        misses, rows = self._misses(estimate, observer)
+        ahead = rows - np.repeat(starts, ends - starts + 1)
+        measured = ~np.isnan(misses) & (ahead > 0)[:, None]
+        squares = np.fmin(np.abs(misses), _LOST) ** 2
         ranks = np.cumsum(np.bincount(rows) > 0)
         blocks = (ranks[rows] - 1) * BLOCKS // ranks[-1]
         # Errors far within the time of any motion say nothing of the field.

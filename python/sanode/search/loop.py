@@ -22,6 +22,8 @@ MOST_WORK = 50.0
 _WORK_EACH = 3.0, 10.0
 # What a candidate costs beside its steps.
 _OVERHEAD = 0.05
+# A field that runs away under wider inputs counts as if its error were twice what it is.
+_RUNAWAY = math.log(2)
 
 
 class Search:
@@ -107,6 +109,7 @@ class Search:
         if len(outcomes) == len(results):
             mean = np.mean([one.losses[0] for one in outcomes])
             changes = np.concatenate([one.losses[1:] - one.losses[0] for one in outcomes])
+            mean += _RUNAWAY * any(one.runs_away for one in outcomes)
             losses = mean + candidate.handicap + np.append(0, changes / len(outcomes))
             explains_all = 2 * sum(one.explains_all for one in outcomes) > len(outcomes)
             estimates = [one.estimate for one in outcomes]
