@@ -120,9 +120,10 @@ class Uncertainty:
             )
         white = max(_CORRELATED, _WHITE / math.sqrt(len(task.data.t)))
         if self.solution.misfit > 1e-4 and self.autocorrelation > white:
+            lack = "a state" if task.mechanism.fillings else "a term: net(...) learns one"
             found.append(
                 f"Successive residuals are correlated ({self.autocorrelation:.2f}), so the "
-                "standard errors are too small. The equations may lack a term: net(...) learns one."
+                f"standard errors are too small. The equations may lack {lack}."
             )
         return found
 
