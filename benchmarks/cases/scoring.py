@@ -11,6 +11,7 @@ from cases.baselines import best_arx
 from cases.case import Array, Problem, Result, table
 
 HORIZON_ERROR = 0.4
+_LEVEL, _BAND_STARTS, _SHORT_ROWS, _LONGEST_BAND = 0.9, 20, 5, 500
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,46 @@ def continued(model: Any, run: Run, known: int) -> Array:
         return np.full_like(run.y[known:], np.inf)
 
 
+def interval_figures(model: Any, tests: Sequence[Run], known: int) -> dict[str, float]:
+    """How 90 % intervals do from starts along the test runs, each with the rows before as history.
+
+    Coverage is in percent, over each forecast's first five rows and over its second half. Winkler's
+    interval score is divided by that of a constant band, which is sized by the held-out free
+    simulation's RMSE. Below 1 is better.
+    """
+    held_out = getattr(getattr(model, "report", None), "held_out", None)
+    if held_out is None or not hasattr(model, "predict_interval"):
+        return {}
+    width = 1.645 * np.array([held_out.whole_run_rmse.get(name, np.nan) for name in model.names])
+    short, long, scores = [], [], []
+    for run in tests[:_BAND_STARTS]:
+        first = max(known % len(run.t), 2)
+        ahead = min(max((len(run.t) - first) // 2, 1), _LONGEST_BAND)
+        starts = np.linspace(first, len(run.t) - ahead, max(_BAND_STARTS // len(tests), 1))
+        for start in np.unique(starts.astype(int)):
+            part, past = (
+                run[start - 1 : start + ahead],
+                run[max(start - max(first, 500), 0) : start],
+            )
+            query = trajectories([past]), part.t, part.u if part.u.size else None
+            try:
+                centre, (lower, upper) = model.forecast(*query), model.predict_interval(*query)
+            except sanode.SanodeError:
+                return {}
+            inside = ((lower <= part.y) & (part.y <= upper))[1:]
+            short.append(inside[:_SHORT_ROWS].mean())
+            long.append(inside[ahead // 2 :].mean())
+            bands = (lower, upper), (centre - width, centre + width)
+            scores.append([np.mean(_interval_score(*band, part.y)[1:] / width) for band in bands])
+    own, constant = np.mean(scores, axis=0)
+    figures = {"coverage, short": 100 * np.mean(short), "coverage, long": 100 * np.mean(long)}
+    return figures | ({"interval score": own / constant} if np.isfinite(constant) else {})
+
+
+def _interval_score(lower: Array, upper: Array, y: Array) -> Array:
+    return upper - lower + 2 / (1 - _LEVEL) * np.maximum(np.maximum(lower - y, y - upper), 0)
+
+
 def rows_within(errors: Array) -> int:
     """How many rows pass before the error exceeds the horizon's threshold."""
     return int(np.argmax(np.append(errors, np.inf) > HORIZON_ERROR))
@@ -91,6 +132,7 @@ def forecasting(
     def score(model: Any) -> Result:
         misses = missed(lambda run: continued(model, run, known))
         further = figures(model, misses) if figures else {}
+        further |= interval_figures(model, tests, known)
         return Result(measured(misses), typical(misses) / typical(by_mean), further)
 
     arx = best_arx([(run.u, run.y) for run in training], len(tests[0].y[:known]))

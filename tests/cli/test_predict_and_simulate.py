@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,15 @@ def test_predict_writes_one_header_then_time_and_the_models_own_prediction(run, 
         predict.table[:, 1:], sanode.load(cycle_model).predict([-1, -0.2], t)
     )
     assert "measured" in predict.err
+
+
+def test_a_level_adds_the_ends_of_the_interval(run, cycle_model):
+    predict = run("predict", cycle_model, "--from", "1,0", "--periods", 1, "--level", 0.8)
+    assert predict.out.splitlines()[0] == "time,u,v,u_lower,v_lower,u_upper,v_upper"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sanode.SanodeWarning)
+        ends = sanode.load(cycle_model).predict_interval([1, 0], predict.table[:, 0], level=0.8)
+    np.testing.assert_array_equal(predict.table[:, 3:], np.hstack(ends))
 
 
 def test_by_default_a_chain_is_predicted_at_the_times_of_its_data(run, chain_model, decay_table):

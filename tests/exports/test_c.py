@@ -30,7 +30,8 @@ def test_it_calls_nothing_but_libm_and_keeps_nothing(models, tmp_path):
     subprocess.run(build, cwd=tmp_path, check=True)
     listing = subprocess.check_output(["nm", "-P", tmp_path / "plant.o"], text=True)
     kinds = dict(line.split()[:2] for line in listing.splitlines())
-    assert {name for name in kinds if kinds[name] == "U"} == {"sin", "cos", "tanh", "fmin"}
+    called = {name for name in kinds if kinds[name] == "U"}
+    assert called == {"sin", "cos", "tanh", "fmin", "fmax", "ceil"}
     assert set(kinds.values()) <= set("UTtRr")
 
 

@@ -165,7 +165,8 @@ def test_brackets_that_save_digits_are_kept_and_repeats_are_not(with_field, form
         equations["z"] = f"cos({equations['z']})*({equations['z']} + 1)"
     model = with_field(terms_of(equations))
     check(forms(model), equations, [[1e9 + 0.5, 0.1, 0.2, 0, 0]], 1e-13)
-    assert len(sanode.export(model, tmp_path / "deep.py")[0].read_text()) < 15_000
+    text = sanode.export(model, tmp_path / "deep.py")[0].read_text()
+    assert len(text.partition("class Estimator")[0]) < 15_000
 
 
 def test_terms_and_a_network_add_up_in_the_field_and_the_output_map(with_field, forms, tmp_path):

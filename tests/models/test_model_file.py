@@ -99,7 +99,8 @@ def test_saving_loses_nothing(name, tmp_path):
         assert saved["report"].pop("held_out") is None and saved.pop("observer")
     elif score := saved["report"]["held_out"]:
         assert score.pop("baselines") == score.pop("whole_run_nrmse") == {}
-        assert score.pop("residuals") is None
+        assert score.pop("residuals") is score.pop("calibration") is None
+    assert saved["report"].pop("response", None) is None
     if name.endswith("v2"):
         added = [saved["observer"].pop(key) for key in ("stepper", "gain", "interval", "scales")]
         assert added == ["rk4", None, 0, None]

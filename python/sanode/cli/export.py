@@ -12,11 +12,16 @@ from sanode.cli.terminal import Result
 def export(
     model_file: options.ModelFile,
     output: Annotated[str, options.output("FILE", "A .py, .c, .fmu or .casadi file.")],
+    precision: Annotated[
+        str,
+        options.option("NAME", "double, or single for C that computes in float.", "--precision"),
+    ] = "double",
 ) -> Result:
     """Write a model in a form that runs without sanode.
 
     The ending chooses the form: Python with NumPy, C99 with a header, an FMU, or CasADi.
     """
     check_output(output, [model_file])
-    files = [str(file) for file in sanode.export(sanode.load(model_file), Path(output))]
+    written = sanode.export(sanode.load(model_file), Path(output), precision=precision)
+    files = [str(file) for file in written]
     return Result(f"Wrote {' and '.join(files)}.", {"output": output, "files": files})

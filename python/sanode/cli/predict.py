@@ -39,6 +39,9 @@ def predict(
         float | None, options.option("N", "Periods of the cycle, in place of --until.", "--periods")
     ] = None,
     step: options.Step = None,
+    level: Annotated[
+        float | None, options.option("P", "Add a prediction interval, such as 0.9.", "--level")
+    ] = None,
     output: options.TableFile = "-",
 ) -> Result:
     """Run a model, and write its trajectory as CSV.
@@ -65,9 +68,28 @@ def predict(
         x = model.forecast(past, t, table)
     else:
         x = model.predict(_starts(model, states), t, table)
-    runs = [*x.reshape(-1, len(t), len(model.names))]
+    names = model.names
+    if level is not None:
+        x, names = _with_interval(model, past or _starts(model, states), t, table, level, x)
+    runs = [*x.reshape(-1, len(t), len(names))]
     solver = "the model's flow"
-    return written(context.obj, output, t, runs, model.names, model.time_name, solver, origin)
+    return written(context.obj, output, t, runs, names, model.time_name, solver, origin)
+
+
+def _with_interval(
+    model: Any, start: Any, t: Any, table: Any, level: float, x: Any
+) -> tuple[Any, tuple[str, ...]]:
+    """The columns, then their lower ends, then their upper ends."""
+    import numpy as np
+
+    ends = [f"{name}_{end}" for end in ("lower", "upper") for name in model.names]
+    if taken := sorted({*ends} & {*model.names, model.time_name}):
+        raise InputError(
+            f"The interval needs the name {taken[0]!r}, which a column has. Use "
+            "model.predict_interval in Python, or fit with other names."
+        )
+    lower, upper = model.predict_interval(start, t, table, level)
+    return np.concatenate([x, lower, upper], axis=-1), (*model.names, *ends)
 
 
 def _times(

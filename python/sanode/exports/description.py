@@ -8,6 +8,7 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.errors import InputError
+from sanode.exports.estimator import Estimator
 from sanode.exports.formula import Formula
 from sanode.fields.steppers import scheme
 from sanode.forecasting.observer import Observer
@@ -67,6 +68,8 @@ class Description:
     rosenbrock: tuple[Array, Array] | None
     """If the field is stiff, the tableau and the couplings of a linearly implicit step."""
     spreads: Array
+    estimator: Estimator | None
+    """None for a model whose field jumps: one of windows, or one whose clock is reset."""
 
     @property
     def features(self) -> int:
@@ -103,9 +106,9 @@ class Description:
 
     @cached_property
     def operations(self) -> set[str]:
-        """Those that the terms and the fields' derivatives use."""
+        """Those that the terms and their derivatives use."""
         tapes = [formula.terms for formula in self._formulas]
-        tapes += [field.partials for field in self.fields]
+        tapes += [formula.partials for formula in self._formulas]
         return {tape.nodes[i].op for tape in tapes for i in ancestors(tape.nodes, tape.outputs)}
 
     @property
@@ -158,6 +161,7 @@ def describe(model: Model) -> Description:
         longest_step=longest_step,
         rosenbrock=scheme("rosenbrock", first)[1:3] if is_stiff else None,
         spreads=model.observer.spreads,
+        estimator=None if span or clock == "reset" else Estimator.of(model, sample_step),
     )
 
 

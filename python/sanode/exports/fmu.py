@@ -3,6 +3,7 @@
 import io
 import uuid
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 from sanode.exports.c_source import c_sources, identifier
@@ -17,7 +18,7 @@ _INPUT_RESOLUTION = 1e-3
 
 def fmu_files(model: Description, about: list[str], path: Path) -> dict[Path, bytes]:
     name = identifier(path)
-    source, header = c_sources(model, about, name, f"{name}_model.h")
+    source, header = c_sources(replace(model, estimator=None), about, name, f"{name}_model.h")
     guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, source + header)}}}"
     values = {"name": name, "NAME": name.upper(), "guid": guid, "tolerance": TOLERANCE}
     leeway = [_INPUT_RESOLUTION * (u.upper - u.lower or abs(u.upper) or 1.0) for u in model.inputs]

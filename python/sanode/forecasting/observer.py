@@ -89,13 +89,29 @@ class Observer:
 
         Before `first_row` the later samples up to it count too.
         """
-        if self._sees_all(course) and not np.isnan(x).any():
-            forgets = self.memory == 0 and self.gain is None
-            if forgets or (self.noise < _EXACT * self.spreads).all():
-                return np.array(x)
+        if self.copies(course) and not np.isnan(x).any():
+            return np.array(x)
         # A linear model's filter is exact, so it needs no better first guess than the mean.
         first = course.known.mean(axis=0) if course.is_linear else self.first_state(course, t, x)
         return self._pass(course, first, t, x, False)[0]
+
+    def copies(self, course: Course) -> bool:
+        """Whether a whole sample is the state, with nothing to filter."""
+        forgets = self.memory == 0 and self.gain is None
+        return self._sees_all(course) and (forgets or all(self.noise < _EXACT * self.spreads))
+
+    def variances(self) -> tuple[Array, Array]:
+        """Each column's noise, and each state's process noise times memory² / the sampling step."""
+        shares = np.maximum(self.noise / self.column_spreads, _LEAST_NOISE)
+        return (shares * self.column_spreads) ** 2, np.mean(shares**2) * self.spreads**2
+
+    def first_covariance(self, course: Course) -> Array:
+        """That of the state before any sample."""
+        covariance, dim = np.diag(self.spreads**2), len(self.spreads)
+        if course.is_linear and len(course.known) > 2 * dim:
+            # Modes that cancel in the columns are far from independent.
+            return np.cov(course.known.T).reshape(dim, dim) + _INDEPENDENT * covariance
+        return covariance
 
     def forgotten_before(self, t: Array, row: int) -> int:
         """The first of the samples that have any bearing on the state at this row."""
@@ -142,12 +158,10 @@ class Observer:
         self, course: Course, first: Array, t: Array, x: Array, smooth: bool
     ) -> tuple[Array, Array, float]:
         """The filtered states, the first state if it is to be smoothed, and the sum of misses."""
-        dim, scales = len(first), self.column_spreads
-        shares = np.maximum(self.noise / scales, _LEAST_NOISE)
-        noise = (shares * scales) ** 2
+        dim, (noise, process) = len(first), self.variances()
         interval = float(np.median(np.diff(t))) if len(t) > 1 else self.interval
         memory = self.memory or max(interval, 1e-300) / 1000
-        drift = np.diag(np.mean(shares**2) * self.spreads**2 * (interval / memory) / memory)
+        drift = np.diag(process * (interval / memory) / memory)
         gain = NO_GAIN if self.gain is None else np.array(self.gain).reshape(dim, -1)
         if gain.size and abs(interval - self.interval) > 0.01 * self.interval:
             drift, gain = drift + (gain * noise) @ gain.T / self.interval, NO_GAIN
@@ -155,11 +169,7 @@ class Observer:
         # An angle may have turned any number of times, and the filter is not lost for that.
         farthest = np.nan_to_num(np.abs(x - prior[0, : x.shape[1]])).max(axis=0) / _FAR
         prior[1, : x.shape[1]] = np.maximum(prior[1, : x.shape[1]], farthest**2)
-        covariance = np.diag(self.spreads**2)
-        if course.is_linear and len(course.known) > 2 * dim:
-            # Modes that cancel in the columns are far from independent.
-            covariance = np.cov(course.known.T).reshape(dim, dim) + _INDEPENDENT * covariance
-        copies = 2 if smooth else 1
+        copies, covariance = 2 if smooth else 1, self.first_covariance(course)
         state, covariance = np.tile(first, copies), np.tile(covariance, (copies, copies))
         states, inputs = np.full((len(t), dim), np.nan), course.inputs(t)
         now, row, missed = t[0], 0, 0.0

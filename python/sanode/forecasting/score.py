@@ -10,6 +10,7 @@ import numpy as np
 from sanode.checks import Array
 from sanode.data.phrases import counted
 from sanode.encoding import to_plain
+from sanode.forecasting.calibration import Calibration
 from sanode.forecasting.examination import (
     LONGEST_LEAD,
     Examination,
@@ -49,6 +50,8 @@ class Score(Summarized):
     """The free simulations' normalized RMSE, for "model" and for each baseline."""
     residuals: Residuals | None = None
     """Tests of the one-step prediction errors. None if those are too few, or negligible."""
+    calibration: Calibration | None = None
+    """Each column's mean square error by lead time, for `predict_interval`."""
 
     @property
     def horizon(self) -> float:
@@ -122,7 +125,8 @@ def scored(
 ) -> Score | None:
     """None if no stretch is long enough. Errors are divided by the columns' `deviations`."""
     examination = Examination(stretches, deviations, _STARTS, LONGEST_LEAD * unit)
-    errors = examination.errors_of(predict)
+    predicted = [predict(f.stretch, f.start, f.rows) for f in examination.forecasts]
+    errors = examination.errors(predicted)
     judged = examination.judged_leads(errors)
     if not judged.any():
         return None
@@ -156,6 +160,7 @@ def scored(
         dict(zip(names, rmse.tolist(), strict=True)),
         {name: median(examination.errors_of(f)) for name, f in baselines.items()},
         nrmse,
+        calibration=Calibration.of(examination, predicted),
     )
 
 

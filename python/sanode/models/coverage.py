@@ -110,17 +110,23 @@ class Coverage:
             return doubt
         return np.minimum(doubt, self._doubt_of_law(whole))
 
-    def leaves_at(self, t: Array, points: Array, unit: float) -> float | None:
-        """When a path has gathered enough doubt to be astray. A spread takes about a `unit`."""
-        doubt, gathered = self.doubt(points), 0.0
+    def gathered(self, t: Array, points: Array, unit: float) -> Array:
+        """The error, in spreads, that doubt adds along a path. A spread takes about a `unit`."""
+        doubt, errors = np.minimum(self.doubt(points), 1 / _FINEST), np.zeros(len(t))
         for i, span in enumerate(np.diff(t) / unit):
             level = _FADING * (doubt[i] + doubt[i + 1]) / 2
-            if level > _ASTRAY:
-                wait = _FADING * math.log((level - gathered) / (level - _ASTRAY))
-                if wait < span:
-                    return float(t[i] + wait * unit)
-            gathered = level + (gathered - level) * math.exp(-span / _FADING)
-        return None
+            errors[i + 1] = level + (errors[i] - level) * math.exp(-span / _FADING)
+        return errors
+
+    def leaves_at(self, t: Array, points: Array, unit: float) -> float | None:
+        """When a path has gathered enough error to be astray."""
+        errors = self.gathered(t, points, unit)
+        if not (beyond := np.flatnonzero(errors > _ASTRAY)).size:
+            return None
+        i = beyond[0] - 1
+        share = (_ASTRAY - errors[i]) / (errors[i + 1] - errors[i])
+        faded = math.expm1((t[i] - t[i + 1]) / unit / _FADING)
+        return float(t[i] - _FADING * unit * math.log1p(share * faded))
 
     def _doubt_of_law(self, points: Array) -> Array:
         """Bayesian polynomial regression, in its kernel form."""

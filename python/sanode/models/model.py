@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy
 
 from sanode import checks
 from sanode.checks import Array
@@ -17,21 +18,24 @@ from sanode.data.trajectories import Trajectories
 from sanode.encoding import to_plain
 from sanode.errors import InputError, NumericalError
 from sanode.fields.field import Field
+from sanode.fields.linearization import Equilibrium, Linearization
 from sanode.fields.maps import Map
 from sanode.files import PathLike
 from sanode.forecasting.baselines import Baselines, Series
+from sanode.forecasting.calibration import Calibration
 from sanode.forecasting.examination import Forecaster, Stretch
 from sanode.forecasting.free_runs import Parts
 from sanode.forecasting.observer import Course, Leg, Observer
 from sanode.forecasting.residuals import residual_tests
 from sanode.forecasting.score import Score, scored
 from sanode.limits import MAX_OUTPUT_ROWS
-from sanode.models import views
+from sanode.models import intervals, views
 from sanode.models.container import write_container
 from sanode.models.coverage import Coverage
 from sanode.models.equations import Equations
 from sanode.models.extrapolation import check_coverage
 from sanode.models.inputs import NO_INPUTS
+from sanode.models.operating_point import OperatingPoint
 from sanode.models.piecewise import follow
 from sanode.models.query import Query, checked_runs
 from sanode.models.record import Record
@@ -143,6 +147,34 @@ class Model(Summarized, ABC):
         """
         return self._answer(Query.from_history(self, history, t, inputs))
 
+    def predict_interval(
+        self, start: Any, t: Any, inputs: Any = None, level: float = 0.9
+    ) -> tuple[Array, Array]:
+        """The lower and the upper end of an interval for each future measurement.
+
+        `start` is an `x0` as for `predict`, or a history as for `forecast`, and each end is shaped
+        like their result. About the share `level` of the measurements should fall between the two.
+        """
+        level, query = intervals.checked_level(level), Query.of(self, start, t, inputs)
+        return intervals.interval(self, query, self._answer(query), level)
+
+    def equilibria(self, inputs: Any = None) -> list[Equilibrium]:
+        """The states of rest that Newton's method finds from the training data, stable ones first.
+
+        Each has a `point`, `eigenvalues`, `outputs` and `stable`. `inputs` are constants, by
+        default their means in training.
+        """
+        return OperatingPoint(self, inputs).equilibria()
+
+    def linearize(self, inputs: Any = None, x: Any = None) -> "scipy.signal.StateSpace":
+        """The linear model of small departures from the whole state `x` and constant `inputs`.
+
+        By default these are the stable equilibrium and the inputs' means in training. Each dead
+        time adds four states after the model's own, which are its Padé approximant.
+        """
+        linear = self._linearization(inputs, x)
+        return scipy.signal.StateSpace(*linear.delayed(self._inputs.timing.dead_times))
+
     def score(self, data: Trajectories, *, lead_in: int | None = None) -> Score:
         """Forecast from starts along these runs, each from the samples up to it, and measure.
 
@@ -237,6 +269,14 @@ class Model(Summarized, ABC):
     @abstractmethod
     def _settings(self) -> dict[str, Any]:
         """The numbers and text that the file holds for this kind of model."""
+
+    @cached_property
+    def _calibration(self) -> Calibration:
+        return intervals.calibration_of(self)
+
+    def _linearization(self, inputs: Any, x: Any) -> Linearization:
+        point = OperatingPoint(self, inputs)
+        return point.at(point.state(x))
 
     def _short_law(self) -> list[str]:
         """Lines of rounded equations, if they are few and say something."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy
 
 from sanode import checks
 from sanode.checks import Array
@@ -13,6 +14,7 @@ from sanode.data.conversion import by_name
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError
 from sanode.fields.field import Field
+from sanode.fields.linearization import Equilibrium, Linearization
 from sanode.forecasting.examination import Forecaster
 from sanode.forecasting.observer import Leg
 from sanode.forecasting.score import Score, scored
@@ -20,6 +22,7 @@ from sanode.limits import MAX_OUTPUT_VALUES
 from sanode.models.equations import Equations
 from sanode.models.field import FieldModel
 from sanode.models.model import Model, Parts
+from sanode.models.operating_point import OperatingPoint
 from sanode.models.query import check_columns, named_start
 from sanode.models.reduction import Reduction, row_blocks
 from sanode.network.drive import Drive
@@ -88,17 +91,57 @@ class ReducedModel(Model):
         return ReducedModel(self.latent.at(**values), self._reduction, self.names)
 
     def predict(self, x0: Any, t: Any, inputs: Any = None) -> Array:
-        if x0 is not None:
-            x0 = checks.start_states(named_start(self, x0), len(self.names))
-            self._check_likeness(self._reduction.coordinates(np.atleast_2d(x0)))
-            x0 = self.project(x0)
-        return self._lifted(self.latent.predict(x0, t, inputs))
+        return self._lifted(self.latent.predict(self._leading_start(x0), t, inputs))
 
     def forecast(self, history: Trajectories, t: Any, inputs: Any = None) -> Array:
+        return self._lifted(self.latent.forecast(self._leading_history(history), t, inputs))
+
+    def predict_interval(
+        self, start: Any, t: Any, inputs: Any = None, level: float = 0.9
+    ) -> tuple[Array, Array]:
+        leading = self._leading_history if isinstance(start, Trajectories) else self._leading_start
+        lower, upper = self.latent.predict_interval(leading(start), t, inputs, level)
+        middle, reduction = (lower + upper) / 2, self._reduction
+        centre = self._lifted(middle)
+        # The components' errors are taken to be independent, and so is what the lift misses.
+        squares = np.zeros_like(centre) + scipy.special.ndtri((1 + level) / 2) ** 2 * self._missed()
+        for along in np.eye(reduction.leaders):
+            step = along * (upper - middle)
+            squares += ((reduction.lift(middle + step) - reduction.lift(middle - step)) / 2) ** 2
+        return centre - np.sqrt(squares), centre + np.sqrt(squares)
+
+    def equilibria(self, inputs: Any = None) -> list[Equilibrium]:
+        found = self.latent.equilibria(inputs)
+        return [replace(one, outputs=self._reduction.lift(one.outputs)) for one in found]
+
+    def _linearization(self, inputs: Any, x: Any) -> Linearization:
+        point = OperatingPoint(self.latent, inputs)
+        linear = point.at(state := point.state(x))
+        slopes = self._reduction.slopes(point.shown(state))
+        return replace(linear, C=slopes @ linear.C, D=slopes @ linear.D)
+
+    def _missed(self) -> Array:
+        """Each column's variance about the lift of its leading components."""
+        reduction = self._reduction
+        others = np.array(self.latent._calibration.variances)[reduction.leaders :, 0]
+        if len(others) != len(reduction.modes) - reduction.leaders + 1:
+            # Only the training samples' largest miss is known.
+            return (reduction.scale * reduction.sizes[1]) ** 2 / len(self.names)
+        followers = others[:-1] @ reduction.modes[reduction.leaders :] ** 2
+        return reduction.scale**2 * (followers + others[-1] / len(self.names))
+
+    def _leading_start(self, x0: Any) -> Array | None:
+        if x0 is None:
+            return None
+        x0 = checks.start_states(named_start(self, x0), len(self.names))
+        self._check_likeness(self._reduction.coordinates(np.atleast_2d(x0)))
+        return self.project(x0)
+
+    def _leading_history(self, history: Trajectories) -> Trajectories:
         check_columns(self, history, "the history as ")
         runs, coordinates = self._projected(history)
         self._check_likeness(coordinates[0][-1:])
-        return self._lifted(self.latent.forecast(runs, t, inputs))
+        return runs
 
     def replay(self, data: Trajectories, *, reset: bool = False) -> list[Array]:
         check_columns(self, data)

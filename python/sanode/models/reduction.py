@@ -79,6 +79,13 @@ class Reduction:
         lifted = self.completed(coordinates[:, : self.leaders])
         return np.linalg.norm(lifted - coordinates, axis=1)
 
+    def slopes(self, leaders: Array) -> Array:
+        """The derivative of the lift at one point, (columns, leaders)."""
+        own, neurons = np.eye(self.leaders), self.inner.shape[1]
+        gains = 1 - features(leaders, self.inner)[:neurons] ** 2
+        followers = np.hstack([self.inner[:-1] * gains, own]) @ self.outer[:-1]
+        return (np.hstack([own, followers]) @ self.modes * self.scale).T
+
     def lift(self, leaders: Array) -> Array:
         x = self.completed(leaders)[..., :-1] @ self.modes
         x *= self.scale

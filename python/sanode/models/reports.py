@@ -5,6 +5,7 @@ from typing import Any
 
 from sanode.data.phrases import counted, listed
 from sanode.encoding import to_plain
+from sanode.fields.linearization import Response
 from sanode.forecasting.comparison import beats_trivial, beside_baselines, comparison
 from sanode.forecasting.score import Score, by_column
 from sanode.network.drive import MANNERS
@@ -167,6 +168,8 @@ class FieldReport(CompositeReport):
     between: str | None
     """What inputs do between samples: "linear", "hold" or "impulse". None if none varies."""
     dead_times: dict[str, float]
+    response: Response | None = None
+    """Gains and time constants, if it has inputs and a stable equilibrium at their means."""
 
     @property
     def _is_driven(self) -> bool:
@@ -182,7 +185,8 @@ class FieldReport(CompositeReport):
 
     def __str__(self) -> str:
         error = ("training error", f"at most {self.error:.3g}, over whole runs")
-        return self._summary("Field fit", [*self.description(), error])
+        response = self.response.rows() if self.response else []
+        return self._summary("Field fit", [*self.description(), *response, error])
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

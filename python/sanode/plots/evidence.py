@@ -15,13 +15,15 @@ from sanode.forecasting.score import Score
 from sanode.models.composite import CompositeModel
 from sanode.models.cycle import CycleModel, replay_cycle
 from sanode.models.field import FieldModel
+from sanode.models.intervals import interval
 from sanode.models.model import Model
 from sanode.models.piecewise import distances
-from sanode.models.query import on_own_clock
+from sanode.models.query import Query, on_own_clock
 from sanode.models.reduced import ReducedModel
 from sanode.plots.lettering import shortened
 
 _MOST_PERIODS = 1e6
+BAND_LEVEL = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,30 @@ class Evidence:
             states = model._follow(model.fitted.states[0], t, drive)
             return [model._shown(states, t, drive)[-len(self.t[0]) :]]
         return [self.replay(t, x, reset=False) for t, x in zip(self.t, self.x, strict=True)]
+
+    def band(self, run: int) -> tuple[Array, Array, Array] | None:
+        """Times, and the interval about `chained` there, if held-out forecasts calibrate one."""
+        if run not in self._bands:
+            self._bands[run] = self._band(run)
+        return self._bands[run]
+
+    @cached_property
+    def _bands(self) -> dict[int, tuple[Array, Array, Array] | None]:
+        return {}
+
+    def _band(self, run: int) -> tuple[Array, Array, Array] | None:
+        model, score, centre = self.model, self.model.report.held_out, self.chained[run]
+        rows = np.flatnonzero(np.isfinite(centre).all(axis=1))
+        if score is None or score.calibration is None or len(rows) < 2:
+            return None
+        t, state, drive = self.t[run][rows], centre[rows[0]], None
+        if isinstance(model, FieldModel):
+            state, drive = model.fitted.states[0], model._inputs.drive(*self.signals[run])
+            if self.given is not None:
+                course = model._course(t[0], t[-1], drive)
+                state = model.observer.first_state(course, t, self.x[run][rows])
+        query = Query(state, t, slice(None), drive)
+        return t, *interval(model, query, centre[rows, : len(model.names)], BAND_LEVEL)
 
     @cached_property
     def restarted(self) -> list[Array]:

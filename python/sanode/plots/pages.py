@@ -18,6 +18,7 @@ from sanode.plots.evidence import Evidence, evidence_of, latent_of
 from sanode.plots.lead_times import error_by_lead
 from sanode.plots.lettering import as_plain_text, wrapped
 from sanode.plots.residuals import draw_residuals, residuals_of
+from sanode.plots.responses import draw_responses, has_responses
 from sanode.plots.spectrum import check_certificate, multipliers
 from sanode.plots.state_panels import phase_portrait, prediction
 from sanode.plots.style import BLACK, GREEN, PURPLE, TEXT_SIZE, VERMILION, finish, new_figure
@@ -26,7 +27,7 @@ from sanode.proofs.certificate import Certificate
 # Lengths are in inches.
 _WIDTH, _MARGIN, _INDENT = 11.0, 0.15, 1.05
 _HEADLINE, _LINE = 0.5, 0.185
-_RESIDUAL_ROW = 2.0
+_RESIDUAL_ROW, _RESPONSE_ROW = 2.0, 2.3
 _DIAGNOSIS, _LEAD_ROW, _ERROR_ROW, _INPUT_ROW = 4.1, 3.0, 1.9, 0.7
 _MOST_COLUMNS, _MOST_INPUTS = 10, 4
 # A run with more periods than this is shown by its two ends.
@@ -61,6 +62,7 @@ def page(
         heights[2] = _ERROR_ROW + _INPUT_ROW * len(inputs)
     upper_rows = [(_draw_lead_row, _LEAD_ROW)] * bool(model.report.held_out or evidence.score)
     upper_rows += [(draw_residuals, _RESIDUAL_ROW)] * bool(residuals_of(evidence))
+    upper_rows += [(draw_responses, _RESPONSE_ROW)] * has_responses(evidence)
     upper_rows += [(draw_all_columns, _LEAD_ROW)] * (evidence.wide is not None)
     parts = [heights[0], *(height for _, height in upper_rows), sum(heights[1:])]
     figure = new_figure(_WIDTH, sum(parts))

@@ -9,12 +9,12 @@ from sanode.errors import InputError
 from sanode.models.cycle import CycleModel
 from sanode.models.model import Model
 from sanode.plots.drawing import joined, limits_near, outline, shade_uncovered
-from sanode.plots.evidence import Evidence, evidence_of, latent_of
+from sanode.plots.evidence import BAND_LEVEL, Evidence, evidence_of, latent_of
 from sanode.plots.lettering import wrapped
 from sanode.plots.style import BLACK, BLUE, GREY, ORANGE, finish
 
 _SMOOTH_POINTS = 1500
-_MOST_DOTS = 700
+_MOST_DOTS, _MOST_BAND_POINTS = 700, 4000
 _MOST_PORTRAIT_POINTS = 20_000
 _LABEL_EMS = 19
 
@@ -52,6 +52,8 @@ def prediction(
     predicted = outline(times - origin, states[:, index])
     first = "few samples" if getattr(model, "hidden", 0) else "sample"
     ax.plot(*predicted, color=BLUE, linewidth=1, label=f"model, from the first {first} alone")
+    if index < len(model.names) and (band := evidence.band(run)) is not None:
+        _draw_band(ax, band[0] - origin, band[1][:, index], band[2][:, index])
     shade_uncovered(ax, evidence)
 
     margin = 0.01 * (end - start)
@@ -107,6 +109,14 @@ def phase_portrait(
     ax.set_ylim(limits_near(up[np.isfinite(up)], curve[1]))
     xlabel = "phase, in periods" if first == second else wrapped(names[first], _LABEL_EMS, 2)
     finish(ax, "Phase portrait", xlabel, wrapped(names[second], _LABEL_EMS, 2))
+
+
+def _draw_band(ax: Axes, t: Array, lower: Array, upper: Array) -> None:
+    """Of a long run, the envelope over short blocks of rows."""
+    firsts = np.arange(0, len(t), -(-len(t) // _MOST_BAND_POINTS))
+    ends = np.minimum.reduceat(lower, firsts), np.maximum.reduceat(upper, firsts)
+    label = f"{100 * BAND_LEVEL:.0f} % prediction interval"
+    ax.fill_between(t[firsts], *ends, color=BLUE, alpha=0.2, linewidth=0, label=label)
 
 
 def _checked_span(span: tuple[float, float], t: Array) -> tuple[float, float]:

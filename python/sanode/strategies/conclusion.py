@@ -9,6 +9,7 @@ from sanode.forecasting.baselines import Baselines
 from sanode.forecasting.verdict import verdict
 from sanode.models.field import FieldModel
 from sanode.models.model import Model
+from sanode.models.operating_point import response_of
 from sanode.models.system_report import SystemReport
 from sanode.strategies import data_checks
 from sanode.strategies.fallback import is_unusable, stable_stand_in
@@ -46,6 +47,8 @@ def _judged(model: Fitted, data: Surveyed, validation: Trajectories | None) -> F
             "other figures are those of this stand-in."
         )
     model._baselines = baselines
+    if isinstance(model, FieldModel):
+        model.report = replace(model.report, response=response_of(model))
     # The cause of an interrupted fit's faults is the interruption, so that comes first.
     failures = (report.failures, found.failures)[:: 1 if report.interrupted else -1]
     model.report = replace(
