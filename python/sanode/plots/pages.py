@@ -9,12 +9,14 @@ from sanode.models.composite import CompositeModel
 from sanode.models.cycle import CycleModel
 from sanode.models.field import FieldModel
 from sanode.models.model import Model
+from sanode.models.system_report import SystemReport
 from sanode.plots import verdict
 from sanode.plots.all_columns import draw_all_columns
 from sanode.plots.branches import branches
 from sanode.plots.drawing import outline
 from sanode.plots.error_curves import chained_error, error_by_period, window_error
 from sanode.plots.evidence import Evidence, evidence_of, latent_of
+from sanode.plots.fitted_runs import PANEL_HEIGHT, draw_fitted_runs, panels_of
 from sanode.plots.lead_times import error_by_lead
 from sanode.plots.lettering import as_plain_text, wrapped
 from sanode.plots.residuals import draw_residuals, residuals_of
@@ -48,13 +50,18 @@ def page(
         check_certificate(model, certificate)
     columns = _shown_columns(evidence)
     remarks = verdict.remarks(evidence, certificate)
-    if len(columns) < len(model.names):
+    if isinstance(model.report, SystemReport):
+        if len(panels_of(evidence)[0]) < len(evidence.t) * len(model.names):
+            remarks.append(("Note", "Only the first runs and columns are shown."))
+    elif len(columns) < len(model.names):
         note = f"Of {len(model.names)} columns, the {len(columns)} that fit worst are shown."
         remarks.append(("Note", note))
     ems = (_WIDTH - _INDENT - _MARGIN) * 72 / TEXT_SIZE
     remarks = [(label, wrapped(text, ems, 4)) for label, text in remarks]
 
     lines = sum(text.count("\n") + 1 for _, text in remarks)
+    if isinstance(model.report, SystemReport):
+        return _page_of_runs(evidence, remarks, _HEADLINE + _LINE * (lines + 0.5))
     row = max(2.0 / len(columns) ** 0.7, 0.75)
     inputs = range(min(len(model.input_names), _MOST_INPUTS) * _has_varying_inputs(model))
     heights = [_HEADLINE + _LINE * (lines + 0.5), 1.0 + row * len(columns), _DIAGNOSIS]
@@ -102,6 +109,16 @@ def page(
         for ax in grid[:-1, 0]:
             ax.set_xlim(grid[-1, 0].get_xlim())
             ax.set_xlabel("")
+    return figure
+
+
+def _page_of_runs(evidence: Evidence, remarks: list[verdict.Remark], top: float) -> Figure:
+    panels, across = panels_of(evidence)
+    heights = [top, PANEL_HEIGHT * -(-len(panels) // across) + 0.4]
+    figure = new_figure(_WIDTH, sum(heights))
+    header, body = figure.subfigures(2, height_ratios=heights, squeeze=False)[:, 0]
+    _write_header(header, top, verdict.headline(evidence), remarks)
+    draw_fitted_runs(body, evidence)
     return figure
 
 
