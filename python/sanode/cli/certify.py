@@ -46,7 +46,6 @@ def certify(
             "NAME=LOW,HIGH",
             "Prove it for every value of this parameter or input.",
             "--range",
-            "--ranges",
         ),
     ] = None,
     confidence: Annotated[

@@ -19,6 +19,8 @@ FLOOR = 1e-7
 # The error of the steps over an interval, as a share of the RMS residual, and at the least.
 _SHARE, _ROUNDING = 0.01, 2e-15
 _ROUNDS = 4
+# A step times a rate. Classical Runge–Kutta is stable up to about 2.8.
+_STABLE_STEP = 2.0
 # With more explicit steps an interval than this, implicit ones are tried. Each costs three.
 _STIFF, _IMPLICIT_COST = 12, 3
 # No field is worth more steps than so many in all, or so many an interval.
@@ -41,12 +43,21 @@ def with_fine_steps(estimate: Estimate, data: TrainingData, floor: float = FLOOR
         # The kernels of a network alone have only the recipe's methods.
         return replace(estimate, counts=_counts(estimate, data, estimate.stepper, counts, misfit))
     counts = _counts(estimate, data, stepper, counts, misfit)
+    if stepper != "rosenbrock":
+        counts = np.maximum(counts, _fewest_stable(field, data))
     if stepper == "rk4" and counts.mean() > _STIFF and _is_stiff(estimate, data, counts):
         implicit = _counts(estimate, data, "rosenbrock", ones, misfit)
         # Explicit steps that are at their limit may still be unstable.
         if _IMPLICIT_COST * implicit.sum() < counts.sum() or counts.max() > implicit.max():
             stepper, counts = "rosenbrock", implicit
     return replace(estimate, stepper=stepper, counts=counts)
+
+
+def _fewest_stable(field: Field, data: TrainingData) -> Indices:
+    """A mode that has died out hides a slightly unstable step from Richardson's estimate."""
+    jacobian = np.nan_to_num(field.rate.tangent[1][:, : field.dim], posinf=0, neginf=0)
+    fastest = np.abs(np.linalg.eigvals(jacobian)).max()
+    return np.clip(np.ceil(fastest * data.steps / _STABLE_STEP), 1, _STIFF).astype(np.int64)
 
 
 def _is_stiff(estimate: Estimate, data: TrainingData, counts: Indices) -> bool:
