@@ -22,6 +22,7 @@ from sanode.models.model import Model
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Reporter, reporting
 from sanode.search.equations.system_fit import fit_system
+from sanode.search.families.oscillator import Oscillator
 from sanode.search.field_fit import FieldFit, fit_field
 from sanode.search.known import knowledge
 from sanode.strategies import data_checks, holdout
@@ -266,8 +267,11 @@ class _Choice:
         if field.tally.interrupted:
             return None, reason
         field.tally.stop, best = None, field.best
-        if best.is_exact and best.hidden and self.data.recurrence.repeats != "clean":
-            return None, f"although {reason}, a field follows them exactly"
+        if self.data.recurrence.repeats != "clean":
+            if best.is_exact and best.hidden:
+                return None, f"although {reason}, a field follows them exactly"
+            if isinstance(best.candidate.form, Oscillator) and not best.explains_all:
+                return None, f"although {reason}, their phase wanders"
         if best.explains_all and dies_away(field.trial()[0]):
             return None, f"although {reason}, they die away"
         # Every circle is exactly linear, so only a nonlinear law says what is near the data.
