@@ -143,7 +143,7 @@ class Model(Summarized, ABC):
 
         `history` is one run that ends at `t[0]`, or before. Its noise is filtered, and it gives
         the states that are not measured. `inputs` are as for `predict`. Numbers in `t` are on the
-        history's clock.
+        history's own time axis.
         """
         return self._answer(Query.from_history(self, history, t, inputs))
 
