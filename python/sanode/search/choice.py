@@ -44,6 +44,8 @@ _TRIAL_STEPS = 25
 # A cycle says more than a field does, and a field more than windows. So each yields only to a model
 # with this share of its error.
 _FAR_BETTER = 0.4
+# A short law says as much as a cycle does.
+_BETTER = 0.8
 # A typical normalized RMSE that is little better than the mean's.
 _LOST = 0.6
 # Rounds of the search: up to these it has tried polynomial laws, all laws and linear models, and
@@ -279,8 +281,10 @@ class _Choice:
             return None
         model = field.finished()
         if (cycle := as_cycle(model, self.data, self.options.get("tolerance"))) is None:
-            # Noisy samples of a cycle alone leave open what the law does beside it.
-            doubtful = self.data.recurrence.repeats == "clean" and not best.is_exact
+            # Noisy samples of a cycle alone leave open what a law of many terms does beside it.
+            doubtful = self.data.recurrence.repeats == "clean" and not (
+                best.is_exact or best.is_sparse
+            )
             return (
                 None
                 if doubtful
@@ -298,6 +302,10 @@ class _Choice:
         changes: dict[str, Any] = {}
         score = self._score("floquet")
         error, noise = _typical(score), np.linalg.norm(self.data.noise / self.data.frame.scale)
+        law = field.search.standings.leader
+        is_short = law is not None and law.is_sparse and not (law.is_linear or law.hidden)
+        if is_short and _typical(field.trial()[1]) < _BETTER * error:
+            return None, f"although {reason}, a law of few terms forecasts them better"
         # What followers miss at once is their regression's, and no sign of other dynamics.
         at_once = min(score.errors[0], FOLLOWS) if led and score else 0.0
         good = holdout.GOOD + 2 * max(float(noise), at_once)

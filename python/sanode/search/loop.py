@@ -106,6 +106,10 @@ class Search:
         self.tally.steps += sum(meter.steps for _, meter in results)
         self._timed_out |= any(meter.timed_out for _, meter in results)
         outcomes = [outcome for outcome, _ in results if outcome is not None]
+        parent = self.standings.of(candidate.parent)
+        if parent and parent.explains_all and candidate.keeps_form:
+            # Longer segments have lost the data. On chaos, so damped a field would seem to gain.
+            outcomes = [one for one in outcomes if one.estimate.misfit < 2 * parent.estimate.misfit]
         if len(outcomes) == len(results):
             mean = np.mean([one.losses[0] for one in outcomes])
             changes = np.concatenate([one.losses[1:] - one.losses[0] for one in outcomes])

@@ -79,6 +79,10 @@ class Trial:
     def is_exact(self) -> bool:
         return self.explains_all and self.estimate.misfit < EXACT
 
+    @property
+    def is_sparse(self) -> bool:
+        return self.estimate.size <= 3 * self.estimate.field.dim
+
     @cached_property
     def complexity(self) -> float:
         """Its weights. Hidden states count too, since one sample then no longer gives a start."""
@@ -147,12 +151,24 @@ class Standings:
     def allows(self, hidden: int) -> bool:
         return self.brief.hidden in (None, hidden)
 
+    def has_left_a_bad_minimum(self, trial: Trial) -> bool:
+        """Whether it fits longer segments better than its parent fitted short ones."""
+        parent, own = self.of(trial.candidate.parent), trial.estimate
+        return (
+            parent is not None
+            and own.length > parent.estimate.length
+            and own.misfit < parent.estimate.misfit
+            and not parent.beats(trial)
+        )
+
     @property
     def leader(self) -> Trial | None:
         """The best of those that are as the user asked."""
         # A form that explains all is better known from its longer segments, whatever the luck.
         shorter = {
-            t.candidate.parent for t in self.trials if t.explains_all and t.candidate.keeps_form
+            t.candidate.parent
+            for t in self.trials
+            if t.candidate.keeps_form and (t.explains_all or self.has_left_a_bad_minimum(t))
         }
         fitting = self.among(
             lambda t: self.allows(t.hidden) and (t.explains_all or t.candidate not in shorter)

@@ -263,10 +263,9 @@ def _rates(data: TrainingData) -> Array:
 
 def _is_final(leader: Trial, data: TrainingData) -> bool:
     """Whether it is a law that is exact, or explains all with so few terms that none is shorter."""
-    few = leader.estimate.size <= 3 * leader.estimate.field.dim
-    sure = leader.is_exact and (few or data.columns > 1)
+    sure = leader.is_exact and (leader.is_sparse or data.columns > 1)
     return isinstance(leader.candidate.form, Law) and (
-        sure or (leader.explains_all and few and data.size > 1000)
+        sure or (leader.explains_all and leader.is_sparse and data.size > 1000)
     )
 
 
