@@ -53,7 +53,7 @@ _SENSITIVE = (
     "the data, and the verdict rests on its forecasts, which hold for about {:.3g}. If the plant "
     "is stable without feedback, the model is wrong beyond that."
 )
-_CURE = "Try another number of hidden states, a longer time limit or another seed."
+CURE = "Try another number of hidden states, a longer time limit or another seed."
 
 
 @dataclass
@@ -113,7 +113,7 @@ def verdict(
     if score and (lead := _lead_of_linear(score, driven, sensitive)):
         kind = "ARX" if driven else "AR"
         found.warnings.append(
-            f"A linear {kind} model forecasts the held-out data clearly better: {lead}. {_CURE}"
+            f"A linear {kind} model forecasts the held-out data clearly better: {lead}. {CURE}"
         )
     found.warnings += [jumps] * bool(jumps)
     return found
@@ -240,9 +240,9 @@ def _cause(score: Score | None, driven: bool) -> str:
         return "Give more or longer runs, or try another strategy or seed."
     if beats_trivial(score, score.baselines["linear"]):
         kind = "ARX" if driven else "AR"
-        return f"A linear {kind} model does forecast these data, so the fit is at fault. {_CURE}"
+        return f"A linear {kind} model does forecast these data, so the fit is at fault. {CURE}"
     if beats_trivial(score, score.errors):
-        return f"Its forecasts do beat the baselines at some lead times. {_CURE}"
+        return f"Its forecasts do beat the baselines at some lead times. {CURE}"
     if min(curve[0] for curve in score.baselines.values()) < HORIZON_ERROR:
         return (
             "The samples vary smoothly, but a linear model does not forecast them either. The "

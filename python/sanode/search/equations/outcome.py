@@ -19,7 +19,7 @@ from sanode.fitting.tally import Tally
 from sanode.fitting.training_data import TrainingData
 from sanode.forecasting.observer import Observer
 from sanode.forecasting.score import Score
-from sanode.forecasting.verdict import _CURE as CURE
+from sanode.forecasting.verdict import CURE
 from sanode.models.field import FieldModel
 from sanode.models.system_report import Estimated, SystemReport
 from sanode.search.assembly import Assembly
