@@ -9,7 +9,7 @@ _NAMES = (
 )
 # Whole phrases, since a word alone may be the name of a user's column.
 _PHRASES: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
-    (r"^(estimate|observe|start|per_run)(?= has ')", lambda found: flag(found[1])),
+    (r"^(\w+)(?= has \S+, which is no )", lambda found: flag(found[1])),
     (r"\bas in observe=\{'(.+?)': '(\w+)'\}", r'as in --observe "\1=\2"'),
     (r"\b(?:in|among) the system's parameters", "with -p NAME=VALUE"),
     (r"\bsanode\.read\(path, inputs=\[.*?\]\) or (?=--inputs)", ""),
