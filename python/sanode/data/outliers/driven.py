@@ -21,8 +21,9 @@ _OUTPUT_LAGS, _INPUT_LAGS, _RESPONSE_ROWS = 6, 24, 100
 _ROWS_A_COEFFICIENT, _MOST_ROWS_FITTED, _RIDGE = 4, 20_000, 1e-3
 # A slow response shows only in means of the residuals, over so many rows.
 _AVERAGED = (1, 4, 16)
-# A residual stands out at this many times the largest among the clear rows.
-_STANDS_OUT = 2.0
+# A residual stands out at this many times the largest among the clear rows. A mere hint of a
+# response keeps a pulse, since to lose a real one is the worse mistake.
+_STANDS_OUT, _HINT = 2.0, 1.5
 # A step of this many usual ones is a gap, across which the ARX model does not hold.
 _GAP = 3.0
 # A spike is this many times the usual change from one row to the next.
@@ -203,7 +204,7 @@ class _Runs:
                 beside = u[max(start - size - 1, 0) : stop + size + 1, m]
                 unknown = min(np.ptp(beside) + 2 * usual_kink, largest_kink * (size + 1) ** 2 / 8)
                 share = min(unknown / np.abs(excess).max(), 0.25)
-                allowed = limits + share * expected
+                allowed = _HINT / _STANDS_OUT * limits + share * expected
                 found[start:stop, m] = (_peaks(residuals[window]) <= allowed).all()
         return found
 
