@@ -3,7 +3,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: environment install setup demo quick test test-python test-julia run-python-tests run-julia-tests lint docs
+.PHONY: environment install setup demo quick test test-python test-julia lint docs
+.PHONY: run-python-tests run-first-part run-second-part run-julia-tests
 
 environment:
 	@$(PYTHON) scripts/install.py .venv
@@ -32,13 +33,21 @@ quick: .venv/has-tools
 	$(BIN)/python -m pytest --quiet -m 'not julia' $(QUICK)
 
 test: setup
-	@$(MAKE) --no-print-directory --keep-going -j2 run-python-tests run-julia-tests
+	@$(MAKE) --no-print-directory --keep-going -j3 run-python-tests run-julia-tests
 
 test-python test-julia: test-%: setup
 	@$(MAKE) --no-print-directory run-$*-tests
 
-run-python-tests:
-	$(BIN)/python -m pytest
+# pytest runs in two parts, so that it can use two cores.
+SECOND_PART := tests/search tests/strategies tests/systems tests/tables
+
+run-python-tests: run-first-part run-second-part
+
+run-first-part:
+	$(BIN)/python -m pytest $(addprefix --ignore=,$(SECOND_PART))
+
+run-second-part:
+	$(BIN)/python -m pytest $(SECOND_PART)
 
 # They give way to pytest, which takes much longer.
 run-julia-tests:
