@@ -48,6 +48,8 @@ _FAR_BETTER = 0.4
 _BETTER = 0.8
 # A typical normalized RMSE that is little better than the mean's.
 _LOST = 0.6
+# With fewer samples in a unit of time, laws are found by shooting and not in the weak form.
+_COARSE = 2.0
 # Rounds of the search: up to these it has tried polynomial laws, all laws and linear models, and
 # the first network.
 _SPARSE_LAWS, _CHEAP_FIELDS, _FIRST_NETWORKS = 2, 39, 40
@@ -266,6 +268,8 @@ class _Choice:
             if self.data.recurrence.repeats != "clean":
                 # Chaos repeats roughly too, and fields cost far less than a cycle does.
                 field.explore()
+            elif (own := field.search.standings.data).unit < _COARSE * own.interval:
+                field.explore(_FIRST_NETWORKS, hidden=0)
         if field.tally.interrupted:
             return None, reason
         field.tally.stop, best = None, field.best
