@@ -21,6 +21,9 @@ _STEPS_A_CALL = 5000
 _IMPLICIT_SHARE = 1e-8
 # A field that slides along a jump would shrink the step to nothing. In the usual time scale.
 _LEAST_STEP_AT_A_JUMP = 1e-3
+# A state that runs away may turn ever faster, long before it overflows. It is given up if it is so
+# many standard deviations off, a call no longer covers the usual time scale, and so many are to go.
+_FAR, _MOST_CALLS = 20.0, 100
 
 
 def flow(
@@ -32,7 +35,7 @@ def flow(
 ) -> Array:
     """The states at the times `t`, from `x0` at `t[0]`; (len(t), d).
 
-    Rows are NaN from where the state overflows, or `most_steps` have been taken.
+    Rows are NaN from where the state overflows or runs away, or `most_steps` have been taken.
     """
     field = Field.of(field)
     if isinstance(field.body, FieldArrays):
@@ -72,6 +75,11 @@ def _adaptively(
         now, step, filled = advance(*given, now, step, filled, _STEPS_A_CALL)
         gained[stepper], calls = now - before, calls + 1
         if filled == times.size or not step > 0:
+            break
+        pace = max(gained.values())
+        is_far = np.abs((x - field.rate.origin[: field.dim]) / field.state_scales()).max() > _FAR
+        endless = pace * _MOST_CALLS < times[-1] - now and pace < _time_scale(field)
+        if calls > len(gained) and is_far and endless:
             break
         # Only a stiff field gives the implicit stepper a turn, and then each has one now and then.
         point = np.append(x, lines[filled - 1, 0])

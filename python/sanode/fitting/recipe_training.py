@@ -168,7 +168,7 @@ class RecipeTraining:
         start = Estimate(self.field, data.x, Timing("linear", ()), belief=self._belief, misfit=aim)
         ones = np.ones(len(data.t), np.int64)
         start = replace(start, stepper=recipe.method, counts=ones, weights=self._weights)
-        counts = train(start, data, [stage], lambda *_: True).counts
+        counts = train(start, data, [stage], self.tally.watch).counts
         if counts is not None and (divided := counts > 1).any():
             self.step = float(np.median((data.steps / counts)[divided & (data.steps > 0)]))
 

@@ -2,11 +2,15 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from sanode import checks
 from sanode.progress import Reporter
+
+# Asked before a stage and after each step whether to take a step more. It gets the work of a step,
+# the RMS residual, and whether a step was just taken.
+Watch = Callable[[float, float, bool], bool]
 
 
 class TimeUp(KeyboardInterrupt):
@@ -47,8 +51,10 @@ def checked_time_limit(value: object) -> TimeLimit:
 class Tally:
     """Counts optimizer steps over a whole fit, and shows them under the current `label`."""
 
-    def __init__(self, show: Reporter, time_limit: TimeLimit | None = None) -> None:
-        self.show, self.steps = show, 0
+    def __init__(
+        self, show: Reporter, time_limit: TimeLimit | None = None, watch: Watch = lambda *_: True
+    ) -> None:
+        self.show, self.watch, self.steps = show, watch, 0
         self.label = "Training"
         self.fraction: float | None = None
         """The share of the fit that is done. Without it, the stage's share is shown."""

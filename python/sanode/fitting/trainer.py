@@ -13,6 +13,7 @@ from sanode.fitting.estimate import Estimate
 from sanode.fitting.gauss_newton import Constraint, Prior, gauss_newton
 from sanode.fitting.shooting import Fit, Shooting
 from sanode.fitting.step_control import FLOOR, with_fine_steps
+from sanode.fitting.tally import Watch as Watch
 from sanode.fitting.training_data import TrainingData
 from sanode.fitting.unknowns import Unknowns
 from sanode.network.arrays import FieldArrays
@@ -29,9 +30,6 @@ _PATIENCE, _MOST_REFINEMENTS = 4, 4
 # A stage that may take no step still fits its starts, unless a step is dearer than this.
 _MOST_WORK_TO_SETTLE = 2.0
 
-# Asked before a stage and after each step whether to take a step more. It gets the work of a step,
-# the RMS residual, and whether a step was just taken.
-Watch = Callable[[float, float, bool], bool]
 # Yields the fit after each of its steps.
 Optimizer = Callable[[Shooting, Fit, Prior], Iterator[Fit]]
 

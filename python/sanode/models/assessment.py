@@ -15,8 +15,8 @@ from sanode.models.model import Model
 _HIGHEST_DEGREE = 4
 # The field is probed on lines through the data, this many standard deviations to either side.
 _LINES, _PROBED = 3, np.linspace(-6, 6, _HIGHEST_DEGREE + 4)
-# In the time of one standard deviation's motion, and as a share of the slopes.
-_MOMENT, _POLYNOMIAL = 1e-5, 1e-3
+# Standardized slopes that count as equal, and the share of them that a polynomial may leave.
+_SAME, _POLYNOMIAL = 1e-5, 1e-3
 _FORECASTS = 16
 # Data that a few terms explain are evidence of a smooth law.
 _LONGER_REACH = {1: 4.0} | dict.fromkeys(range(2, _HIGHEST_DEGREE + 1), 1.5)
@@ -109,16 +109,14 @@ class _Probe:
         dim, point = self.model.dim, self.centres[0] + self.scale / 3
         slopes = self._values(point)[:dim]
         moved = [self._values(other)[:dim] for other in point + np.diag(self.scale)[:dim]]
-        return [j for j in range(dim) if np.allclose(moved[j], slopes, rtol=0, atol=_MOMENT)]
+        return [j for j in range(dim) if np.allclose(moved[j], slopes, rtol=0, atol=_SAME)]
 
     def _values(self, point: Array) -> Array:
         """The slopes and then the columns, standardized."""
-        model, dim = self.model, self.model.dim
-        t = np.arange(3) * _MOMENT * model.observer.unit
-        drive = model._inputs.drive(t, np.tile(point[dim:], (3, 1)))
-        states = model._follow(point[:dim], t, drive)
-        shown = model._shown(states, t, drive)[0]
-        slopes = np.array([2, -0.5]) @ (states[1:] - states[0]) / _MOMENT
+        model, field, dim = self.model, self.model._field(0), self.model.dim
+        arguments = np.r_[point[:dim], field.time_features(np.zeros(1))[0], point[dim:]]
+        slopes = field.rate(arguments[None])[0] * model.observer.unit
+        shown = field.shown(point[None, :dim], point[None, dim:], len(model.names))[0]
         return np.r_[slopes / self.scale[:dim], shown / self.scale[: len(shown)]]
 
 

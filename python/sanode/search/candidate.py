@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 from sanode.fitting.estimate import Estimate
 from sanode.fitting.trainer import Stage, Watch, train
@@ -22,6 +23,8 @@ _MOST_GROWTH = 2.0
 class Candidate(ABC):
     parent: "Candidate | None"
     """The one whose estimate this one starts from."""
+
+    is_cycle: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -48,6 +51,10 @@ class Candidate(ABC):
     def handicap(self) -> float:
         """Added to the logarithm of its error, for a risk that held-out data cannot show."""
         return 0.0 if self.parent is None else self.parent.handicap
+
+    def allowed_error(self, estimate: Estimate, data: TrainingData) -> float:
+        """A forecast error with which it leaves nothing to look for, whatever its residuals."""
+        return 0.0
 
     def freedom(self, estimate: Estimate) -> float:
         """How many weights its field is worth, where the simpler of two is preferred."""

@@ -22,16 +22,15 @@ from sanode.models.model import Model
 from sanode.network.threads import single_threaded_blas
 from sanode.progress import Reporter, reporting
 from sanode.search.equations.system_fit import fit_system
-from sanode.search.families.oscillator import Oscillator
+from sanode.search.families import cycles
 from sanode.search.field_fit import FieldFit, fit_field
 from sanode.search.known import knowledge
 from sanode.strategies import data_checks, holdout
 from sanode.strategies.conclusion import judged
 from sanode.strategies.floquet.fit import as_cycle, fit_floquet
-from sanode.strategies.floquet.led_columns import FOLLOWS, leading_columns
 from sanode.strategies.mpc.fit import fit_mpc
 from sanode.strategies.survey import Surveyed
-from sanode.strategies.symptoms import dies_away, runs_share_a_clock
+from sanode.strategies.symptoms import runs_share_a_clock
 from sanode.strategies.wide.reducing import reduced
 
 _FITS: dict[str, Callable[..., Model]] = {
@@ -39,20 +38,10 @@ _FITS: dict[str, Callable[..., Model]] = {
     "mpc": fit_mpc,
     "floquet": fit_floquet,
 }
-# The most Gauss–Newton steps in a stage of a cycle that is only there to be judged.
-_TRIAL_STEPS = 25
-# A cycle says more than a field does, and a field more than windows. So each yields only to a model
-# with this share of its error.
+# A field says more than windows do, so it yields only to those with this share of its error.
 _FAR_BETTER = 0.4
-# A short law says as much as a cycle does.
-_BETTER = 0.8
-# A typical normalized RMSE that is little better than the mean's.
-_LOST = 0.6
-# With fewer samples in a unit of time, laws are found by shooting and not in the weak form.
-_COARSE = 2.0
-# Rounds of the search: up to these it has tried polynomial laws, all laws and linear models, and
-# the first network.
-_SPARSE_LAWS, _CHEAP_FIELDS, _FIRST_NETWORKS = 2, 39, 40
+# Up to this round, the search has tried all laws and the first network.
+_FIRST_NETWORKS = 40
 
 
 def fit(data: Trajectories, strategy: str = "auto", **options: Any) -> Model:
@@ -151,13 +140,6 @@ def _strategies_with(options: dict[str, Any], asked: str) -> list[str]:
     return possible
 
 
-class _Interrupted(Exception):
-    """Ctrl-C came during a trial, whose `model` is then the best so far."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-
-
 class _Choice:
     def __init__(
         self, data: Surveyed, options: dict[str, Any], show: Reporter, venue: Venue
@@ -169,8 +151,7 @@ class _Choice:
         if validation is not None:
             data_checks.checked_validation(validation, data)
         self.split = holdout.split(data, validation)
-        self._scores: dict[tuple[str, ...], Score | None] = {}
-        self._cycle_found = False
+        self._scores: dict[str, Score | None] = {}
 
     def among(self, possible: list[str]) -> tuple[Model, str]:
         """The model, and a clause that gives the reason."""
@@ -184,35 +165,34 @@ class _Choice:
             return self.finished(possible[0]), "only it has all of the options given"
         repeats, reason = _whether_they_repeat(self.data)
         repeats = repeats and "floquet" in possible
-        if "field" not in possible:
-            if repeats and (cycle := self._stable_cycle()):
+        if repeats and ("field" not in possible or self.split is None):
+            if cycle := self._stable_cycle():
                 return cycle, reason
-            return self.finished("mpc"), _although(reason) if repeats else reason
+            repeats, reason = False, _although(reason)
+        if "field" not in possible:
+            return self.finished("mpc"), reason
 
         options = {name: value for name, value in self.options.items() if name != "time_limit"}
-        try:
-            with FieldFit(self.data, Tally(self.show, self.limit), self.venue, **options) as field:
-                if repeats:
-                    cycle, reason = self._cycle_unless_beaten(field, reason)
-                    if cycle is not None:
-                        return cycle, reason
-                return self._field_or_windows(field, reason)
-        except _Interrupted as stop:
-            return stop.model, "training was interrupted before the choice was made"
+        tally, recurrence = Tally(self.show, self.limit), self.data.recurrence if repeats else None
+        with FieldFit(self.data, tally, self.venue, recurrence, **options) as field:
+            if repeats:
+                field.explore()
+                if cycle := self._winning_cycle(field):
+                    return cycle, reason
+                reason = f"although {reason}, a field with no such cycle forecasts them best"
+            return self._field_or_windows(field, reason)
 
-    def finished(self, strategy: str, **changes: Any) -> Model:
-        """The strategy's model of all the data, with the score of one that saw only a part."""
+    def finished(self, strategy: str, part: Model | None = None, **changes: Any) -> Model:
+        """The strategy's model of all the data, with the score of one that saw only a `part`."""
         if strategy == "field":
             return fit_field(self.data, progress=self.show, **self.options, **vars(self.venue))
         model = _FITS[strategy](self.data, progress=self.show, **self.options | changes)
         if model.report.interrupted or not self.recipe.suits_a_field:
             return model
+        part = part if self.options.get("validation") is None else model
         try:
-            if self.split and self.options.get("validation") is not None:
-                score = self.split.score(model)
-            else:
-                score = self._score(strategy, **changes)
-        except (_Interrupted, KeyboardInterrupt):
+            score = self.split.score(part) if self.split and part else self._score(strategy)
+        except KeyboardInterrupt:
             return model
         if self.split is None:
             note = holdout.TOO_FEW
@@ -224,124 +204,69 @@ class _Choice:
         model.report = replace(model.report, held_out=score, notes=(*model.report.notes, note))
         return model
 
-    def _score(self, strategy: str, **changes: Any) -> Score | None:
+    def _score(self, strategy: str) -> Score | None:
         """That of a quick fit to the training part. Windows cannot reach a run's held-out end."""
-        key, split = (strategy, *changes.values()), self.split
-        if key in self._scores or split is None or self.limit.used > 1:
-            return self._scores.get(key)
+        split = self.split
+        if strategy in self._scores or split is None or self.limit.used > 1:
+            return self._scores.get(strategy)
         if strategy == "mpc" and not split.whole_runs:
             return None
-        quick: dict[str, Any] = {"refine": False}
-        if strategy == "floquet":
-            steps = min(self.recipe.iterations or _TRIAL_STEPS, _TRIAL_STEPS)
-            quick = {"recipe": replace(self.recipe, iterations=steps, retries=0)}
+        quick = {"refine": False} if strategy == "mpc" else {"recipe": cycles.quick(self.recipe)}
 
         def show(label: str, fraction: float | None) -> None:
             self.show(f"On part of the data, {label[0].lower()}{label[1:]}", fraction)
 
-        try:
-            with self.limit.keeping(0.6):
-                options = self.options | changes | quick
-                model = _FITS[strategy](split.training(), progress=show, **options)
+        self._scores[strategy] = None
+        # The part may be too short for this kind of model.
+        with suppress(InputError), self.limit.keeping(0.6):
+            model = _FITS[strategy](split.training(), progress=show, **self.options | quick)
             if model.report.interrupted:
-                raise _Interrupted(model)
-            self._scores[key] = split.score(model)
-            self._cycle_found |= key == ("floquet",) and model.report.success
-        except InputError:
-            self._scores[key] = None  # The part is too short for this kind of model.
-        return self._scores[key]
+                raise KeyboardInterrupt
+            self._scores[strategy] = split.score(model)
+        return self._scores[strategy]
 
-    def _stable_cycle(self, **changes: Any) -> Model | None:
-        model = self.finished("floquet", **changes)
+    def _stable_cycle(self, part: Model | None = None, **changes: Any) -> Model | None:
+        model = self.finished("floquet", part, **changes)
         report = model.report
         missed_tolerance = report.tolerance is not None and report.error > report.tolerance
         cut_short = report.interrupted or self.limit.used > 1
         return model if cut_short or len(report.failures) <= missed_tolerance else None
 
-    def _by_a_simple_law(
-        self, field: FieldFit, reason: str, led: bool
-    ) -> tuple[Model | None, str] | None:
-        """As `_cycle_unless_beaten`, or None if no simple law explains the data."""
-        assert self.split is not None and self.data.recurrence is not None
-        with self.limit.keeping(0.7):
-            field.explore(_SPARSE_LAWS if led else _CHEAP_FIELDS)
-            if self.data.recurrence.repeats != "clean":
-                # Chaos repeats roughly too, and fields cost far less than a cycle does.
-                field.explore()
-            elif (own := field.search.standings.data).unit < _COARSE * own.interval:
-                field.explore(_FIRST_NETWORKS, hidden=0)
-        if field.tally.interrupted:
-            return None, reason
-        field.tally.stop, best = None, field.best
-        if self.data.recurrence.repeats != "clean":
-            if best.is_exact and best.hidden:
-                return None, f"although {reason}, a field follows them exactly"
-            if isinstance(best.candidate.form, Oscillator) and not best.explains_all:
-                return None, f"although {reason}, their phase wanders"
-        if best.explains_all and dies_away(field.trial()[0]):
-            return None, f"although {reason}, they die away"
-        # Every circle is exactly linear, so only a nonlinear law says what is near the data.
-        if not best.explains_all or best.hidden or best.is_linear:
+    def _winning_cycle(self, field: FieldFit) -> Model | None:
+        """The best field if it has the data's cycle, and else a network that is trained to."""
+        law, network = field.search.standings.leader, cycles.preferred(field.search.standings)
+        if field.tally.interrupted or law is None or self.split is None:
             return None
-        model = field.finished()
-        if (cycle := as_cycle(model, self.data, self.options.get("tolerance"))) is None:
-            # Noisy samples of a cycle alone leave open what a law of many terms does beside it.
-            doubtful = self.data.recurrence.repeats == "clean" and not (
-                best.is_exact or best.is_sparse
-            )
-            return (
-                None
-                if doubtful
-                else (None, f"although {reason}, the law that they obey has no such cycle")
-            )
-        notes = (*cycle.report.notes, f"Its field has {model.report.form}.", self.split.account)
-        cycle.report = replace(cycle.report, held_out=model.report.held_out, notes=notes)
-        return cycle, reason
-
-    def _cycle_unless_beaten(self, field: FieldFit, reason: str) -> tuple[Model | None, str]:
-        """The cycle and the reason for it, or else None and the reason against it."""
-        led = leading_columns(self.data) is not None
-        if self.split is not None and (decided := self._by_a_simple_law(field, reason, led)):
-            return decided
-        changes: dict[str, Any] = {}
-        score = self._score("floquet")
-        error, noise = _typical(score), np.linalg.norm(self.data.noise / self.data.frame.scale)
-        law = field.search.standings.leader
-        is_short = law is not None and law.is_sparse and not (law.is_linear or law.hidden)
-        if is_short and _typical(field.trial()[1]) < _BETTER * error:
-            return None, f"although {reason}, a law of few terms forecasts them better"
-        # What followers miss at once is their regression's, and no sign of other dynamics.
-        at_once = min(score.errors[0], FOLLOWS) if led and score else 0.0
-        good = holdout.GOOD + 2 * max(float(noise), at_once)
-        if self.split is not None and error > good:
-            forced = _typical(self._score("floquet", encoding="periodic"))
-            # A clock pins the phase, which flatters any regular cycle. So it must explain all.
-            if forced < _FAR_BETTER * error and forced < good:
-                changes, error = {"encoding": "periodic"}, forced
-                reason += ", and a field with that period in time forecasts them best"
-        if self.split is not None and error > min(good, _LOST):
-            with self.limit.keeping(0.4):
-                field.explore()
-            # A cycle that forecasts hardly better than the mean has nothing to say.
-            share = _FAR_BETTER if error < _LOST else 1
-            if field.tally.interrupted or _typical(field.trial()[1]) < share * error:
-                return None, f"although {reason}, a free field forecasts them better"
-            no_cycle = self._scores.get(("floquet",)) and not (self._cycle_found or changes)
-            if no_cycle and dies_away(field.trial()[0]):
-                return None, f"although {reason}, they die away"
-        stable = self._stable_cycle(**changes)
-        return stable, reason if stable else _although(reason)
+        if not (law.hidden or law.is_linear or (network and network.beats(law))):
+            model = field.finished()
+            if cycle := as_cycle(model, self.data, self.options.get("tolerance")):
+                notes = f"Its field has {model.report.form}.", self.split.account
+                cycle.report = replace(
+                    cycle.report,
+                    held_out=model.report.held_out,
+                    warnings=tuple(dict.fromkeys(cycle.report.warnings + model.report.warnings)),
+                    notes=(*cycle.report.notes, *notes),
+                )
+                return cycle
+        if network is None or self.limit.used > 1:
+            return None
+        trial = network.estimate
+        assert isinstance(trial, cycles.CycleEstimate)
+        return self._stable_cycle(trial.model, encoding=trial.field.encoding)
 
     def _field_or_windows(self, field: FieldFit, reason: str) -> tuple[Model, str]:
         data = self.data
-        if len(data) > 2:
+        if len(data) > 2 and field.tally.stop is None:
             with self.limit.keeping(0.5):
                 field.explore(_FIRST_NETWORKS, hidden=0)
             inexact = not (field.best.explains_all or field.best.hidden or field.tally.stop)
-            if inexact and runs_share_a_clock(data, field.trial()[0]):
-                windows = self._score("mpc")
-                if windows is None or _typical(windows) < _FAR_BETTER * _typical(field.trial()[1]):
-                    return self.finished("mpc"), "the runs show dynamics that change with time"
+            try:
+                if inexact and runs_share_a_clock(data, field.trial()[0]):
+                    windows, own = self._score("mpc"), field.trial()[1]
+                    if windows is None or _typical(windows) < _FAR_BETTER * _typical(own):
+                        return self.finished("mpc"), "the runs show dynamics that change with time"
+            except KeyboardInterrupt as stop:
+                field.tally.stop = stop
             field.tally.stop = field.tally.stop if field.tally.interrupted else None
         try:
             field.explore()

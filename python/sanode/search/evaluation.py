@@ -68,14 +68,14 @@ def evaluate(
     """How the candidate does, or None if it has no field; and what it took."""
     with single_threaded_blas(), np.errstate(all="ignore"):
         try:
-            outcome = _outcome(candidate.fit(fold.training, parent, meter), fold)
+            outcome = _outcome(candidate, candidate.fit(fold.training, parent, meter), fold)
         except (ArithmeticError, ValueError):
             # So NumPy and SciPy say that the numbers defeated them. Other candidates may do well.
             outcome = None
     return outcome, meter
 
 
-def _outcome(estimate: Estimate | None, fold: Fold) -> Outcome | None:
+def _outcome(candidate: Candidate, estimate: Estimate | None, fold: Fold) -> Outcome | None:
     if estimate is None or not (
         math.isfinite(estimate.misfit) and np.isfinite(estimate.paths).all()
     ):
@@ -95,6 +95,7 @@ def _outcome(estimate: Estimate | None, fold: Fold) -> Outcome | None:
     )
     holds = errors.nearest < 3 * estimate.misfit + 10 * EXACT and estimate.misfit < 0.5
     explains_all = bool(holds and (white or estimate.misfit < EXACT))
+    explains_all |= math.exp(losses[0]) < candidate.allowed_error(estimate, data)
     suspect = data.is_driven and not (estimate.field.is_linear or explains_all)
     runs_away = suspect and (familiar if is_scant else fold.exam).runs_away(estimate, observer)
     return Outcome(estimate, losses, observer, explains_all, runs_away)

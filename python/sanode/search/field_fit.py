@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from sanode import checks
+from sanode.data.period import Recurrence
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, NumericalError
 from sanode.fitting.recipe import Recipe, chosen_recipe
@@ -25,6 +26,7 @@ from sanode.progress import Progress, reporting
 from sanode.search.assembly import Assembly
 from sanode.search.families import (
     constrained,
+    cycles,
     dense,
     growth,
     laws,
@@ -39,14 +41,25 @@ from sanode.search.finishing import finished
 from sanode.search.folds import Portions
 from sanode.search.known import knowledge
 from sanode.search.loop import Search
-from sanode.search.standings import Brief, Trial
+from sanode.search.standings import Brief, Repeats, Trial
 from sanode.strategies import data_checks, holdout
 from sanode.strategies.conclusion import concluded
 from sanode.strategies.survey import Surveyed
 
 FAMILIES = [
     family.propose
-    for family in (dense, laws, linear, longer, growth, more_states, oscillator, outputs, timing)
+    for family in (
+        dense,
+        laws,
+        linear,
+        longer,
+        growth,
+        more_states,
+        oscillator,
+        cycles,
+        outputs,
+        timing,
+    )
 ]
 # Those that can keep to angles and to positive columns.
 CONSTRAINED = [family.propose for family in (constrained, laws, longer, timing)]
@@ -113,13 +126,14 @@ def fit_field(
 
 
 class FieldFit(ExitStack):
-    """The steps of `fit_field`, which `fit` takes one at a time between other strategies."""
+    """The steps of `fit_field`. With how the data `repeats`, cycles are candidates too."""
 
     def __init__(
         self,
         data: Surveyed,
         tally: Tally,
         venue: Venue,
+        repeats: Recurrence | None = None,
         *,
         hidden: int | None = None,
         validation: Trajectories | None = None,
@@ -159,6 +173,10 @@ class FieldFit(ExitStack):
         neurons = recipe.width and max(recipe.width - linear_units(recipe.activation), 0)
         given = self._portions.timing(between, dead_time), between is None, dead_time is None
         brief = Brief(hidden, neurons, recipe.activation, *given, seed)
+        if repeats is not None:
+            brief = replace(
+                brief, repeats=Repeats(repeats.period, repeats.repeats == "clean", recipe)
+            )
         self.search = Search(brief, self._portions.folds(), tally, recipe.iterations)
         self._executor = self.enter_context(venue.opened(thread_count()))
 

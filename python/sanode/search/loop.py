@@ -44,6 +44,8 @@ class Search:
         Ctrl-C and the time limit raise, and leave in the standings all that was finished.
         """
         while self.work < MOST_WORK or self.standings.leader is None:
+            if any(cycle.explains_all for cycle in self.standings.cycles):
+                return
             proposed = [p for family in families for p in family(self.standings)]
             proposed = [p for p in proposed if p[1] not in self.standings.tried]
             due = min((turn for turn, _ in proposed), default=math.inf)
@@ -117,7 +119,7 @@ class Search:
             losses = mean + candidate.handicap + np.append(0, changes / len(outcomes))
             explains_all = 2 * sum(one.explains_all for one in outcomes) > len(outcomes)
             estimates = [one.estimate for one in outcomes]
-            self.standings.trials.append(
+            (self.standings.cycles if candidate.is_cycle else self.standings.trials).append(
                 Trial(
                     candidate,
                     estimates,

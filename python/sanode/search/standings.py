@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sanode.checks import Array
 from sanode.fitting.estimate import Estimate
+from sanode.fitting.recipe import Recipe
 from sanode.fitting.training_data import TrainingData
 from sanode.forecasting.observer import Observer
 from sanode.network.drive import Timing
@@ -24,6 +26,14 @@ EXACT = 1e-6
 Proposal = tuple[int, Candidate]
 
 
+class Repeats(NamedTuple):
+    """How the data repeat, and how a cycle is to be trained."""
+
+    period: float
+    cleanly: bool
+    recipe: Recipe
+
+
 @dataclass(frozen=True)
 class Brief:
     """What the user has settled. None leaves it to the search."""
@@ -35,6 +45,8 @@ class Brief:
     finds_between: bool
     finds_dead_times: bool
     seed: int
+    repeats: Repeats | None = None
+    """Without it, no cycle is a candidate."""
 
     @property
     def allows_terms(self) -> bool:
@@ -133,6 +145,8 @@ class Standings:
     brief: Brief
     data: TrainingData
     trials: list[Trial] = field(default_factory=list)
+    cycles: list[Trial] = field(default_factory=list)
+    """Apart from the other trials, since nothing grows from them."""
     tried: set[Candidate] = field(default_factory=set)
     """Also those that failed."""
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from sanode.checks import Array
 from sanode.data.progression import filled
+from sanode.fields.flow import flow
+from sanode.fitting.estimate import Estimate
+from sanode.fitting.training_data import TrainingData
 from sanode.models.field import FieldModel
 from sanode.strategies.survey import Surveyed
 
@@ -16,26 +19,25 @@ _SHARED = 0.5
 _LONGEST_DECAY = 4e4
 
 
-def dies_away(model: FieldModel) -> bool:
+def dies_away(estimate: Estimate, data: TrainingData) -> bool:
     """Whether it loses amplitude over the data's span already, and goes on losing it."""
-    fitted, observer, columns = model.fitted, model.observer, slice(len(model.names))
-    own = fitted.other == 0
-    span, longest = float(np.ptp(fitted.t[own])), _LONGEST_DECAY * observer.unit
+    field, span, longest = estimate.field, data.span, _LONGEST_DECAY * data.unit
     if span > longest / 4:
         return False
+    run = max(range(len(data.runs)), key=lambda run: np.ptp(data.runs[run][0]))
+    states = data.by_run(estimate.paths)[run]
 
     def swing(after: float) -> float:
-        t = after + np.linspace(0, min(span, 100 * observer.unit), 1000)
-        path = model._follow(fitted.states[0], np.append(0, t), None)[1:, columns]
+        t = after + np.linspace(0, min(span, 100 * data.unit), 1000)
+        path = flow(field, states[0], np.append(0, t))[1:]
+        path = field.shown(path, path[:, :0], data.columns) / data.scale
         # Tapered, so that a part of a cycle at either end makes no difference.
         variance = np.cov(path.T, aweights=np.hanning(len(t)) ** 2)
-        return math.sqrt(
-            np.sum(np.atleast_2d(variance).diagonal() / observer.spreads[columns] ** 2)
-        )
+        return math.sqrt(np.trace(np.atleast_2d(variance)))
 
-    first, noise = swing(0), np.linalg.norm(observer.noise / observer.spreads[columns])
-    lost = 1 - swing(span) / first
-    if not lost > 1e-3 + 10 * noise / math.sqrt(own.sum()):
+    first, noise = swing(0), estimate.misfit * math.sqrt(data.columns)
+    lost = 1 - swing(span) / first if first else 1.0
+    if not lost > 1e-3 + 10 * noise / math.sqrt(len(states)):
         return False
     # A cycle would level off, long before most of the amplitude is gone.
     spans = min(5 / lost, longest / span)

@@ -97,7 +97,7 @@ def propose(standings: Standings) -> Iterator[Proposal]:
     if data.inputs or data.columns > 2 or standings.is_settled or not brief.allows_terms:
         return
     if standings.allows(2 - data.columns) and (period := _period(data)) is not None:
-        yield 39, Oscillator(None, period)
+        yield 38, Oscillator(None, period)
 
 
 def _period(data: TrainingData) -> float | None:

@@ -72,18 +72,30 @@ def fit_floquet(
         show("Looking for the period", None)
         prepared = prepare(data, encoding, period, recipe.scaled)
         start = None if initial is None else _transferred(initial, prepared)
-        tally = Tally(show, limit)
-        tried = []
-        if encoding == "autonomous" and start is None and recipe.suits_a_field:
-            tried = _train_leaders(data, prepared, recipe, rho, seed, tally)
-        if not tried or (tried[0][1].fault and tally.stop is None):
-            tried += _train(prepared, recipe, rho, seed, start, tally)
-        show("Measuring the errors", None)
-        attempt, outcome = min(tried, key=lambda pair: pair[1].shortfall)
-        model = data_checks.despite_ctrl_c(
-            lambda: reported_model(data, prepared, attempt, outcome, tolerance, seed, len(tried))
-        )
+        model, _ = trained(data, prepared, recipe, seed, Tally(show, limit), rho, tolerance, start)
         return concluded(model, data)
+
+
+def trained(
+    data: Surveyed,
+    prepared: CycleData,
+    recipe: Recipe,
+    seed: int,
+    tally: Tally,
+    rho: float | None = None,
+    tolerance: float | None = None,
+    start: FieldArrays | None = None,
+) -> tuple[CycleModel, Attempt]:
+    """The model of the best attempt, without a verdict."""
+    tried = []
+    if prepared.encoding == "autonomous" and start is None and recipe.suits_a_field:
+        tried = _train_leaders(data, prepared, recipe, rho, seed, tally)
+    if not tried or (tried[0][1].fault and tally.stop is None):
+        tried += _train(prepared, recipe, rho, seed, start, tally)
+    tally.show("Measuring the errors", None)
+    attempt, outcome = min(tried, key=lambda pair: pair[1].shortfall)
+    given = data, prepared, attempt, outcome, tolerance, seed, len(tried)
+    return data_checks.despite_ctrl_c(lambda: reported_model(*given)), attempt
 
 
 def as_cycle(exact: FieldModel, data: Surveyed, tolerance: float | None) -> CycleModel | None:

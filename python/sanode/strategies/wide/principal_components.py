@@ -9,6 +9,8 @@ from scipy.linalg import qr, svd
 
 from sanode.checks import Array
 from sanode.data.trajectories import Trajectories
+from sanode.fitting.frame import centre_and_scale
+from sanode.models.record import thinned
 from sanode.models.reduction import Reduction, row_blocks
 
 # Beyond those asked for, so that the last of them converge too.
@@ -18,7 +20,20 @@ _NEGLIGIBLE = 1e-7
 _ROUNDING = 1e-13
 # A column whose spread is less than this many times its noise counts for less, by the square.
 _ABOVE_NOISE = 10.0
+# Fewer columns may fall in size by chance, and a field of them all is affordable.
+_FEWEST_MODES, _MOST_COMPARED = 11, 64
 _STENCILS, _FOURTH_DIFFERENCE = 100, np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
+
+
+def are_modes(data: Trajectories) -> bool:
+    """Whether the columns look like principal components: uncorrelated, and ever smaller."""
+    x = thinned(np.concatenate([thinned(run[:, :_MOST_COMPARED]) for run in data.x]))
+    if x.shape[1] < _FEWEST_MODES or not np.ptp(x, axis=0).all():
+        return False
+    centre, spread = centre_and_scale(x)
+    pairs = np.triu_indices(len(spread), 1)
+    alike = np.abs(np.corrcoef(((x - centre) / spread).T))[pairs]
+    return bool(np.median(alike) < 0.2 and np.mean(spread[pairs[0]] > spread[pairs[1]]) > 0.9)
 
 
 def principal_components(data: Trajectories, most: int) -> Reduction:
@@ -53,7 +68,8 @@ def _scaling(data: Trajectories) -> tuple[Array, Array, float]:
     """Each column's mean and scale, and the RMS distance of a sample from the mean.
 
     Columns count alike whatever their units, unless they are mostly noise. The scales have a common
-    factor that leaves distances, on the whole, as long as in the data's own units.
+    factor that leaves distances, on the whole, as long as in the data's own units. Columns that
+    are modes already have one unit, and their sizes are all that orders them.
     """
     rows, first = sum(map(len, data.t)), data.x[0][0]
     extent = reduce(np.maximum, (np.abs(x - first).max(axis=0) for x in _blocks(data)))
@@ -65,6 +81,8 @@ def _scaling(data: Trajectories) -> tuple[Array, Array, float]:
     noise = np.divide(_scatter(data, unit), spread, out=np.zeros(data.dim), where=extent > 0)
     own = spread * np.maximum(_ABOVE_NOISE * noise, 1) ** 2
     amplitude = float(np.hypot.reduce(spread * unit))
+    if are_modes(data):
+        return mean, np.ones(data.dim), amplitude
     shares = np.divide(spread, own, out=np.zeros(data.dim), where=extent > 0)
     return mean, own * extent * np.linalg.norm(shares) / amplitude, amplitude
 

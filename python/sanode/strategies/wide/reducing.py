@@ -19,12 +19,12 @@ from sanode.progress import Reporter
 from sanode.strategies import data_checks
 from sanode.strategies.followers import leaders_needed, regression
 from sanode.strategies.survey import Surveyed
-from sanode.strategies.wide.principal_components import principal_components
+from sanode.strategies.wide.principal_components import are_modes, principal_components
 
 # Up to this many columns are all states. More are too, up to the limit, if they do not compress.
 _FEW_COLUMNS = 32
 # They compress if this share of their number, in components, leaves this normalized RMSE.
-_FEW_COMPONENTS, _LITTLE_LEFT = 0.25, 0.2
+_FEW_COMPONENTS, _LITTLE_LEFT = 0.25, 0.3
 _MOST_COMPONENTS = 64
 
 
@@ -35,7 +35,7 @@ def reduced(
     count = None
     if components is not None:
         count = checks.whole_number("components", components, most=min(data.dim, MAX_DIMENSION))
-    if count == data.dim or (count is None and data.dim <= _FEW_COLUMNS):
+    if count == data.dim or (count is None and data.dim <= _FEW_COLUMNS and not are_modes(data)):
         return None
     data_checks.check_motion(data)
     other = None if validation is None else data_checks.checked_validation(validation, data)
