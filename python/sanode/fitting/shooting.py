@@ -39,6 +39,8 @@ class BlockFit:
     jacobian: Array | None = None
     start_shifts: Array | None = None
     """Minus the derivative of free starts by the weights."""
+    by_starts: Array | None = None
+    """The residuals' derivatives by their segment's free start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,9 @@ class _FixedStarts:
         """The first residual of each sample, and of each segment's end; or −1."""
         self._grid = block.grid
 
-    def fit(self, field: Any, starts: Array, settle: bool = False) -> BlockFit:
+    def fit(
+        self, field: Any, starts: Array, settle: bool = False, nearby: Array | None = None
+    ) -> BlockFit:
         rollout = self._roll(field, starts)
         misses = self.weights * self._misses(rollout, starts)
         if np.min(self.bound) == math.inf or not (np.abs(misses) > self.bound).any():
@@ -176,29 +180,32 @@ class FreeStarts(_FixedStarts):
         if not self.weights.all():
             self.counted = np.flatnonzero(self.weights)
 
-    def fit(self, field: Any, starts: Array, settle: bool = False) -> BlockFit:
+    def fit(
+        self, field: Any, starts: Array, settle: bool = False, nearby: Array | None = None
+    ) -> BlockFit:
+        """To `settle`, the first step takes a `nearby` fit's derivatives: the chord method."""
         fit = super().fit(field, starts)
         cost = np.vdot(fit.residuals, fit.residuals)
-        for _ in range(_MOST_START_STEPS if settle and np.isfinite(cost) else 0):
+        known = [nearby] * (nearby is not None) + [None] * _MOST_START_STEPS
+        for chord in known if settle and np.isfinite(cost) else ():
             left = fit.residuals.reshape(-1, 1).copy()
-            step = self._eliminate(fit, self._derivatives(fit, False)[0], left).reshape(
-                starts.shape
-            )
+            by_starts = self._derivatives(fit, False)[0] if chord is None else chord
+            step = self._eliminate(fit, by_starts, left).reshape(starts.shape)
             if cost < (1 + _SETTLED / 100) * np.vdot(left, left):
                 break
-            for share in (1, 1 / 4):
+            for share in (1, 1 / 4) if chord is None else (1,):
                 moved = super().fit(field, fit.starts - share * step)
                 if (lower := np.vdot(moved.residuals, moved.residuals)) < cost:
+                    fit, cost = moved, lower
                     break
-            else:
-                break
-            fit, cost = moved, lower
-            if cost < (1 + _SETTLED) * np.vdot(left, left):
+            stuck = chord is None and fit is not moved
+            if stuck or cost < (1 + _SETTLED) * np.vdot(left, left):
                 break
         return fit
 
     def linearize(self, fit: BlockFit) -> tuple[Array, Array | None]:
         by_starts, by_theta = self._derivatives(fit, by_weights=True)
+        fit.by_starts = by_starts if isinstance(fit.field, Unknowns) else None
         shifts = self._eliminate(fit, by_starts, by_theta)
         return by_theta[self.counted], shifts
 
@@ -264,7 +271,7 @@ class Shooting:
                     change = (field.theta - near.field.theta).ravel()
                     starts = starts - (shifts @ change).reshape(starts.shape)
             with np.errstate(over="ignore", invalid="ignore"):
-                fit = part.fit(field, starts, settle)
+                fit = part.fit(field, starts, settle, near and near.blocks[b].by_starts)
             if len(self._parts) > _MOST_ROLLOUTS_KEPT:
                 fit.rollout = None
             return fit

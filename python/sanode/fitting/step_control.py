@@ -18,7 +18,8 @@ from sanode.network.substeps import MOST_SUBSTEPS
 FLOOR = 1e-7
 # The error of the steps over an interval, as a share of the RMS residual, and at the least.
 _SHARE, _ROUNDING = 0.01, 2e-15
-_ROUNDS = 4
+# A driven plant forgets such errors, most of which are those of its fastest mode.
+_DRIVEN, _ROUNDS = 5.0, 4
 # A step times a rate. Classical Runge–Kutta is stable up to about 2.8.
 _STABLE_STEP = 2.0
 # With more explicit steps an interval than this, implicit ones are tried. Each costs three.
@@ -71,7 +72,7 @@ def _is_stiff(estimate: Estimate, data: TrainingData, counts: Indices) -> bool:
 def _counts(
     estimate: Estimate, data: TrainingData, stepper: str, counts: Indices, misfit: float
 ) -> Indices:
-    allowed = max(_SHARE * misfit, _ROUNDING)
+    allowed = max(_SHARE * misfit * (_DRIVEN if data.is_driven else 1), _ROUNDING)
     rows, scales = np.flatnonzero(data.steps > 0), estimate.field.state_scales()
     for turn in range(_ROUNDS):
         coarse, fine = (_ends(estimate, data, stepper, k * counts, rows) for k in (1, 2))

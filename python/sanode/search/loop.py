@@ -15,6 +15,7 @@ from sanode.search.folds import Fold
 from sanode.search.standings import Brief, Proposal, Standings, Trial
 
 Family = Callable[[Standings], Iterable[Proposal]]
+Result = tuple[Outcome | None, Meter]
 
 # In `step_work`, about seconds of one core: the most for a search.
 MOST_WORK = 50.0
@@ -22,8 +23,8 @@ MOST_WORK = 50.0
 _WORK_EACH = 3.0, 10.0
 # What a candidate costs beside its steps.
 _OVERHEAD = 0.05
-# A field that runs away under wider inputs counts as if its error were twice what it is.
-_RUNAWAY = math.log(2)
+# In the logarithm of the error. A field that runs away under wider inputs counts as this much worse.
+_FAR_WORSE = math.log(2)
 
 
 class Search:
@@ -51,16 +52,48 @@ class Search:
             due = min((turn for turn, _ in proposed), default=math.inf)
             if not proposed or due > last_round:
                 return
-            self._evaluate(list(dict.fromkeys(c for turn, c in proposed if turn == due)), executor)
+            self._race(list(dict.fromkeys(c for turn, c in proposed if turn == due)), executor)
 
-    def _evaluate(self, candidates: list[Candidate], executor: Executor) -> None:
-        tally, limit, self._timed_out = self.tally, self.tally.time_limit, False
+    def _race(self, candidates: list[Candidate], executor: Executor) -> None:
+        """What grows from a parent, and forecasts far worse on the first fold, gets no other."""
+        results: dict[Candidate, list[Result]] = {candidate: [] for candidate in candidates}
+        allowed, folds = float(np.clip(self.work / 2, *_WORK_EACH)), range(len(self.folds))
+        raced = [c for c in candidates if c.parent and not c.keeps_form]
+        jobs = [(c, k) for c in candidates for k in (folds[:1] if c in raced else folds)]
+        self._timed_out = False
+        try:
+            self._evaluate(jobs, allowed, executor, results)
+            poor = [c for c in raced if folds[1:] and self._is_poor(c, results[c][0][0])]
+            jobs = [(c, k) for c in raced if c not in poor for k in folds[1:]]
+            self._evaluate(jobs, allowed, executor, results)
+            for candidate in poor:
+                self._keep(candidate, [(None, results[candidate][0][1])])
+        finally:
+            for candidate, own in results.items():
+                if len(own) == len(folds):
+                    self._keep(candidate, own)
+        if self._timed_out and self.standings.leader is not None:
+            raise self.tally.time_up()
+
+    def _is_poor(self, candidate: Candidate, outcome: Outcome | None) -> bool:
+        parent = self.standings.of(candidate.parent)
+        assert parent is not None
+        return outcome is None or outcome.losses[0] > parent.first_loss + _FAR_WORSE
+
+    def _evaluate(
+        self,
+        jobs: list[tuple[Candidate, int]],
+        allowed: float,
+        executor: Executor,
+        results: dict[Candidate, list[Result]],
+    ) -> None:
+        """Add each candidate's result on each of its folds. Ctrl-C keeps those that are done."""
+        tally, limit = self.tally, self.tally.time_limit
         events: queue.SimpleQueue[tuple[str, float] | None] = queue.SimpleQueue()
         stops: list[KeyboardInterrupt] = []
-        allowed = float(np.clip(self.work / 2, *_WORK_EACH))
         nearby = isinstance(executor, ThreadPoolExecutor)
 
-        def submit(candidate: Candidate, k: int) -> Future[tuple[Outcome | None, Meter]]:
+        def submit(candidate: Candidate, k: int) -> Future[Result]:
             def report(misfit: float) -> bool:
                 events.put((candidate.label, misfit))
                 return not stops
@@ -68,10 +101,7 @@ class Search:
             parent = self.standings.of(candidate.parent)
             seconds = limit * limit.share - limit.seconds
             meter = Meter(
-                allowed / len(self.folds),
-                self.most_steps,
-                seconds,
-                report if nearby else None,
+                allowed / len(self.folds), self.most_steps, seconds, report if nearby else None
             )
             future = executor.submit(
                 evaluate, candidate, self.folds[k], parent.estimates[k] if parent else None, meter
@@ -79,30 +109,27 @@ class Search:
             future.add_done_callback(lambda _: events.put(None))
             return future
 
-        futures = {c: [submit(c, k) for k in range(len(self.folds))] for c in candidates}
-        every, steps = [future for own in futures.values() for future in own], tally.steps
+        futures, steps = [submit(*job) for job in jobs], tally.steps
         try:
             # Progress is shown from this thread, which is also where Ctrl-C arrives.
-            for _ in range(len(every)):
+            for _ in futures:
                 while (event := _next(events)) is not None:
                     tally.label = f"Trying fields: {event[0]}"
                     tally.count(event[1], min(self.work / MOST_WORK, 1))
         except KeyboardInterrupt as stop:
             stops.append(stop)
-            for future in every[len(self.folds) * (not self.standings.trials) :]:
+            for future in futures[len(self.folds) * (not self.standings.trials) :]:
                 future.cancel()
         tally.steps = steps
-        for candidate, own in futures.items():
-            # A thread ends within a step. Another machine is waited for only if there is no model.
-            awaited = nearby or not self.standings.trials
-            if all(not future.cancelled() and (awaited or future.done()) for future in own):
-                self._keep(candidate, [future.result() for future in own])
+        # A thread ends within a step. Another machine is waited for only if there is no model.
+        awaited = nearby or not self.standings.trials
+        for (candidate, _), future in zip(jobs, futures, strict=True):
+            if not future.cancelled() and (awaited or future.done()):
+                results[candidate].append(future.result())
         if stops:
             raise stops[0]
-        if self._timed_out and self.standings.leader is not None:
-            raise tally.time_up()
 
-    def _keep(self, candidate: Candidate, results: list[tuple[Outcome | None, Meter]]) -> None:
+    def _keep(self, candidate: Candidate, results: list[Result]) -> None:
         self.standings.tried.add(candidate)
         self.work += sum(meter.work + _OVERHEAD for _, meter in results)
         self.tally.steps += sum(meter.steps for _, meter in results)
@@ -115,7 +142,7 @@ class Search:
         if len(outcomes) == len(results):
             mean = np.mean([one.losses[0] for one in outcomes])
             changes = np.concatenate([one.losses[1:] - one.losses[0] for one in outcomes])
-            mean += _RUNAWAY * any(one.runs_away for one in outcomes)
+            mean += _FAR_WORSE * any(one.runs_away for one in outcomes)
             losses = mean + candidate.handicap + np.append(0, changes / len(outcomes))
             explains_all = 2 * sum(one.explains_all for one in outcomes) > len(outcomes)
             estimates = [one.estimate for one in outcomes]
@@ -127,6 +154,7 @@ class Search:
                     losses,
                     explains_all,
                     self.standings.data.is_stepwise,
+                    float(outcomes[0].losses[0]),
                 )
             )
 

@@ -65,6 +65,8 @@ class Trial:
     explains_all: bool
     """Whether it leaves only rounding or white noise, and forecasts as well as that."""
     inputs_are_steps: bool = False
+    first_loss: float = math.inf
+    """That on the first fold alone."""
 
     @property
     def estimate(self) -> Estimate:

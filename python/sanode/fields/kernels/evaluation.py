@@ -120,8 +120,13 @@ def evaluate(form: Form, work: Work, stage: int, lanes: int) -> None:
     _run(program, 0, ends[0], slots, stage, max(lanes, 1))
     for j in range(count):
         put(values, stage * count + j, spread(0.0))
+    running = spread(0.0)
     for k in range(coefficients.size):
-        add(values, stage * count + terms[k, 0], get(slots, base + terms[k, 1]), coefficients[k])
+        # A value's terms mostly follow each other, and their sum then stays in a register.
+        running = muladd(get(slots, base + terms[k, 1]), coefficients[k], running)
+        if k + 1 == coefficients.size or terms[k + 1, 0] != terms[k, 0]:
+            add(values, stage * count + terms[k, 0], running, 1.0)
+            running = spread(0.0)
     padded = layer.shape[1]
     for i in range(0, padded if lanes == 0 else 0, LANES):
         z = load(layer, size * padded + i)
