@@ -108,6 +108,8 @@ class Trial:
             (max(self.candidate.freedom(self.estimate), 1) + late)
             * (2 if self.hidden else 1)
             * 1.3**oddities
+            # Correlated residuals leave each weight less certain, which a noise model mends.
+            * (math.sqrt(self.estimate.redundancy) if self.estimate.field.inputs else 1)
         )
 
     def noise_beside(self, other: "Trial") -> float:

@@ -146,9 +146,7 @@ def propose(standings: Standings) -> Iterator[Proposal]:
         return
     for parent in _parents(standings):
         yield from ((50, candidate) for candidate in _first_growth(standings, parent))
-    grown = standings.best(
-        lambda t: isinstance(t.candidate.form, Network | Polynomial) and standings.allows(t.hidden)
-    )
+    grown = standings.best(lambda t: not t.is_linear and standings.allows(t.hidden))
     if grown and standings.data.is_driven and not leader.beats(grown):
         yield from _neighbours(standings, grown)
     widest = standings.best(
@@ -197,13 +195,20 @@ def _first_growth(standings: Standings, parent: Trial) -> Iterator[Candidate]:
 def _neighbours(standings: Standings, grown: Trial) -> Iterator[Proposal]:
     """A linear model spends states on what is really nonlinear, and misses those that it hides."""
     form = grown.candidate.form
+    while form.parent is not None and form.parent.form.parent is not None:
+        form = form.parent.form
     root = standings.of(form.parent)
     if root is None or not isinstance(linear := root.candidate.form, Linear):
         return
-    own, more = root.estimate, grown.estimate.size - root.estimate.size
-    alike = replace(linear, timing=own.timing, direct=has_feedthrough(own))
-    orders = range(max(linear.hidden - 1, 0), linear.hidden + 3) if grown.beats(root) else ()
-    for hidden in filter(standings.allows, set(orders) - {linear.hidden}):
+    first, timing = standings.of(form), grown.estimate.timing
+    more = (first or grown).estimate.size - root.estimate.size
+    direct = has_feedthrough(root.estimate) and timing.between == root.estimate.timing.between
+    alike = replace(linear, timing=timing, direct=direct)
+    orders = set(range(max(linear.hidden - 1, 0), linear.hidden + 3) if grown.beats(root) else ())
+    for hidden in filter(
+        standings.allows,
+        orders - {linear.hidden} if direct == has_feedthrough(root.estimate) else orders,
+    ):
         yield 59, (parent := replace(alike, hidden=hidden))
         if (trial := standings.of(parent)) and is_affordable(trial, standings.data, more):
             yield 60, replace(form, parent=parent)

@@ -1,5 +1,6 @@
 """Linear models of rising order, which all the others with hidden states can grow from."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -15,7 +16,7 @@ from sanode.search.linear.drift import with_drift
 from sanode.search.linear.stability import staying_stable
 from sanode.search.linear.state_space import MOST_DENSE
 from sanode.search.linear.subspace import Arx, sampling
-from sanode.search.standings import Proposal, Standings, Trial, chosen
+from sanode.search.standings import CLEAR, Proposal, Standings, Trial, chosen
 
 _HIDDEN = (0, 1, 2, 3, 4, 5, 7, 9, 13, 17, 21, 27, 33, 39, 47, 63)
 # Orders are tried this far past the last one that gained.
@@ -50,7 +51,7 @@ class Linear(Candidate):
             sampling(data),
             self.noise == "innovations",
         )
-        arx = Arx.of(data, self.timing, order)
+        arx = Arx.of(data, self.timing, order, self.noise == "drift")
         if data.is_driven and arx.is_stable and not shared:
             arx = arx.simulated
         if (model := arx.reduced(order, spacing, shared)) is None:
@@ -129,3 +130,12 @@ def _ladder(standings: Standings, noise: str) -> Iterator[Linear]:
             return
         if tried and (lowest := min(tried, key=lambda trial: trial.loss)).beats(best):
             gained, best = rung, lowest
+        # Of many modes of like size each gains little, and only a long ARX model shows them all.
+        if (
+            tried
+            and noise == "white"
+            and data.is_driven
+            and (arx := Arx.of(data, found[0])).is_stable
+        ):
+            least = min(trial.estimate.misfit for trial in own if trial.hidden <= hidden)
+            gained = rung if least > math.exp(CLEAR) * arx.simulation_error else gained

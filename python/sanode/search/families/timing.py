@@ -90,13 +90,9 @@ def propose(standings: Standings) -> Iterator[Proposal]:
                 yield 32, Retimed(linear.candidate, way, brief.finds_dead_times, direct)
     # What was missing had hidden such small differences.
     if not (leader.is_linear or leader.is_exact or isinstance(leader.candidate, Retimed)):
-        own, parent = leader.estimate.timing, leader.candidate.parent
-        if leader.width and any(
-            isinstance(c, Retimed) and c.parent == parent for c in standings.tried
-        ):
-            return
-        # Before a network grows, which would learn around the wrong timing.
-        turn = 70 if leader.estimate.field.rate.width else 47
+        own, grown = leader.estimate.timing, bool(leader.estimate.field.rate.width)
+        # A network is dear, and has learnt around any dead time that its parent did not show.
+        finds = brief.finds_dead_times and (not grown or any(own.dead_times))
         for way in ways:
-            if way != own.between or brief.finds_dead_times:
-                yield turn, Retimed(leader.candidate, way, brief.finds_dead_times)
+            if way != own.between or finds:
+                yield 55 if grown else 47, Retimed(leader.candidate, way, finds)

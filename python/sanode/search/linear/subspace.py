@@ -19,6 +19,8 @@ from sanode.search.linear.state_space import StateSpace
 _MOST_LAGS, _MOST_REGRESSORS, _ROWS_A_REGRESSOR = 80, 600, 4
 # In the data's unit of time. Samples that lie closer are averaged.
 _FINEST_SPACING = 0.08
+# In the same unit: motion that is slower than this may be drift.
+_SLOW = 3.0
 _RIDGES = np.geomspace(1e-12, 0.1, 23)
 # A pole that is negative has no logarithm, and one below this is too fast for the samples to show.
 _LEAST_POLE = 0.1
@@ -58,11 +60,17 @@ class Arx:
     lags: int
 
     @classmethod
-    def of(cls, data: TrainingData, timing: Timing, order: int = 0) -> "Arx":
-        """With the lags that Akaike's criterion chooses, or enough for a model of this order."""
-        kept = vars(data).setdefault("_arx", {})
+    def of(cls, data: TrainingData, timing: Timing, order: int = 0, drifts: bool = False) -> "Arx":
+        """With the lags that Akaike's criterion chooses, or enough for a model of this order.
+
+        If the columns `drift`, they and the inputs pass the same high-pass filter first.
+        """
+        kept = vars(data).setdefault("_arx", {}).setdefault(drifts, {})
         if timing not in kept:
             runs, size = sequences(data, timing), data.columns + data.inputs
+            if drifts:
+                pole = math.exp(-sampling(data) / (_SLOW * data.unit))
+                runs = [scipy.signal.lfilter([1, -1], [1, -pole], run - run[0], 0) for run in runs]
             most = min(
                 _MOST_LAGS, _MOST_REGRESSORS // size, int(np.median(list(map(len, runs)))) // 3
             )
@@ -157,6 +165,12 @@ class Arx:
             for k in range(self.lags, len(run)):
                 run[k, : self.columns] = now[k] + past @ run[k - self.lags : k].ravel()
         return Arx(runs, self.columns, self.lags)
+
+    @cached_property
+    def simulation_error(self) -> float:
+        """The RMS over the columns, which a linear model of enough states should reach too."""
+        misses = np.vstack(self.simulated.runs) - np.vstack(self.runs)
+        return float(np.sqrt(np.mean(misses[:, : self.columns] ** 2)))
 
     @cached_property
     def _states(self) -> Array:
