@@ -1,6 +1,9 @@
 """The exact flow of a field, to far below any error of fit."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -24,6 +27,18 @@ _LEAST_STEP_AT_A_JUMP = 1e-3
 # A state that runs away may turn ever faster, long before it overflows. It is given up if it is so
 # many standard deviations off, a call no longer covers the usual time scale, and so many are to go.
 _FAR, _MOST_CALLS = 20.0, 100
+
+_tolerated = ContextVar("tolerated", default=0.0)
+
+
+@contextmanager
+def tolerating(share: float) -> Iterator[None]:
+    """Inside, a step may err by this share of a standard deviation, which takes far fewer."""
+    token = _tolerated.set(share)
+    try:
+        yield
+    finally:
+        _tolerated.reset(token)
 
 
 def flow(
@@ -55,7 +70,8 @@ def flow(
             nothing = Samples(np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, 0)))
             states = FieldRollout(Field(field.body), "exact", grid, nothing, x0[None]).states
             return np.where(np.isfinite(states), states, np.nan)[rows]
-    allowed = STEP_TOLERANCE * field.state_scales() * (1 if drive is None else DRIVEN)
+    share = max(STEP_TOLERANCE * (1 if drive is None else DRIVEN), _tolerated.get())
+    allowed = share * field.state_scales()
     # Counting from afar would cost the times their digits. The `lines` hold any clock.
     return _adaptively(field, x0, times - times[0], lines, allowed, most_steps)[rows]
 

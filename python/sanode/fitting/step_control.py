@@ -75,7 +75,7 @@ def _counts(
     allowed = max(_SHARE * misfit * (_DRIVEN if data.is_driven else 1), _ROUNDING)
     rows, scales = np.flatnonzero(data.steps > 0), estimate.field.state_scales()
     for turn in range(_ROUNDS):
-        coarse, fine = (_ends(estimate, data, stepper, k * counts, rows) for k in (1, 2))
+        coarse, fine = (interval_ends(estimate, data, stepper, k * counts, rows) for k in (1, 2))
         with np.errstate(all="ignore"):
             rounding = _ROUNDING * np.abs(fine) / scales
             excess = np.max(np.abs(coarse - fine) / scales / (allowed + rounding), axis=1)
@@ -94,9 +94,10 @@ def _counts(
     return counts
 
 
-def _ends(
+def interval_ends(
     estimate: Estimate, data: TrainingData, stepper: str, counts: Indices, rows: Indices
 ) -> Array:
+    """The state that each of these rows leads to at the next one."""
     field = estimate.field
     track = data.track(field.encoding, estimate.timing, counts)
     block, _ = track.block(rows, rows + 1, data.x, estimate.paths)

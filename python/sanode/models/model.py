@@ -18,6 +18,7 @@ from sanode.data.trajectories import Trajectories
 from sanode.encoding import to_plain
 from sanode.errors import InputError, NumericalError
 from sanode.fields.field import Field
+from sanode.fields.flow import tolerating
 from sanode.fields.linearization import Equilibrium, Linearization
 from sanode.fields.maps import Map
 from sanode.files import PathLike
@@ -51,6 +52,8 @@ if TYPE_CHECKING:
     from sanode.network.module import SANODE
 
 # A bounded activation never overflows, so a prediction counts as lost this many ranges away.
+# Forecasts that are only scored need be no more exact, in each step, than this share of the noise.
+_SHARE_OF_NOISE = 1e-5
 _LOST_BEYOND = 10
 
 
@@ -369,6 +372,7 @@ class Model(Summarized, ABC):
         """The stretches that the model covers, the run of each, and `predict` for `scored`."""
         stretches: list[Stretch] = []
         runs, drives = [], []
+        noise = float(np.min(self.observer.noise / self.observer.column_spreads))
         for run, first in parts:
             t, x = data.measured[run]
             inside = (t >= self._span[0]) & (t <= self._span[1])
@@ -390,7 +394,8 @@ class Model(Summarized, ABC):
             t, _, first = stretches[i]
             # The filter finds the first rows' states with the help of later ones.
             seen = start + 1 if start == first or start < self.observer.first_row(t) else len(t)
-            states = self._follow(filtered(i, seen)[start], t[np.r_[start, rows]], drives[i])
+            with tolerating(_SHARE_OF_NOISE * noise):
+                states = self._follow(filtered(i, seen)[start], t[np.r_[start, rows]], drives[i])
             return self._shown(states[1:], t[rows], drives[i])
 
         return stretches, runs, self._wrapping(predict, stretches)

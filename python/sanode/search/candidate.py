@@ -25,6 +25,8 @@ class Candidate(ABC):
     """The one whose estimate this one starts from."""
 
     is_cycle: ClassVar[bool] = False
+    is_shot: ClassVar[bool] = True
+    """Whether its weights come from multiple shooting, which can then go on from them."""
 
     @property
     @abstractmethod

@@ -14,7 +14,7 @@ from sanode.fitting.estimate import Estimate
 from sanode.forecasting.observer import Observer
 from sanode.network.threads import single_threaded_blas
 from sanode.search.candidate import Candidate
-from sanode.search.exam import Exam
+from sanode.search.exam import Exam, likely_memories
 from sanode.search.folds import Fold
 from sanode.search.standings import EXACT
 
@@ -81,7 +81,7 @@ def _outcome(candidate: Candidate, estimate: Estimate | None, fold: Fold) -> Out
     ):
         return None
     data = fold.training
-    errors, observer = fold.exam.best(estimate, data)
+    errors, observer = fold.exam.best(estimate, data, likely_memories(estimate, data))
     losses = errors.losses(data.is_driven)
     familiar = Exam(data, np.zeros(len(data.runs), np.int64))
     is_scant = len(data.t) < _SCANT_ROWS

@@ -1,6 +1,7 @@
 """How well a field in training forecasts, in a form that gives the standard error of that too."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -88,19 +89,10 @@ class Exam:
         return np.hstack(found)[0], np.hstack(found)[1]
 
     def best(
-        self, estimate: Estimate, training: TrainingData, thorough: bool = False
+        self, estimate: Estimate, training: TrainingData, memories: Sequence[float]
     ) -> tuple[Errors, Observer]:
-        """The errors with the filter's memory that forecasts best, and that filter."""
+        """The errors with that of the filter's `memories` that forecasts best, and that filter."""
         observer = observer_of(estimate, training)
-        whole = estimate.field.dim == training.columns and estimate.field.output is None
-        memories = [reach(estimate, training) / 4, 0.0 if whole else reach(estimate, training) / 32]
-        if training.is_driven and estimate.continuity > 2:
-            memories = [4 * training.span, training.unit / 2]
-        if estimate.field.output is not None and not training.inputs:
-            # A phase is read from a whole period, whatever the segments were.
-            memories.append(4 * math.pi * training.unit)
-        if thorough:
-            memories += list(training.interval * 4.0 ** np.arange(-2, 6))
         if estimate.gain.size or not observer.memory:
             memories = [observer.memory]
         memories = memories[: 1 if estimate.field.dim > _MOST_STATES_TO_TUNE else None]
@@ -155,6 +147,17 @@ class Exam:
         found = (np.sum(squares, axis=1, where=measured), measured.sum(axis=1))
         sums = [np.bincount(places, own, BLOCKS * _BINS) for own in found]
         return Errors(*np.array(sums, np.float64).reshape(2, BLOCKS, -1))
+
+
+def likely_memories(estimate: Estimate, data: TrainingData) -> list[float]:
+    """A long and a short one for the filter."""
+    whole = estimate.field.dim == data.columns and estimate.field.output is None
+    memories = [reach(estimate, data) / 4, 0.0 if whole else reach(estimate, data) / 32]
+    memories = memories[: 2 if estimate.continuity else 1]
+    if data.is_driven and estimate.continuity > 2:
+        memories = [4 * data.span, data.unit / 2]
+    # A phase is read from a whole period, whatever the segments were.
+    return memories + [4 * math.pi * data.unit] * bool(estimate.field.output and not data.inputs)
 
 
 def observer_of(estimate: Estimate, data: TrainingData) -> Observer:

@@ -12,8 +12,10 @@ from sanode import checks
 from sanode.data.period import Recurrence
 from sanode.data.trajectories import Trajectories
 from sanode.errors import InputError, NumericalError
+from sanode.fitting.estimate import Estimate
 from sanode.fitting.recipe import Recipe, chosen_recipe
 from sanode.fitting.tally import Tally, TimeUp, checked_time_limit
+from sanode.fitting.training_data import TrainingData
 from sanode.forecasting.observer import Observer
 from sanode.forecasting.score import Score
 from sanode.jobs.executors import Venue
@@ -23,7 +25,9 @@ from sanode.models.piecewise import distances
 from sanode.network.arrays import linear_units
 from sanode.network.threads import single_threaded_blas, thread_count
 from sanode.progress import Progress, reporting
+from sanode.search import walls
 from sanode.search.assembly import Assembly
+from sanode.search.exam import likely_memories
 from sanode.search.families import (
     constrained,
     cycles,
@@ -32,6 +36,7 @@ from sanode.search.families import (
     laws,
     linear,
     longer,
+    memory,
     more_states,
     oscillator,
     outputs,
@@ -41,26 +46,15 @@ from sanode.search.finishing import finished
 from sanode.search.folds import Portions
 from sanode.search.known import knowledge
 from sanode.search.loop import Search
-from sanode.search.standings import Brief, Repeats, Trial
+from sanode.search.standings import LOST, Brief, Repeats, Trial
 from sanode.strategies import data_checks, holdout
 from sanode.strategies.conclusion import concluded
+from sanode.strategies.fallback import is_unusable
 from sanode.strategies.survey import Surveyed
 
-FAMILIES = [
-    family.propose
-    for family in (
-        dense,
-        laws,
-        linear,
-        longer,
-        growth,
-        more_states,
-        oscillator,
-        cycles,
-        outputs,
-        timing,
-    )
-]
+_OF_ANY_DATA = (dense, laws, linear, growth)
+_FREE, _DRIVEN = (longer, memory, oscillator, cycles), (more_states, outputs, timing)
+FAMILIES = [family.propose for family in (*_OF_ANY_DATA, *_FREE, *_DRIVEN)]
 # Those that can keep to angles and to positive columns.
 CONSTRAINED = [family.propose for family in (constrained, laws, longer, timing)]
 _MOST_HIDDEN = 64
@@ -211,8 +205,11 @@ class FieldFit(ExitStack):
         best, fold = self.best, self.search.folds[0]
         if best not in self._trials:
             self.tally.show("Forecasting the held-out data", None)
+            memories = likely_memories(best.estimate, fold.training)
+            if self.tally.stop is None and best.candidate.is_shot:
+                memories += list(fold.training.interval * 4.0 ** np.arange(-2, 6))
             with np.errstate(all="ignore"):
-                _, observer = fold.exam.best(best.estimate, fold.training, self.tally.stop is None)
+                _, observer = fold.exam.best(best.estimate, fold.training, memories)
             model = self._assembly.model(best.estimate, fold.training, observer)
             self._trials[best] = model, self.split.score(model) if self.split else None, observer
         return self._trials[best][:2]
@@ -223,18 +220,29 @@ class FieldFit(ExitStack):
         return known
 
     def _on_all_data(self) -> FieldModel:
-        model, held_out = data_checks.despite_ctrl_c(self.trial)
+        _, held_out = data_checks.despite_ctrl_c(self.trial)
+        found = self.best.estimate, self.search.folds[0].training, self._trials[self.best][2]
         if not self.tally.interrupted:
             try:
-                found = finished(self.best, self._trials[self.best][2], self._portions, self.search)
-                model = self._assembly.model(*found) if found else model
+                found = finished(self.best, found[2], self._portions, self.search) or found
             except KeyboardInterrupt as stop:
                 self.tally.stop = stop
         self.tally.show("Measuring the errors", None)
-        return data_checks.despite_ctrl_c(lambda: self._reported(model, held_out))
+        return data_checks.despite_ctrl_c(lambda: self._reported(*found, held_out))
 
-    def _reported(self, model: FieldModel, held_out: Score | None) -> FieldModel:
-        report, tally = self._assembly.with_errors(model).report, self.tally
+    def _reported(
+        self, estimate: Estimate, data: TrainingData, observer: Observer, held_out: Score | None
+    ) -> FieldModel:
+        assembly, tally, walls_note = self._assembly, self.tally, []
+        model = assembly.with_errors(assembly.model(estimate, data, observer))
+        if (
+            is_unusable(model)
+            and self.best.loss < LOST
+            and not (data.inputs or data.known.constrains)
+        ):
+            estimate, walls_note = walls.walled(estimate, data.unit), [walls.NOTE]
+            model = assembly.with_errors(assembly.model(estimate, data, observer))
+        report = model.report
         failures: list[str] = []
         cautions: list[str] = []
         if tally.stop is not None:
@@ -261,7 +269,7 @@ class FieldFit(ExitStack):
             held_out=held_out,
             failures=tuple(failures),
             warnings=(*report.warnings, *cautions),
-            notes=(*self.data.known.notes, *notes),
+            notes=(*self.data.known.notes, *notes, *walls_note),
             interrupted=tally.interrupted,
             steps=tally.steps,
             validation_error=validated,

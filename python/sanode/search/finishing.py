@@ -19,7 +19,7 @@ from sanode.search.exam import observer_of
 from sanode.search.families.laws import Law
 from sanode.search.families.longer import lengthened
 from sanode.search.folds import Portions
-from sanode.search.linear.state_space import StateSpace, has_feedthrough
+from sanode.search.linear.state_space import MOST_DENSE, StateSpace, has_feedthrough
 from sanode.search.loop import Search
 from sanode.search.standings import CLEAR, Trial
 
@@ -45,6 +45,11 @@ def finished(
 
     tally.label = "Finishing on all the data"
     meter = Meter(_MOST_WORK, search.most_steps, limit * limit.share - limit.seconds, report)
+    if not best.candidate.is_shot:
+        found = best.candidate.fit(data, None, meter)
+        if found is None or not found.misfit < 2 * start.misfit:
+            return None
+        return found, data, replace(observer_of(found, data), memory=observer.memory)
     if not meter(step_work(start, before), start.misfit, False):
         tally.stop = tally.time_up() if meter.timed_out else tally.stop
         return None
@@ -65,13 +70,16 @@ def finished(
         tally.stop = tally.time_up() if meter.timed_out else tally.stop
         if not (math.isfinite(found.misfit) and np.isfinite(found.paths).all()):
             return None
+        memories = [observer.memory]
         if best.is_linear and not (isinstance(best.candidate.form, Law) or found.drifts):
             own = StateSpace.of(found, data).canonical(data, found.timing, has_feedthrough(found))
             found = replace(found, field=own.field, paths=own.paths, gain=own.gain).believing(data)
-        final = replace(observer_of(found, data), memory=observer.memory)
+            # The same noise in each of a chain of derivatives disturbs far more than it did before.
+            chained = 0 < best.hidden <= MOST_DENSE and not found.gain.size
+            memories += [observer.memory * 30.0**k for k in (1, 2) if chained]
+        errors, final = fold.exam.best(found, data, memories)
         old, new = (
-            fold.exam.errors(*one).losses(data.is_driven)[0]
-            for one in ((start, observer), (found, final))
+            e.losses(data.is_driven)[0] for e in (fold.exam.errors(start, observer), errors)
         )
         if new > old + CLEAR:
             return None

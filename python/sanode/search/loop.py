@@ -23,7 +23,7 @@ MOST_WORK = 50.0
 _WORK_EACH = 3.0, 10.0
 # What a candidate costs beside its steps.
 _OVERHEAD = 0.05
-# In the logarithm of the error. A field that runs away under wider inputs counts as this much worse.
+# In the logarithm of the error. A field that runs away counts as this much worse.
 _FAR_WORSE = math.log(2)
 
 

@@ -19,6 +19,8 @@ from sanode.search.linear.state_space import has_feedthrough
 
 # Differences in the logarithm of the error: one that no user would miss, and a clear one.
 SLIGHT, CLEAR = 0.03, 0.3
+# In the same measure: a forecast that is hardly better than the mean.
+LOST = math.log(0.6)
 # An RMS residual, in standard deviations, that is the data's own rounding.
 EXACT = 1e-6
 

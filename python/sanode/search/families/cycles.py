@@ -20,7 +20,7 @@ from sanode.network.drive import Timing
 from sanode.progress import silent
 from sanode.search.candidate import FIRST_LENGTH, Candidate
 from sanode.search.families.oscillator import Oscillator
-from sanode.search.standings import CLEAR, Proposal, Standings, Trial
+from sanode.search.standings import CLEAR, LOST, Proposal, Standings, Trial
 from sanode.strategies import holdout
 from sanode.strategies.floquet.cycle_data import prepare
 from sanode.strategies.floquet.fit import trained
@@ -30,8 +30,6 @@ from sanode.strategies.symptoms import dies_away
 
 # The most Gauss–Newton steps in a stage of a cycle that is only there to be judged.
 _TRIAL_STEPS = 25
-# A cycle that forecasts hardly better than the mean has nothing to say.
-_LOST = math.log(0.6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +101,7 @@ def preferred(standings: Standings) -> Trial | None:
     if best is None or leader is None or repeats is None or best.explains_all:
         return best
     assert isinstance(best.estimate, CycleEstimate) and best.estimate.model is not None
-    if best.loss > _LOST or not (repeats.cleanly or best.estimate.model.report.success):
+    if best.loss > LOST or not (repeats.cleanly or best.estimate.model.report.success):
         return None
     return best if best.loss < leader.loss + CLEAR * (3 if repeats.cleanly else 1) else None
 

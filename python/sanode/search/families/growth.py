@@ -151,7 +151,10 @@ def propose(standings: Standings) -> Iterator[Proposal]:
         yield from _neighbours(standings, grown)
     widest = standings.best(
         lambda t: (
-            t.width and not isinstance(t.candidate.form, Ensemble) and standings.allows(t.hidden)
+            t.width
+            and t.candidate.is_shot
+            and not isinstance(t.candidate.form, Ensemble)
+            and standings.allows(t.hidden)
         )
     )
     if widest and standings.brief.neurons is None and not leader.beats(widest, CLEAR):
@@ -222,7 +225,7 @@ def _wider(standings: Standings, widest: Trial) -> Iterator[Proposal]:
         widest.width * _weights_a_neuron(widest, data),
         bool(body.inner[body.size : -1].any()),
     )
-    if widest.beats(narrower, 0) and is_affordable(widest, data, more):
+    if widest.beats(narrower, CLEAR / 2) and is_affordable(widest, data, more):
         yield (
             80,
             Network(widest.candidate, 2 * body.width, sees_inputs, brief.activation, brief.seed),

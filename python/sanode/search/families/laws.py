@@ -21,7 +21,7 @@ from sanode.search.families.linear import best_linear
 from sanode.search.standings import CLEAR, EXACT, Proposal, Standings, Trial
 from sanode.search.terms import exponentials, kinks, quotients, waves
 from sanode.search.terms.admissible import Rules
-from sanode.search.terms.monomials import count_of_monomials, monomials
+from sanode.search.terms.monomials import count_of_monomials
 from sanode.search.terms.regression import sparse_terms
 from sanode.search.terms.selection import Subsets, prices_of
 from sanode.search.terms.term import (
@@ -31,7 +31,6 @@ from sanode.search.terms.term import (
     as_terms,
     shapes_in,
     term_origins,
-    values_of,
 )
 from sanode.search.terms.weak_form import WeakForm
 
@@ -57,7 +56,7 @@ class Law(Candidate):
     """Monomials up to a `degree`, with or without the other `shapes`.
 
     In a law of the `second_order`, each column's rate of change is a hidden state. With a parent,
-    the terms are chosen from the parent's.
+    the terms are fitted to its slopes, which shooting finds on samples too coarse for integrals.
     """
 
     degree: int
@@ -70,11 +69,12 @@ class Law(Candidate):
         return f"a law of degree {self.degree}" + ", and other terms" * self.shapes
 
     def fit(self, data: TrainingData, parent: Estimate | None, watch: Watch) -> Estimate | None:
-        if parent is not None:
-            return self._pruned(parent, data, watch)
         paths = np.hstack([data.whole, _rates(data)]) if self.second_order else data.whole
         dim, origins = paths.shape[1], self._origins(data)
         weak, components = WeakForm(data, paths, self.timing, origins), self._components(data)
+        if parent is not None:
+            points, paths = parent.points(data), parent.paths
+            weak = weak.reading(points - origins, parent.field.rate(points))
         shapes = (
             [shape for family in SHAPES for shape in family(weak.points)] if self.shapes else []
         )
@@ -111,17 +111,6 @@ class Law(Candidate):
         if found.misfit < EXACT:
             found = train(found, data, [replace(same_stage(found, 10), floor=_ROUNDING)], watch)
         return found
-
-    def _pruned(self, dense: Estimate, data: TrainingData, watch: Watch) -> Estimate:
-        """From a field with every term. Shooting finds that on samples too coarse for integrals."""
-        rate, points, origins = dense.field.rate, dense.points(data), self._origins(data)
-        library = monomials(len(origins), self.degree)
-        features = values_of(library, points - origins)
-        sizes = root_mean_square(features) + 1e-300
-        values = np.linalg.lstsq(features / sizes, rate.evaluated(points, rate.size)[0])[0]
-        entries = [(j, term) for j in range(rate.size) for term in library]
-        start = self._with(LawEstimate(**vars(dense)), entries, (values.T / sizes).ravel(), data)
-        return self._settled(train(start, data, [same_stage(dense, 3)], watch), data, watch)
 
     def _origins(self, data: TrainingData) -> Array:
         places = [data.columns] * (data.columns * self.second_order)

@@ -51,7 +51,7 @@ class Linear(Candidate):
             sampling(data),
             self.noise == "innovations",
         )
-        arx = Arx.of(data, self.timing, order, self.noise == "drift")
+        arx = Arx.of(data, self.timing, order)
         if data.is_driven and arx.is_stable and not shared:
             arx = arx.simulated
         if (model := arx.reduced(order, spacing, shared)) is None:

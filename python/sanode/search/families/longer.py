@@ -57,7 +57,8 @@ def _may_be_longer(own: Estimate, data: TrainingData) -> bool:
 def propose(standings: Standings) -> Iterator[Proposal]:
     """For as long as that gains, and for a field that is near the best at its length."""
     data = standings.data
-    for trial in [] if data.is_driven else standings.trials:
+    trials = standings.among(lambda trial: trial.candidate.is_shot and not data.is_driven)
+    for trial in trials:
         own = trial.estimate
         if not _may_be_longer(own, data):
             continue
@@ -66,7 +67,7 @@ def propose(standings: Standings) -> Iterator[Proposal]:
         )
         rivals = [
             t.loss
-            for t in standings.trials
+            for t in trials
             if reach(t.estimate, data) <= 1.5 * reach(own, data) and standings.allows(t.hidden)
         ]
         gained = shorter is None or trial.loss < shorter.loss - SLIGHT / 3

@@ -19,8 +19,6 @@ from sanode.search.linear.state_space import StateSpace
 _MOST_LAGS, _MOST_REGRESSORS, _ROWS_A_REGRESSOR = 80, 600, 4
 # In the data's unit of time. Samples that lie closer are averaged.
 _FINEST_SPACING = 0.08
-# In the same unit: motion that is slower than this may be drift.
-_SLOW = 3.0
 _RIDGES = np.geomspace(1e-12, 0.1, 23)
 # A pole that is negative has no logarithm, and one below this is too fast for the samples to show.
 _LEAST_POLE = 0.1
@@ -60,17 +58,11 @@ class Arx:
     lags: int
 
     @classmethod
-    def of(cls, data: TrainingData, timing: Timing, order: int = 0, drifts: bool = False) -> "Arx":
-        """With the lags that Akaike's criterion chooses, or enough for a model of this order.
-
-        If the columns `drift`, they and the inputs pass the same high-pass filter first.
-        """
-        kept = vars(data).setdefault("_arx", {}).setdefault(drifts, {})
+    def of(cls, data: TrainingData, timing: Timing, order: int = 0) -> "Arx":
+        """With the lags that Akaike's criterion chooses, or enough for a model of this order."""
+        kept = vars(data).setdefault("_arx", {})
         if timing not in kept:
             runs, size = sequences(data, timing), data.columns + data.inputs
-            if drifts:
-                pole = math.exp(-sampling(data) / (_SLOW * data.unit))
-                runs = [scipy.signal.lfilter([1, -1], [1, -pole], run - run[0], 0) for run in runs]
             most = min(
                 _MOST_LAGS, _MOST_REGRESSORS // size, int(np.median(list(map(len, runs)))) // 3
             )

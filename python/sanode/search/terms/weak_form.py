@@ -4,6 +4,7 @@ As in Messenger and Bortz (2021), both sides are averaged under smooth bumps, an
 moved to the bump by parts.
 """
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -79,6 +80,13 @@ class WeakForm:
         self.means = scipy.sparse.csr_array(
             scipy.sparse.diags(trust) @ scipy.sparse.block_diag(means, "csr")
         )
+
+    def reading(self, points: Array, slopes: Array) -> "WeakForm":
+        """The same regression on slopes that are known, at points that are less their origins."""
+        own, rows = copy.copy(self), slice(None, None, -(-len(points) // _MOST_WINDOWS))
+        own.points, own.slopes = points[rows], slopes[rows]
+        own.means = scipy.sparse.csr_array(scipy.sparse.identity(len(own.points)))
+        return own
 
     def features(self, terms: Sequence[Term]) -> tuple[Array, Array]:
         """The terms' means over their RMS, and that. One that is not finite or admissible is 0."""
