@@ -18,7 +18,7 @@ from sanode.network.flow import DRIVEN, STEP_TOLERANCE
 from sanode.network.flow import flow as network_flow
 
 # A kernel cannot be interrupted, so it comes back to Python after this many steps.
-_STEPS_A_CALL = 5000
+_STEPS_A_CALL, _STEPS_A_TRIAL = 5000, 200
 # The implicit stepper has a low order, but its errors die out. Its tolerance is also relative,
 # since stiff kinetics pass through many decades.
 _IMPLICIT_SHARE = 1e-8
@@ -82,14 +82,14 @@ def _adaptively(
     """Explicit steps, and implicit ones for as long as those get further."""
     states, x = np.full((times.size, field.dim), np.nan), np.array(x0, dtype=np.float64)
     least = _LEAST_STEP_AT_A_JUMP * _time_scale(field) if field.rate.terms.uses("sign") else 0.0
-    now, step, filled, calls = 0.0, math.inf, 0, 0
+    now, step, filled, calls, budget = 0.0, math.inf, 0, 0, _STEPS_A_CALL
     stepper, gained = "dopri5", {"dopri5": 0.0, "rosenbrock": 0.0}
     while filled < times.size and step > 0 and calls * _STEPS_A_CALL < most_steps:
         share = _IMPLICIT_SHARE * (stepper == "rosenbrock")
         control, before = (share, float(STEPPERS[stepper][2]), least), now
         given = (field.rate.form, scheme(stepper, field), control, allowed, times, lines, states, x)
-        now, step, filled = advance(*given, now, step, filled, _STEPS_A_CALL)
-        gained[stepper], calls = now - before, calls + 1
+        now, step, filled = advance(*given, now, step, filled, budget)
+        gained[stepper], calls = (now - before) * _STEPS_A_CALL / budget, calls + 1
         if filled == times.size or not step > 0:
             break
         pace = max(gained.values())
@@ -103,6 +103,7 @@ def _adaptively(
         stiff = step * np.abs(np.linalg.eigvals(jacobian)).max() > 0.3
         leader, other = sorted(gained, key=gained.__getitem__, reverse=True)
         stepper = (other if calls & (calls - 1) == 0 else leader) if stiff else "dopri5"
+        budget = _STEPS_A_CALL if stepper == leader else _STEPS_A_TRIAL
     return states
 
 

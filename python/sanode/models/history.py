@@ -63,6 +63,7 @@ def _usable_rows(model: "Model", run: Trajectories, when: float) -> tuple[Array,
         )
     model._check_span(t[-1:])
     rows = np.flatnonzero(t >= model._span[0])[-_LONGEST:]
+    rows = rows[model.observer.forgotten_before(t[rows], max(len(rows) - _MOST_EARLIER, 0)) :]
     t, x = t[rows], x[rows]
     model._check_span(t)
     if (count := np.count_nonzero(~np.isnan(x))) < model.dim:

@@ -51,9 +51,9 @@ from sanode.text import Summarized
 if TYPE_CHECKING:
     from sanode.network.module import SANODE
 
-# A bounded activation never overflows, so a prediction counts as lost this many ranges away.
 # Forecasts that are only scored need be no more exact, in each step, than this share of the noise.
 _SHARE_OF_NOISE = 1e-5
+# A bounded activation never overflows, so a prediction counts as lost this many ranges away.
 _LOST_BEYOND = 10
 
 

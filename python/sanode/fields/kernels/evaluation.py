@@ -112,7 +112,8 @@ def _finite(vector: Any) -> Any:
 def evaluate(form: Form, work: Work, stage: int, lanes: int) -> None:
     """The values at the arguments in this stage's slots, for the first `lanes`.
 
-    With `lanes` = 0 it is for the first lane alone, and faster, but no derivative can follow.
+    With `lanes` = 0 it is for the first lane alone, and its vectors run over the neurons instead.
+    That is faster, but no derivative by the weights can follow.
     """
     program, ends, _, terms, coefficients, _, _, origin, layer, width, activation = form
     slots, neurons, values = work
@@ -133,6 +134,7 @@ def evaluate(form: Form, work: Work, stage: int, lanes: int) -> None:
         for m in range(size):
             z = muladd(load(layer, m * padded + i), slots[stage, m, 0] - origin[m], z)
         z = activate(activation, z)
+        put(neurons, stage * width + i // LANES, z)
         for j in range(count):
             values[stage, j, 0] += total(z * load(layer, (size + 1 + j) * padded + i))
     if lanes == 0 or width == 0:
@@ -158,13 +160,25 @@ def differentiate(form: Form, work: Work, stage: int, lanes: int, jacobian: Arra
     program, ends, _, _, coefficients, by_argument, _, origin, layer, width, activation = form
     slots, neurons, _ = work
     base, (count, dim) = stage * slots.shape[1], jacobian.shape[:2]
-    _run(program, ends[0], ends[1], slots, stage, lanes)
+    _run(program, ends[0], ends[1], slots, stage, max(lanes, 1))
     clear(jacobian)
     for q in range(len(by_argument)):
         if by_argument[q, 1] < dim:
             entry, partial = by_argument[q, 0] * dim + by_argument[q, 1], base + by_argument[q, 2]
             add(jacobian, entry, _finite(get(slots, partial)), coefficients[by_argument[q, 3]])
-    for i in range(width):
+    padded = layer.shape[1]
+    for j in range(count if lanes == 0 and width else 0):
+        row, used = origin.size + 1 + j, False
+        for i in range(width):
+            used |= layer[row, i] != 0.0
+        for m in range(dim if used else 0):
+            running = spread(0.0)
+            for i in range(0, padded, LANES):
+                by_z = slope(activation, get(neurons, stage * width + i // LANES))
+                by_z = by_z * load(layer, row * padded + i)
+                running = muladd(by_z, load(layer, m * padded + i), running)
+            jacobian[j, m, 0] += total(running)
+    for i in range(width if lanes else 0):
         steepness = slope(activation, get(neurons, stage * width + i))
         for j in range(count):
             outer = layer[origin.size + 1 + j, i]

@@ -105,13 +105,13 @@ def _carry(step: Array, reach: Indices, covariance: Array, half: Array) -> None:
 @called
 def _read(output: Form, reading: Any, x: Array, inputs: Array, r: int, seen: Array) -> None:
     """The outputs at `x` in lane 0 of the `reading`, and their gradients in `seen`."""
-    dim, one = seen.shape[1], np.int64(1)
+    dim, zero = seen.shape[1], np.int64(0)
     for m in range(dim):
         reading[0][0, m, 0] = x[m]
     for m in range(inputs.shape[1]):
         reading[0][0, dim + m, 0] = inputs[r, m]
-    evaluate(output, reading, one - 1, one)
-    differentiate(output, reading, one - 1, one, seen)
+    evaluate(output, reading, zero, zero)
+    differentiate(output, reading, zero, zero, seen)
 
 
 @called
@@ -165,7 +165,7 @@ def filtered(
     """
     times, lines, kinds, _ = grid
     rows, inputs, targets = samples
-    dim, count, one = len(drift), targets.shape[1], np.int64(1)
+    dim, count, alone = len(drift), targets.shape[1], np.int64(0)
     room, derivatives = room_for(form, scheme, dim), derivative_room(scheme, dim)
     reading, seen = work_for(output, 1), zeros(count, dim)
     gain, half, misses = np.empty(x.size), np.empty((dim, x.size)), np.empty(count)
@@ -201,8 +201,8 @@ def filtered(
         prepare_lane(0, node, times, lines, kinds, room)
         for m in range(dim):
             room[0][0, m, 0] = x[m]
-        take_step(form, scheme, room, one)
-        linearize(form, scheme, room, one, derivatives)
+        take_step(form, scheme, room, alone)
+        linearize(form, scheme, room, alone, derivatives)
         for m in range(dim):
             x[m] = room[0][0, m, 0]
         _carry(derivatives[1], scheme[4], covariance, half)

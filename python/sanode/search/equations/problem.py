@@ -91,10 +91,12 @@ class _GivenStarts(FreeStarts):
         self.opening_rows = np.flatnonzero(self.opening[segments])
         self.opening_runs = (np.cumsum(self.opening) - 1)[segments[self.opening_rows]]
 
-    def fit(self, field: Point, starts: Array, settle: bool = False) -> BlockFit:
+    def fit(
+        self, field: Point, starts: Array, settle: bool = False, nearby: Array | None = None
+    ) -> BlockFit:
         starts = starts.copy()
         starts[self.opening] = field.starts
-        return super().fit(field, starts, settle and not self.opening.all())
+        return super().fit(field, starts, settle and not self.opening.all(), nearby)
 
     def linearize(self, fit: BlockFit) -> tuple[Array, Array | None]:
         if self.opening.all():

@@ -69,17 +69,19 @@ class Memory(Candidate):
         pole, rows = math.exp(-step), rng.integers(count, size=_POINTS)
         noise = rng.normal(0, math.sqrt(1 - pole**2), (count, columns))
         jitter = _filtered(motion, scipy.signal.lfilter([1], [1, -pole], noise, 0), step)
-        jitter = rng.choice(jitter, _POINTS) * np.exp(rng.uniform(-1.5, 1, (_POINTS, 1)))
-        points = np.vstack(states)[rows] + _JITTERS[self.jitter] * jitter
-        targets = np.vstack(slopes)[rows] - _RETURN * _JITTERS[self.jitter] * jitter[:, :columns]
+        # A few large jitters, which count for less, tame the field far from the data too.
+        least = _JITTERS[self.jitter]
+        sizes = least * np.exp(rng.uniform(-1.5, 1, (_POINTS, 1)))
+        sizes[::8] = np.geomspace(least, 1, len(sizes[::8]))[:, None]
+        jitter, trust = sizes * rng.choice(jitter, _POINTS), np.minimum(least / sizes, 1)
+        points = np.vstack(states)[rows] + jitter
+        targets = trust * (np.vstack(slopes)[rows] - _RETURN * jitter[:, :columns])
 
         inner = rng.normal(size=(dim, _WIDTH))
         inner *= np.exp(rng.uniform(-1.2, 0.4, _WIDTH)) / (points @ inner).std(axis=0)
         biases = rng.normal(0, 0.3, _WIDTH) - np.sum(inner * rng.choice(points, _WIDTH).T, axis=0)
-        features = np.c_[points, np.ones(_POINTS), np.tanh(points @ inner + biases)]
-        gram = features.T @ features + _POINTS * (_JITTERS[self.jitter] / 100) ** 2 * np.eye(
-            features.shape[1]
-        )
+        features = trust * np.c_[points, np.ones(_POINTS), np.tanh(points @ inner + biases)]
+        gram = features.T @ features + _POINTS * (least / 50) ** 2 * np.eye(features.shape[1])
         weights = np.linalg.solve(gram, features.T @ targets).T
         affine = np.vstack([weights[:, : dim + 1], np.pad(motion, ((0, 0), (0, 1)))])
         outer = np.pad(weights[:, dim + 1 :], ((0, dim - columns), (0, 0)))
