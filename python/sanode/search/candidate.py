@@ -49,11 +49,6 @@ class Candidate(ABC):
         """Whether it has its parent's terms, and only trains them in another way."""
         return False
 
-    @property
-    def handicap(self) -> float:
-        """Added to the logarithm of its error, for a risk that held-out data cannot show."""
-        return 0.0 if self.parent is None else self.parent.handicap
-
     def allowed_error(self, estimate: Estimate, data: TrainingData) -> float:
         """A forecast error with which it leaves nothing to look for, whatever its residuals."""
         return 0.0

@@ -43,16 +43,24 @@ class Errors:
     def losses(self, driven: bool) -> Array:
         """The mean over lead times of the logarithm of the RMS error; then without each block.
 
-        Each octave counts alike, and no error beyond that of the mean. With inputs the long leads,
-        which show what a simulation is worth, count for more.
+        With inputs the blocks are pooled, and the long leads, which show what a simulation is worth,
+        count for more. Without, each octave of each block counts alike, lest one violent stretch
+        hide all the others, and no error counts beyond that of the mean.
         """
         used = self.counts.any(axis=1)
-        sums, counts = (np.vstack([a.sum(0), a.sum(0) - a[used]]) for a in (self.sums, self.counts))
-        weights = np.sqrt(counts[0]) if driven else np.minimum(counts[0] / LANES, 1)
-        weights = weights * (counts > 0)
+        sums, counts = self.sums[used], self.counts[used]
+
+        def in_all_and_without_each(values: Array) -> Array:
+            return np.vstack([values.sum(axis=0), values.sum(axis=0) - values])
+
+        if driven:
+            sums, counts = in_all_and_without_each(sums), in_all_and_without_each(counts)
+        weights = np.sqrt(counts[0]) * (counts > 0) if driven else np.minimum(counts / LANES, 1)
         errors = np.sqrt(np.maximum(sums, 0) / np.maximum(counts, 1))
-        logs = np.log(np.minimum(errors, _LOST if driven else 1) + 10 * FLOOR)
-        return np.sum(weights * logs, axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
+        logs = weights * np.log(np.minimum(errors, _LOST if driven else 1) + 10 * FLOOR)
+        if not driven:
+            logs, weights = in_all_and_without_each(logs), in_all_and_without_each(weights)
+        return logs.sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
 
     @property
     def nearest(self) -> float:

@@ -143,7 +143,7 @@ class Search:
             mean = np.mean([one.losses[0] for one in outcomes])
             changes = np.concatenate([one.losses[1:] - one.losses[0] for one in outcomes])
             mean += _FAR_WORSE * any(one.runs_away for one in outcomes)
-            losses = mean + candidate.handicap + np.append(0, changes / len(outcomes))
+            losses = mean + np.append(0, changes / len(outcomes))
             explains_all = 2 * sum(one.explains_all for one in outcomes) > len(outcomes)
             estimates = [one.estimate for one in outcomes]
             (self.standings.cycles if candidate.is_cycle else self.standings.trials).append(

@@ -171,24 +171,12 @@ class Standings:
     def allows(self, hidden: int) -> bool:
         return self.brief.hidden in (None, hidden)
 
-    def has_left_a_bad_minimum(self, trial: Trial) -> bool:
-        """Whether it fits longer segments better than its parent fitted short ones."""
-        parent, own = self.of(trial.candidate.parent), trial.estimate
-        return (
-            parent is not None
-            and own.length > parent.estimate.length
-            and own.misfit < parent.estimate.misfit
-            and not parent.beats(trial)
-        )
-
     @property
     def leader(self) -> Trial | None:
         """The best of those that are as the user asked."""
         # A form that explains all is better known from its longer segments, whatever the luck.
         shorter = {
-            t.candidate.parent
-            for t in self.trials
-            if t.candidate.keeps_form and (t.explains_all or self.has_left_a_bad_minimum(t))
+            t.candidate.parent for t in self.trials if t.candidate.keeps_form and t.explains_all
         }
         fitting = self.among(
             lambda t: self.allows(t.hidden) and (t.explains_all or t.candidate not in shorter)

@@ -28,7 +28,6 @@ from sanode.search.terms.term import as_terms, round_centres
 _VALUES_A_WEIGHT = {False: 3, True: 8}
 # In `step_work`: a dearer step would not get far within a candidate's allowance.
 _DEAREST_STEP = 0.6
-_MEMBERS = 8
 
 
 @dataclass(frozen=True)
@@ -55,65 +54,12 @@ class Network(Child):
 
 
 @dataclass(frozen=True)
-class Ensemble(Child):
-    """The mean of several fits of the parent's network, each from neurons of its own.
-
-    All grow from the terms that the parent grew from, which gives their hidden states one meaning.
-    So their mean is a field like them, only wider.
-    """
-
-    sees_inputs: bool
-    seed: int
-
-    @property
-    def label(self) -> str:
-        return "a mean of networks"
-
-    def freedom(self, estimate: Estimate) -> float:
-        """The members' weights are no more freedom than one's."""
-        return estimate.size / _MEMBERS
-
-    def grow(self, parent: Estimate, data: TrainingData, watch: Watch) -> Estimate | None:
-        assert parent.belief is not None
-        field, width = parent.field, parent.field.width
-        plain = field.rate.with_weights(parent.belief.centre[: field.rate.theta.size])
-        plain = plain.with_layer(plain.inner[:, :0], plain.outer[:, :0])
-        seen, fits = plain.arguments if self.sees_inputs else plain.size, []
-        for member in range(_MEMBERS):
-            body = with_neurons(plain, parent.points(data), width, seen, self.seed + 2 + member)
-            start = believing(replace(parent, field=replace(field, body=body)), data)
-            fits.append(train(start, data, [same_stage(start, 80, 0.01)], watch))
-        usual = np.median([fit.misfit for fit in fits])
-        fits = [fit for fit in fits if fit.misfit < 1.5 * usual]
-        if not fits:
-            return None
-        bodies = [fit.field.rate for fit in fits]
-        mean = fits[0].field.with_weights(np.mean([fit.field.theta for fit in fits], axis=0))
-        layer = np.hstack([np.vstack([body.inner, body.outer / len(fits)]) for body in bodies])
-        mean = replace(mean, body=mean.rate.with_layer(*np.vsplit(layer, [plain.arguments + 1])))
-        start = replace(fits[0], field=mean, paths=np.mean([fit.paths for fit in fits], axis=0))
-        # Sharp neurons do not average quite as their motions do. A few short steps make that good.
-        start = start.believing(data, *[1 / _MEMBERS] * 3)
-        assert start.belief is not None
-        start = replace(start, belief=replace(start.belief, centre=start.unknowns().values))
-        return train(start, data, [same_stage(start, 6)], watch)
-
-    def finish(self, start: Estimate, data: TrainingData, watch: Watch) -> Estimate:
-        return train(start, data, [same_stage(start, 15)], watch)
-
-
-@dataclass(frozen=True)
 class Polynomial(Child):
     degree: int
 
     @property
     def label(self) -> str:
         return f"degree {self.degree}"
-
-    @property
-    def handicap(self) -> float:
-        """Powers grow without bound under inputs that are new, where neurons level off."""
-        return CLEAR / 2
 
     def grow(self, parent: Estimate, data: TrainingData, watch: Watch) -> Estimate | None:
         start = _whitened(self.parent, parent, data)
@@ -150,12 +96,7 @@ def propose(standings: Standings) -> Iterator[Proposal]:
     if grown and standings.data.is_driven and not leader.beats(grown):
         yield from _neighbours(standings, grown)
     widest = standings.best(
-        lambda t: (
-            t.width
-            and t.candidate.is_shot
-            and not isinstance(t.candidate.form, Ensemble)
-            and standings.allows(t.hidden)
-        )
+        lambda t: t.width and t.candidate.is_shot and standings.allows(t.hidden)
     )
     if widest and standings.brief.neurons is None and not leader.beats(widest, CLEAR):
         yield from _wider(standings, widest)
@@ -218,7 +159,7 @@ def _neighbours(standings: Standings, grown: Trial) -> Iterator[Proposal]:
 
 
 def _wider(standings: Standings, widest: Trial) -> Iterator[Proposal]:
-    """Twice the neurons for as long as that gains. Scant data get the mean of several fits."""
+    """Twice the neurons for as long as that gains."""
     data, brief, body = standings.data, standings.brief, widest.estimate.field.rate
     narrower = standings.lowest(lambda t: t.hidden == widest.hidden and 0 < t.width < widest.width)
     more, sees_inputs = (
@@ -230,8 +171,6 @@ def _wider(standings: Standings, widest: Trial) -> Iterator[Proposal]:
             80,
             Network(widest.candidate, 2 * body.width, sees_inputs, brief.activation, brief.seed),
         )
-    if len(widest.estimates) > 1 and data.is_driven:
-        yield 85, Ensemble(widest.candidate, sees_inputs, brief.seed)
 
 
 def _weights_a_neuron(trial: Trial, data: TrainingData) -> int:

@@ -71,6 +71,5 @@ def propose(standings: Standings) -> Iterator[Proposal]:
             if reach(t.estimate, data) <= 1.5 * reach(own, data) and standings.allows(t.hidden)
         ]
         gained = shorter is None or trial.loss < shorter.loss - SLIGHT / 3
-        gained |= shorter is not None and standings.has_left_a_bad_minimum(trial)
         if gained and trial.loss < min(rivals, default=trial.loss) + CLEAR:
             yield 1, Longer(trial.candidate)

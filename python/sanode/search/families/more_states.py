@@ -11,7 +11,7 @@ from sanode.fitting.estimate import Estimate
 from sanode.fitting.trainer import Watch, train
 from sanode.fitting.training_data import TrainingData
 from sanode.search.candidate import Child, same_stage
-from sanode.search.families.growth import Ensemble, believing, is_affordable
+from sanode.search.families.growth import believing, is_affordable
 from sanode.search.linear.state_space import MOST_DENSE
 from sanode.search.standings import Proposal, Standings
 
@@ -72,11 +72,11 @@ def _frequency(estimate: Estimate, data: TrainingData) -> float:
 
 def propose(standings: Standings) -> Iterator[Proposal]:
     data, brief, leader = standings.data, standings.brief, standings.leader
-    best = standings.best(
-        lambda trial: trial.width and not isinstance(trial.candidate.form, Ensemble)
-    )
+    best = standings.best(lambda trial: trial.width)
     if not (best and leader and data.is_driven) or brief.hidden is not None or standings.is_settled:
         return
+    if len(best.estimates) > 1:
+        return  # Scant data cannot tell a further mode from chance.
     fewer = standings.lowest(lambda trial: trial.is_linear or trial.hidden < best.hidden)
     for count in (1, 2) if best.beats(fewer, 0) and not leader.beats(best) else ():
         more = count * (2 * best.width + 2 * best.estimate.field.dim)
