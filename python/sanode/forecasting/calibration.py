@@ -49,13 +49,32 @@ class Calibration:
                 np.where(np.isnan(samples), np.nan, np.fmin(misses, _LARGEST_ERROR) ** 2)
             )
             leads.append(t[forecast.rows] - t[forecast.start])
-        lead = np.concatenate(leads)
-        octaves = np.floor(np.log2(np.maximum(lead / examination.lead[0], 1)) + 0.01)
+        errors = np.concatenate(leads), np.concatenate(squares)
+        return cls.of_errors(*errors, deviations, examination.lead[0], float(sum(ends.values())))
+
+    @classmethod
+    def of_errors(
+        cls, lead: Array, squares: Array, deviations: Array, step: float, span: float
+    ) -> "Calibration":
+        """From squared errors over the `deviations`, at lead times of a `step` and more."""
+        octaves = np.floor(np.log2(np.maximum(lead / step, 1)) + 0.01)
         bins = np.unique(octaves, return_inverse=True)[1]
         middles = np.exp(np.bincount(bins, np.log(lead)) / np.bincount(bins))
-        pooled = [_nondecreasing(bins, column) for column in np.concatenate(squares).T]
-        variances = np.array(pooled) * deviations[:, None] ** 2
-        return cls(middles, tuple(variances), float(sum(ends.values())))
+        pooled = [
+            _nondecreasing(bins, column) for column in np.minimum(squares, _LARGEST_ERROR**2).T
+        ]
+        return cls(middles, tuple(np.array(pooled) * deviations[:, None] ** 2), span)
+
+    def pooled_with(self, others: Sequence["Calibration"]) -> "Calibration":
+        """With the errors on other stretches, each counting for its length."""
+        every = [self, *others]
+        lead = max((one.lead for one in every), key=np.max)
+        tables = [
+            [np.interp(np.log(lead), np.log(one.lead), curve) for curve in one.variances]
+            for one in every
+        ]
+        spans = [one.span for one in every]
+        return Calibration(lead, tuple(np.average(tables, axis=0, weights=spans)), sum(spans))
 
     def half_widths(self, lead: Array, level: float, most: Array) -> Array:
         """(len(lead), columns). No variance is extrapolated beyond its column's `most`."""

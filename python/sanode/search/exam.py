@@ -13,6 +13,7 @@ from sanode.fitting.estimate import Estimate
 from sanode.fitting.frame import root_mean_square
 from sanode.fitting.step_control import FLOOR
 from sanode.fitting.training_data import TrainingData
+from sanode.forecasting.calibration import Calibration
 from sanode.forecasting.observer import Course, Observer
 from sanode.models.record import thinned
 from sanode.network.kernels.lanes import LANES
@@ -107,6 +108,14 @@ class Exam:
         tried = [replace(observer, memory=memory) for memory in memories]
         found = [(self.errors(estimate, one), one) for one in tried]
         return min(found, key=lambda pair: pair[0].losses(training.is_driven)[0])
+
+    def calibration(self, estimate: Estimate, observer: Observer) -> Calibration:
+        data, (starts, ends) = self.data, self._forecasts
+        misses, rows = self._misses(estimate, observer)
+        lead = data.t[rows] - np.repeat(data.t[starts], ends - starts + 1)
+        errors = lead[lead > 0], np.minimum(np.abs(misses[lead > 0]), _FAR) ** 2
+        span = float(data.steps[np.unique(rows)].sum())
+        return Calibration.of_errors(*errors, data.scale, data.interval, span)
 
     def runs_away(self, estimate: Estimate, observer: Observer) -> bool:
         """Whether a forecast leaves the data far behind once the inputs swing somewhat wider."""

@@ -27,7 +27,7 @@ from sanode.network.threads import single_threaded_blas, thread_count
 from sanode.progress import Progress, reporting
 from sanode.search import walls
 from sanode.search.assembly import Assembly
-from sanode.search.exam import likely_memories
+from sanode.search.exam import likely_memories, observer_of
 from sanode.search.families import (
     constrained,
     cycles,
@@ -211,8 +211,20 @@ class FieldFit(ExitStack):
             with np.errstate(all="ignore"):
                 _, observer = fold.exam.best(best.estimate, fold.training, memories)
             model = self._assembly.model(best.estimate, fold.training, observer)
-            self._trials[best] = model, self.split.score(model) if self.split else None, observer
+            score = self.split.score(model) if self.split else None
+            self._trials[best] = model, score and self._on_all_folds(score, observer), observer
         return self._trials[best][:2]
+
+    def _on_all_folds(self, score: Score, observer: Observer) -> Score:
+        """One stretch of a driven record may well be a calm one, so intervals draw on them all."""
+        own, others = score.calibration, []
+        if own is None or len(own.variances) != self.data.dim or not self._portions.is_driven:
+            return score
+        for fold, estimate in zip(self.search.folds[1:], self.best.estimates[1:], strict=True):
+            alike = replace(observer_of(estimate, fold.training), memory=observer.memory)
+            with np.errstate(all="ignore"):
+                others.append(fold.exam.calibration(estimate, alike))
+        return replace(score, calibration=own.pooled_with(others))
 
     def finished(self) -> FieldModel:
         if (known := self._finished.get(self.best)) is None:
