@@ -120,9 +120,12 @@ def with_covariance(estimate: Estimate, data: TrainingData) -> Estimate:
     if (near := linearized(estimate, data)) is None:
         return estimate
     variance = max(near.cost / max(near.independent - estimate.size, 1), 1e-300)
-    values, vectors = np.linalg.eigh(near.normal + np.diag(variance / estimate.belief.deviation**2))
+    information = near.normal + np.diag(variance / estimate.belief.deviation**2)
+    # Any mixing of the states fits as well if the gain follows, and a model keeps its gain fixed.
+    own = slice(estimate.field.theta.size if estimate.field.dim > data.columns else None)
+    values, vectors = np.linalg.eigh(information[own, own])
     root = vectors * np.sqrt(variance / np.maximum(values, 1e-16 * values[-1]))
-    root = (estimate.belief.scale[:, None] * root)[: estimate.field.theta.size]
+    root = (estimate.belief.scale[own, None] * root)[: estimate.field.theta.size]
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         covariance = root @ root.T
     return replace(estimate, covariance=covariance if np.isfinite(covariance).all() else None)

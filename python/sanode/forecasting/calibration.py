@@ -66,15 +66,15 @@ class Calibration:
         return cls(middles, tuple(np.array(pooled) * deviations[:, None] ** 2), span)
 
     def pooled_with(self, others: Sequence["Calibration"]) -> "Calibration":
-        """With the errors on other stretches, each counting for its length."""
+        """With the errors on other stretches, by the mean of their sizes, lest one decide alone."""
         every = [self, *others]
         lead = max((one.lead for one in every), key=np.max)
         tables = [
-            [np.interp(np.log(lead), np.log(one.lead), curve) for curve in one.variances]
+            [np.interp(np.log(lead), np.log(one.lead), np.sqrt(curve)) for curve in one.variances]
             for one in every
         ]
         spans = [one.span for one in every]
-        return Calibration(lead, tuple(np.average(tables, axis=0, weights=spans)), sum(spans))
+        return Calibration(lead, tuple(np.average(tables, axis=0, weights=spans) ** 2), sum(spans))
 
     def half_widths(self, lead: Array, level: float, most: Array) -> Array:
         """(len(lead), columns). No variance is extrapolated beyond its column's `most`."""

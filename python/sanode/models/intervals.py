@@ -25,12 +25,14 @@ if TYPE_CHECKING:
 
 # The delta method is sampled in so many random directions, by steps of this share of a standard
 # deviation. Whole steps would leave the valley in which a network's weights fit the data.
-_DIRECTIONS, _STEP = 6, 1e-3
+_DIRECTIONS, _STEP = 6, 1e-5
 _STARTS, _DOUBTED_TIMES = 32, 100
 # As a share of the data's range: a forecast this near to them may be on their attractor.
 _MARGIN = 0.1
 # The error of a path that has gone astray is taken to be at most so many standard deviations.
-_MOST_ASTRAY = 10.0
+_MOST_ASTRAY, _BRIEF = 10.0, 0.3
+# In standard deviations: a larger response has larger errors than those that were measured.
+_USUAL_SWING = 2.0
 
 
 def checked_level(level: Any) -> float:
@@ -84,6 +86,10 @@ def interval(model: "Model", query: Query, centre: Array, level: float) -> tuple
             ]
             carried = np.mean((np.array(others) - shown) ** 2, axis=0) / _STEP**2
         carried = np.fmin(carried, lost + np.maximum.accumulate((shown - mean) ** 2))
+        if model.input_names and query.history is not None:
+            # The weights of a slow mode act far from linearly, and the held-out errors show how much.
+            size = np.maximum.accumulate((shown - mean) ** 2) / (_USUAL_SWING * spreads) ** 2
+            carried = np.minimum(carried, measured * np.maximum(size, 1))
         # A linearized error swings through 0, but a forecast that is lost stays so.
         gone = np.logical_or.accumulate((carried > spreads**2).any(axis=1))
         carried[gone] = np.maximum.accumulate(carried[gone])
@@ -120,7 +126,8 @@ def _twins(model: "Model", query: Query, noise: Array) -> list[tuple["Model", Ar
             twins.append((twin, starts + sizes * draw[root.shape[1] :]))
             continue
         # Filtering again lets the state make up for the weights, as it did in the fit.
-        x = past.x + _STEP * noise * rng.normal(size=past.x.shape)
+        # A noise model's state is a function of the samples, whose noise is then no error in it.
+        x = past.x + _STEP * noise * rng.normal(size=past.x.shape) * (observer.gain is None)
         course = twin._course(past.t[0], past.t[-1], past.drive)
         twins.append((twin, observer.states(course, past.t, x)[-1:]))
     return twins
@@ -153,7 +160,9 @@ def _astray(model: "Model", states: Array, query: Query) -> Array:
     inputs = np.empty((len(rows), 0)) if query.drive is None else query.drive.at(t[rows])
     points = np.hstack([states[rows], inputs])
     gathered = model.coverage.gathered(t[rows], points, model.observer.unit)
-    return np.interp(t, t[rows], np.fmin(gathered, _MOST_ASTRAY))
+    gathered = np.fmin(gathered, _MOST_ASTRAY)
+    # Brief excursions occur in the held-out data too, and are among the errors measured there.
+    return np.interp(t, t[rows], gathered**2 / (gathered + _BRIEF))
 
 
 def _among_the_data(model: "Model", shown: Array) -> np.ndarray:

@@ -247,11 +247,8 @@ class FieldFit(ExitStack):
     ) -> FieldModel:
         assembly, tally, walls_note = self._assembly, self.tally, []
         model = assembly.with_errors(assembly.model(estimate, data, observer))
-        if (
-            is_unusable(model)
-            and self.best.loss < LOST
-            and not (data.inputs or data.known.constrains)
-        ):
+        is_rough = self.best.loss < LOST and not self.best.explains_all
+        if is_unusable(model) and is_rough and not (data.inputs or data.known.constrains):
             estimate, walls_note = walls.walled(estimate, data.unit), [walls.NOTE]
             model = assembly.with_errors(assembly.model(estimate, data, observer))
         report = model.report

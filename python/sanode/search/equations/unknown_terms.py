@@ -5,81 +5,37 @@ terms are chosen in the shooting problem, and not by regression on the network.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sanode.checks import Array
 from sanode.fitting.frame import centre_and_scale, root_mean_square
+from sanode.fitting.knowledge import NOTHING
 from sanode.fitting.trainer import Watch
 from sanode.search.equations.descent import RELEASED, followed, linearized, settled
+from sanode.search.equations.fillings import Formula, Neurons
 from sanode.search.equations.mechanism import Filling, Mechanism, Statement
 from sanode.search.equations.multistart import Starts
 from sanode.search.equations.task import Solution, Task
 from sanode.search.equations.uncertainty import Uncertainty
+from sanode.search.families.laws import SHAPES
 from sanode.search.terms.monomials import count_of_monomials, monomials
+from sanode.search.terms.regression import sparse_terms
 from sanode.search.terms.selection import Subsets, prices_of
-from sanode.search.terms.term import Term
+from sanode.search.terms.term import Shape, Term, shapes_in
+from sanode.search.terms.weak_form import WeakForm
 from sanode.systems.printing import as_text
-from sanode.systems.tape import TapeBuilder
 
 _MOST_NEURONS, _NEURONS_AN_ARGUMENT = 12, 3
 _MOST_OFFERED, _MOST_TERMS, _RESELECTIONS = 60, 5, 4
-_FEWEST_INDEPENDENT = 30
-
-
-@dataclass(frozen=True, eq=False)
-class Neurons:
-    """size·Σ w·tanh(a·(arguments − centre)/scale + b). Each neuron's weights are a, b and w."""
-
-    centre: Array
-    scale: Array
-    size: float
-    width: int
-
-    @property
-    def scales(self) -> Array:
-        return np.ones(self.width * (len(self.centre) + 2))
-
-    def node(self, builder: TapeBuilder, arguments: Sequence[int], weights: Sequence[int]) -> int:
-        add, number = builder.add, builder.number
-        inputs = [
-            add("mul", add("sub", node, number(centre)), number(1 / scale))
-            for node, centre, scale in zip(arguments, self.centre, self.scale, strict=True)
-        ]
-        neurons = []
-        for *inner, bias, outer in np.reshape(weights, (self.width, -1)).tolist():
-            products = [add("mul", *pair) for pair in zip(inner, inputs, strict=True)]
-            neurons.append(add("mul", outer, add("tanh", _sum(builder, [*products, bias]))))
-        return add("mul", number(self.size), _sum(builder, neurons))
-
-
-@dataclass(frozen=True, eq=False)
-class Polynomial:
-    """Its weights are the coefficients of its `terms`."""
-
-    terms: tuple[Term, ...]
-    scales: Array
-
-    def node(self, builder: TapeBuilder, arguments: Sequence[int], weights: Sequence[int]) -> int:
-        products = []
-        for product, term in zip(weights, self.terms, strict=True):
-            for m in dict.fromkeys(term.factors):
-                power = builder.power(arguments[m], builder.number(term.factors.count(m)))
-                product = builder.add("mul", product, power)
-            products.append(product)
-        return _sum(builder, products)
-
-
-def _sum(builder: TapeBuilder, nodes: Sequence[int]) -> int:
-    return reduce(lambda a, b: builder.add("add", a, b), nodes) if nodes else builder.literal("0")
+_FEWEST_INDEPENDENT, _MOST_SHAPED = 30, 3
 
 
 def without_terms(statement: Statement) -> Mechanism:
     """With 0 for each unknown term."""
-    return Mechanism(statement, dict.fromkeys(statement.unknown_terms, Polynomial((), np.empty(0))))
+    return Mechanism(statement, dict.fromkeys(statement.unknown_terms, Formula((), np.empty(0))))
 
 
 def with_networks(
@@ -103,7 +59,7 @@ def with_networks(
 
 
 def as_law(task: Task, network: Solution, watch: Watch) -> tuple[Task, Solution] | None:
-    """The best polynomials in the networks' place, if the Bayesian information criterion agrees."""
+    """The best formulas in the networks' place, if the Bayesian information criterion agrees."""
     uncertainty, size = Uncertainty(task, network), task.data.size
     alike = float(np.clip(uncertainty.autocorrelation, 0, 0.999))
     independent = max(size * (1 - alike) / (1 + alike), min(size, _FEWEST_INDEPENDENT))
@@ -121,12 +77,25 @@ def as_law(task: Task, network: Solution, watch: Watch) -> tuple[Task, Solution]
 
     def priced(pair: tuple[Task, Solution]) -> float:
         laws = pair[0].mechanism.fillings.values()
-        terms = [term for law in laws if isinstance(law, Polynomial) for term in law.terms]
+        terms = [term for law in laws if isinstance(law, Formula) for term in law.terms]
         extra = 2 * math.log(sum(count_of_monomials(p.shape[1], 2) for p in arguments.values()))
-        price = sum(1 + 0.05 * term.intricacy for term in terms) * (math.log(independent) + extra)
-        return criterion(pair[1].loss, 0) + price
+        # A shape is one of many, and has its constants too.
+        count = sum(1 + 0.05 * term.intricacy for term in terms)
+        count += sum(1 + len(shape.constants) for shape in shapes_in(terms)) / 2
+        return criterion(pair[1].loss, 0) + count * (math.log(independent) + extra)
 
     law_task, law = min(found, key=priced)
+    for name, points in arguments.items():
+        formula = law_task.mechanism.fillings[name]
+        assert isinstance(formula, Formula)
+        # One monomial that fits as well as the network has no simpler rival.
+        rough = criterion(law.loss - network.loss, 0) > uncertainty.fitted
+        if (len(formula.terms) > 1 or rough) and points.shape[1] <= _MOST_SHAPED:
+            neurons = task.mechanism.fillings[name]
+            assert isinstance(neurons, Neurons)
+            values = neurons.values(points, network.values[task.mechanism.places[name]])
+            rivals = _with_shapes(law_task, law, name, points, values, watch)
+            law_task, law = min([(law_task, law), *rivals], key=priced)
     own = criterion(law.loss, Uncertainty(law_task, law).fitted)
     return (law_task, law) if own <= criterion(network.loss, uncertainty.fitted) + 2 else None
 
@@ -144,15 +113,8 @@ def described(task: Task, found: Solution, errors: Array) -> dict[str, str]:
         if isinstance(filling, Neurons):
             texts[label] = f"a network of {filling.width} neurons"
             continue
-        assert isinstance(filling, Polynomial)
-        given, parts = [text if text.isidentifier() else f"({text})" for text in given], []
-        for term, value, error in zip(
-            filling.terms, found.values[place], errors[place], strict=True
-        ):
-            powers = {given[m]: term.factors.count(m) for m in term.factors}
-            factors = [text + f"**{power}" * (power > 1) for text, power in powers.items()]
-            parts.append("*".join([f"({value:.4g} ± {error:.2g})", *factors]))
-        texts[label] = " + ".join(parts) or "0"
+        assert isinstance(filling, Formula)
+        texts[label] = filling.text(given, found.values[place], errors[place])
     return texts
 
 
@@ -176,9 +138,7 @@ class _Library:
             basis = np.column_stack([points[:, list(term.factors)].prod(axis=1) for term in terms])
             sizes = root_mean_square(basis)
             sizes = np.where(sizes > 0, sizes, 1.0)
-            weights = network.values[task.mechanism.places[name]].reshape(neurons.width, -1)
-            inner = (points - neurons.centre) / neurons.scale @ weights[:, :-2].T + weights[:, -2]
-            values = neurons.size * np.tanh(inner) @ weights[:, -1]
+            values = neurons.values(points, network.values[task.mechanism.places[name]])
             self.entries += [(name, term) for term in terms]
             scales.append(neurons.size / sizes)
             imitations.append(np.linalg.lstsq(basis / sizes, values, rcond=1e-4)[0] / sizes)
@@ -201,20 +161,13 @@ class _Library:
             tried.append(kept)
             own = self._of(kept)
             start = replace(wide, values=_with_weights(self.whole, wide.values, coefficients))
-            if (law := self._trained(own, start, watch)) is None:
+            if (law := _trained(own, start, watch)) is None:
                 break
             found.append((own, law))
             padded = np.zeros(len(self.entries))
             padded[kept] = law.values[own.weights]
             wide = replace(law, values=_with_weights(own, law.values, padded))
         return found
-
-    def _trained(self, task: Task, start: Solution, watch: Watch) -> Solution | None:
-        """On segments first, since a law that is slightly off may stray over a whole run."""
-        short = replace(start, length=min(start.length, 3 * task.data.unit), continuity=3.0)
-        near = settled(task, short, replace(RELEASED, rounds=1), watch)
-        whole = near and replace(near, length=start.length, continuity=start.continuity)
-        return whole and settled(task, whole, RELEASED, watch)
 
     def _selected(self, wide: Solution, present: list[int]) -> tuple[list[int], Array]:
         residuals, jacobian = linearized(self.whole, wide)
@@ -243,8 +196,41 @@ class _Library:
         fillings = {}
         for name in self.task.mechanism.fillings:
             own = [k for k in kept if self.entries[k][0] == name]
-            fillings[name] = Polynomial(tuple(self.entries[k][1] for k in own), self.scales[own])
+            fillings[name] = Formula(tuple(self.entries[k][1] for k in own), self.scales[own])
         return replace(_filled(self.task, fillings), weight_spread=math.inf)
+
+
+def _trained(task: Task, start: Solution, watch: Watch) -> Solution | None:
+    """On segments first, since a law that is slightly off may stray over a whole run."""
+    short = replace(start, length=min(start.length, 3 * task.data.unit), continuity=3.0)
+    near = settled(task, short, replace(RELEASED, rounds=1), watch)
+    whole = near and replace(near, length=start.length, continuity=start.continuity)
+    return whole and settled(task, whole, RELEASED, watch)
+
+
+def _with_shapes(
+    task: Task, law: Solution, name: str, points: Array, values: Array, watch: Watch
+) -> Iterator[tuple[Task, Solution]]:
+    """For one unknown term, the sines, quotients and the like that resemble its network's `values`."""
+    mechanism, place = task.mechanism, task.mechanism.places[name]
+    weak = WeakForm.of_values(replace(task.data, known=NOTHING), points, values[:, None])
+    shapes = [shape for family in SHAPES for shape in family(weak.points)]
+    sets = [sparse_terms(weak, range(1), 1, own, most)[0] for own, most in _offers(shapes)]
+    for terms in filter(shapes_in, dict.fromkeys(map(tuple, sets))):
+        constants = [value for shape in shapes_in(terms) for value in shape.constants]
+        weights = np.append(weak.coefficients(terms)[0], constants)
+        formula = Formula(terms, np.where(weights != 0, np.abs(weights), 1.0))
+        own = _filled(task, {**mechanism.fillings, name: formula})
+        start = np.concatenate([law.values[: place.start], weights, law.values[place.stop :]])
+        if (found := _trained(own, replace(law, values=start), watch)) is not None:
+            yield own, found
+
+
+def _offers(shapes: list[Shape]) -> list[tuple[list[Shape], int]]:
+    """Shapes, and how many terms may be taken. Within the noise, a kind may mimic another."""
+    plain = [shape for shape in shapes if not shape.constants]
+    quotients = [shape for shape in shapes if "/" in shape.text]
+    return [(own, most) for own in (shapes, plain, quotients) for most in (1, 2) if own]
 
 
 def _filled(task: Task, fillings: Mapping[str, Filling]) -> Task:
@@ -266,7 +252,7 @@ def _arguments(task: Task, found: Solution, name: str) -> Array:
 def _sizes(blank: Task, found: Solution) -> dict[str, float]:
     """The value of each unknown term that would move a state by its scale in a unit of time."""
     names = list(blank.mechanism.fillings)
-    probe = _filled(blank, dict.fromkeys(names, Polynomial((Term(()),), np.ones(1))))
+    probe = _filled(blank, dict.fromkeys(names, Formula((Term(()),), np.ones(1))))
     values = _with_weights(blank, found.values, np.zeros(len(names)))
     estimate = probe.estimate(replace(found, values=values))
     rate, mechanism = estimate.field.rate, probe.mechanism

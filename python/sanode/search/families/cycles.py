@@ -69,7 +69,9 @@ class Cycle(Candidate):
     def allowed_error(self, estimate: Estimate, data: TrainingData) -> float:
         """What slaved variables miss is their regression's, and no sign of other dynamics."""
         slaved = isinstance(estimate, CycleEstimate) and estimate.has_slaves
-        return holdout.GOOD + 2 * float(np.linalg.norm(data.noise)) + FOLLOWS * slaved
+        # More noise than that may be the curvature of coarse samples.
+        noise = min(float(np.linalg.norm(data.noise)), FOLLOWS)
+        return holdout.GOOD + 2 * noise + FOLLOWS * slaved
 
 
 def quick(recipe: Recipe) -> Recipe:

@@ -71,10 +71,12 @@ class Law(Candidate):
     def fit(self, data: TrainingData, parent: Estimate | None, watch: Watch) -> Estimate | None:
         paths = np.hstack([data.whole, _rates(data)]) if self.second_order else data.whole
         dim, origins = paths.shape[1], self._origins(data)
-        weak, components = WeakForm(data, paths, self.timing, origins), self._components(data)
-        if parent is not None:
+        if parent is None:
+            weak = WeakForm(data, paths, self.timing, origins)
+        else:
             points, paths = parent.points(data), parent.paths
-            weak = weak.reading(points - origins, parent.field.rate(points))
+            weak = WeakForm.of_values(data, points - origins, parent.field.rate(points))
+        components = self._components(data)
         shapes = (
             [shape for family in SHAPES for shape in family(weak.points)] if self.shapes else []
         )

@@ -4,7 +4,6 @@ As in Messenger and Bortz (2021), both sides are averaged under smooth bumps, an
 moved to the bump by parts.
 """
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -81,10 +80,12 @@ class WeakForm:
             scipy.sparse.diags(trust) @ scipy.sparse.block_diag(means, "csr")
         )
 
-    def reading(self, points: Array, slopes: Array) -> "WeakForm":
-        """The same regression on slopes that are known, at points that are less their origins."""
-        own, rows = copy.copy(self), slice(None, None, -(-len(points) // _MOST_WINDOWS))
-        own.points, own.slopes = points[rows], slopes[rows]
+    @classmethod
+    def of_values(cls, data: TrainingData, points: Array, values: Array) -> "WeakForm":
+        """The same regression on a function's own `values`, at points less their origins."""
+        own, rows = cls.__new__(cls), slice(None, None, -(-len(points) // _MOST_WINDOWS))
+        own.points, own.slopes, own.rules = points[rows], values[rows], Rules(data, points.shape[1])
+        own.independent = float(len(own.points))
         own.means = scipy.sparse.csr_array(scipy.sparse.identity(len(own.points)))
         return own
 
