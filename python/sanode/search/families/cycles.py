@@ -69,8 +69,8 @@ class Cycle(Candidate):
     def allowed_error(self, estimate: Estimate, data: TrainingData) -> float:
         """What slaved variables miss is their regression's, and no sign of other dynamics."""
         slaved = isinstance(estimate, CycleEstimate) and estimate.has_slaves
-        # More noise than that may be the curvature of coarse samples.
-        noise = min(float(np.linalg.norm(data.noise)), FOLLOWS)
+        # The estimate of the noise takes in the curvature of coarse samples.
+        noise = min(float(np.linalg.norm(data.noise)), estimate.misfit * math.sqrt(data.columns))
         return holdout.GOOD + 2 * noise + FOLLOWS * slaved
 
 
