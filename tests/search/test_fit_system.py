@@ -217,3 +217,17 @@ def test_a_fast_rate_is_not_bent_by_long_late_steps():
     model = fit(data, ORAL, "ke", start={"gut": "dose", "conc": 0}, per_run=["ka", "V"])
     ka, ke, volume = curve_fit(bateman, t, y, [9, 0.1, 0.5])[0]
     assert np.hstack([*model.parameters.values()]) == pytest.approx([ke, ka, volume], rel=1e-3)
+
+
+def test_an_unknown_term_may_become_a_quotient():
+    t = np.linspace(0, 8, 30)
+    runs = [
+        solve_ivp(lambda _, s: -2 * s / (0.7 + s), (0, 8), [s], t_eval=t, rtol=1e-10, atol=1e-12)
+        for s in (5, 2, 8)
+    ]
+    data = Trajectories(t, noisy([run.y.T for run in runs], 0.01), ["s"])
+    model, s = fit(data, System({"s": "-net(s)"})), np.array([[0.1], [3.0], [100.0]])
+    assert "/(" in model.report.terms["net(s)"]
+    assert System(dict(model.equations())).rhs(0.0, s) == pytest.approx(
+        -2 * s / (0.7 + s), rel=0.03
+    )

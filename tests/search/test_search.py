@@ -8,15 +8,27 @@ from scipy.signal import lfilter
 
 import sanode
 from sanode import InputError, SanodeWarning, Trajectories
+from sanode.fields.field import Field
+from sanode.fields.flow import flow
+from sanode.fields.maps import Map
+from sanode.fields.terms import Terms
+from sanode.fitting.estimate import Estimate
 from sanode.fitting.tally import Tally
 from sanode.jobs.executors import Venue
+from sanode.network.drive import Timing
+from sanode.progress import silent
 from sanode.search.families.laws import Law
 from sanode.search.families.linear import Linear
+from sanode.search.families.memory import Memory
 from sanode.search.field_fit import FieldFit
 from sanode.search.standings import Trial, chosen
+from sanode.search.terms.term import Term, as_terms
+from sanode.search.walls import walled
 from sanode.strategies.data_checks import trainable
 
 pytestmark = pytest.mark.filterwarnings("ignore::sanode.SanodeWarning")
+
+SERIAL = Venue(None, 1, None)
 
 
 def lag(seed, colour=0.0, noise=0.0, rows=1000):
@@ -156,7 +168,78 @@ def test_a_field_that_runs_away_under_wider_inputs_is_noticed(softens):
     for held in u[:-1]:
         x.append(solve_ivp(rhs, (0, 0.5), x[-1:], args=[held], rtol=1e-10, atol=1e-12).y[0, -1])
     data = trainable(Trajectories(t, x, inputs=u))
-    with FieldFit(data, Tally(lambda *_: None), Venue(None, 1, None), hidden=0) as fit:
+    with FieldFit(data, Tally(silent), SERIAL, hidden=0) as fit:
         fit.explore()
     assert fit.best.is_exact
     assert fit.search.folds[0].exam.runs_away(fit.best.estimate, fit.best.observer) == softens
+
+
+def responses(poles, u, rng):
+    """Of a sum of lightly damped modes of like size, to inputs that are held."""
+    modes = [lfilter([0, np.exp(1j * rng.uniform(0, 7))], [1, -pole], u).real for pole in poles]
+    return sum(mode / mode[: len(u) // 2].std() for mode in modes)
+
+
+def test_the_order_rises_although_each_of_many_modes_gains_little():
+    rng = np.random.default_rng(0)
+    u, t = rng.normal(size=3600), np.arange(3600.0)
+    y = responses(np.exp(-0.02 + 1j * np.linspace(0.25, 1.9, 9)), u, rng)
+    noisy = y + 0.03 * y.std() * rng.normal(size=len(y))
+    data = Trajectories(t[:3000], noisy[:3000], inputs=u[:3000])
+    found = sanode.fit(data).forecast(data, t[2999:], u[2999:, None])
+    assert np.std(found[:, 0] - y[2999:]) < 0.02 * y.std()
+
+
+def test_a_mode_that_a_bent_sensor_hides_from_linear_models_is_found():
+    rng = np.random.default_rng(0)
+    u, t = np.repeat(rng.normal(size=700), 3), np.arange(2100.0)
+    strong, weak = (responses([np.exp(rate)], u, rng) for rate in (-0.05 + 0.1j, -0.15 + 0.7j))
+    y = np.tanh(1.5 * (strong + 0.1 * weak))
+    data = Trajectories(t[:1800], y[:1800] + 0.005 * rng.normal(size=1800), inputs=u[:1800])
+    model = sanode.fit(data, between="hold", dead_time=0)
+    found = model.forecast(data, t[1799:], u[1799:, None])
+    assert model.hidden >= 3 and np.std(found[:, 0] - y[1799:]) < 0.01
+
+
+def test_a_network_of_the_past_forecasts_one_channel_of_chaos_and_stays_near_it():
+    t = 0.03 * np.arange(2600)
+    x = solve_ivp(lorenz, t[[0, -1]], [-8, 8, 27], "DOP853", t, rtol=1e-10, atol=1e-10).y[0]
+    with FieldFit(trainable(Trajectories(t[:2000], x[:2000])), Tally(silent), SERIAL) as fit:
+        fit.search._race([Memory(None, 1, 1, 0)], fit._executor)
+    model, misses = fit.finished(), []
+    for start in range(2000, 2500, 100):
+        found = model.forecast(Trajectories(t[:start], x[:start]), t[start : start + 15])
+        misses.append(np.abs(found[:, 0] - x[start : start + 15]).max())
+    assert np.median(misses) < 0.05 * x.std() and model.report.error < 3 * np.ptp(x)
+
+
+def test_walls_change_nothing_among_the_data_and_stop_a_runaway():
+    zero = np.zeros(1)
+    growing = Map.zero(1, zero, zero + 1).with_terms(
+        Terms.affine(zero, np.eye(1, 2, dtype=bool)), [1.0]
+    )
+    estimate = Estimate(Field(growing), np.array([[1.0], [3.0]]), Timing("linear", ()))
+    path = flow(walled(estimate, 1.0).field, np.ones(1), np.array([0, 1, 100.0]))[:, 0]
+    assert path[1] == pytest.approx(np.e, rel=1e-9) and 3.2 < path[2] < 3.5
+
+
+def test_a_runaway_that_turns_ever_faster_is_given_up():
+    """r′ = r and θ′ = r², so reaching t = 100 would take about e²⁰⁰ steps."""
+    entries = [(0, (0,)), (1, (1,)), (0, (0, 0, 1)), (0, (1, 1, 1)), (1, (0, 0, 0)), (1, (0, 1, 1))]
+    terms, _ = as_terms([(j, Term(factors)) for j, factors in entries], np.zeros(2))
+    body = Map.zero(2, np.zeros(2), np.ones(2)).with_terms(terms, [1, 1, -1, -1, 1, 1.0])
+    path = flow(Field(body), np.array([1.0, 0]), np.array([0, 1, 100.0]))
+    assert np.linalg.norm(path[1]) == pytest.approx(np.e) and np.isnan(path[2]).all()
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_a_cycle_that_is_no_short_law_wins_as_a_candidate(channels):
+    t = np.linspace(0, 45, 450)
+
+    def van_der_pol(t, x):
+        return [x[1], (1 - x[0] ** 2) * x[1] - x[0]]
+
+    x = solve_ivp(van_der_pol, (0, 45), [2.0086, 0], "DOP853", t, rtol=1e-11, atol=1e-11).y.T
+    model = sanode.fit(Trajectories(t, np.sinh((x + x[:, ::-1] ** 2 / 9)[:, :channels])))
+    assert model.strategy == "floquet" and model.period == pytest.approx(6.66329, rel=1e-4)
+    assert model.report.held_out.errors.max() < 0.02

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 import sanode
 from sanode import InputError, SanodeWarning, Trajectories
-from sanode.strategies.wide.principal_components import principal_components
+from sanode.strategies.wide.principal_components import are_modes, principal_components
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -167,3 +167,17 @@ def test_the_number_can_be_given_and_a_missed_tolerance_is_told():
 def test_bad_input_names_the_cure(data, model, call, words):
     with pytest.raises(InputError, match=words):
         call(data, model)
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+def test_columns_that_are_modes_already_keep_their_sizes(ordered):
+    """A decaying wave and its harmonics, each far smaller than the one before."""
+    waves = [np.exp((1j - 0.03) * T + 1j * phase) for phase in (0, 1.5, 3, 4.5)]
+    harmonics = [(0.2 * z[:, None]) ** np.arange(1, 7) for z in waves]
+    x = np.array([own.view(float) * np.tile([1, 0.9], 6) for own in harmonics])
+    data = Trajectories(T, x if ordered else x[..., ::-1])
+    assert are_modes(data) == ordered
+    if ordered:
+        model = sanode.fit(data)
+        assert model.dim <= 4
+        np.testing.assert_allclose(model.predict(x[1, 0], T), x[1], atol=1e-3)

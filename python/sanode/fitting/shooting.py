@@ -271,7 +271,7 @@ class Shooting:
                     change = (field.theta - near.field.theta).ravel()
                     starts = starts - (shifts @ change).reshape(starts.shape)
             with np.errstate(over="ignore", invalid="ignore"):
-                fit = part.fit(field, starts, settle, near and near.blocks[b].by_starts)
+                fit = part.fit(field, starts, settle, near.blocks[b].by_starts if near else None)
             if len(self._parts) > _MOST_ROLLOUTS_KEPT:
                 fit.rollout = None
             return fit

@@ -76,8 +76,7 @@ def verdict(
     centre, scale = moments([x for _, x in data.measured])
     runs, driven = free_runs(model, data, centre, scale, unit), is_driven(data)
     score = score if score is not None and score.baselines else None
-    box = np.array([[x.min(axis=0), x.max(axis=0)] for x in data.x])
-    lower, upper = (np.array([box[:, 0].min(axis=0), box[:, 1].max(axis=0)]) - centre) / scale
+    lower, upper = (_box(data) - centre) / scale
     exits = [(run.start, t) for run in runs if (t := run.leaves_at(lower, upper)) is not None]
     found, errors = Verdict(), _simulation_errors(runs)
 
@@ -117,6 +116,19 @@ def verdict(
         )
     found.warnings += [jumps] * bool(jumps)
     return found
+
+
+def runs_away(model: Forecasting, data: Trajectories, unit: float) -> bool:
+    """Whether any free simulation of the training data, or on from their end, leaves them far."""
+    centre, scale = moments([x for _, x in data.measured])
+    given = model, data, centre, scale, unit
+    runs = filter(None, [*free_runs(*given), continuation(*given)])
+    return any(run.leaves_at(*(_box(data) - centre) / scale) is not None for run in runs)
+
+
+def _box(data: Trajectories) -> Array:
+    ends = np.array([[x.min(axis=0), x.max(axis=0)] for x in data.x])
+    return np.array([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)])
 
 
 def is_driven(data: Trajectories) -> bool:

@@ -22,6 +22,7 @@ from sanode.text import Row, summary
 
 _DIGITS = 4
 # A short law has at most this many equations, of at most this many characters.
+_SHORT_TERM = 32
 _SHORT_LINES, _SHORT_LENGTH = 6, 90
 # Text repeats a part that the tape shares, so it can be exponentially longer. In operations.
 _MOST_PRINTED = 10**6
@@ -127,7 +128,12 @@ class Equations(Mapping[str, str]):
     def __str__(self) -> str:
         rows = [*self._rows(), *self._legend(), *self._notes]
         for name, terms in (self.standard_errors or {}).items():
-            if shown := [f"{error:.2g} for {term}" for term, error in terms.items() if error]:
+            # A term that is a whole equation of the user's would be repeated for each constant.
+            brief = [
+                (term.split(" in ")[0] if len(term) > _SHORT_TERM else term, error)
+                for term, error in terms.items()
+            ]
+            if shown := [f"{error:.2g} for {term}" for term, error in brief if error]:
                 rows.append((self._label(name), "has standard errors " + ", ".join(shown)))
         return summary(f"Equations, to {_DIGITS} digits", rows)
 

@@ -87,7 +87,7 @@ def interval(model: "Model", query: Query, centre: Array, level: float) -> tuple
             carried = np.mean((np.array(others) - shown) ** 2, axis=0) / _STEP**2
         carried = np.fmin(carried, lost + np.maximum.accumulate((shown - mean) ** 2))
         if model.input_names and query.history is not None:
-            # The weights of a slow mode act far from linearly, and the held-out errors show how much.
+            # The weights of a slow mode act far from linearly, so held-out errors bound them.
             size = np.maximum.accumulate((shown - mean) ** 2) / (_USUAL_SWING * spreads) ** 2
             carried = np.minimum(carried, measured * np.maximum(size, 1))
         # A linearized error swings through 0, but a forecast that is lost stays so.

@@ -16,7 +16,7 @@ from sanode.network.threads import single_threaded_blas
 from sanode.search.candidate import Candidate
 from sanode.search.exam import Exam, likely_memories
 from sanode.search.folds import Fold
-from sanode.search.standings import EXACT
+from sanode.search.standings import CLEAR, EXACT, FAR_WORSE
 
 # A fold of scant data lacks events that occur only once, so its error is too harsh. As in Efron's
 # .632 rule the training error has a share, but here in the logarithm, and only so far.
@@ -30,7 +30,8 @@ class Outcome:
     losses: Array
     observer: Observer
     explains_all: bool
-    runs_away: bool
+    handicap: float
+    """Added to the logarithm of its error, for a fault that the error itself does not show."""
 
 
 @dataclass
@@ -94,11 +95,12 @@ def _outcome(candidate: Candidate, estimate: Estimate | None, fold: Fold) -> Out
         estimate.continuity > 2 or estimate.length >= min(data.span, 4 * data.unit)
     )
     holds = errors.nearest < 3 * estimate.misfit + 10 * EXACT and estimate.misfit < 0.5
-    explains_all = bool(holds and (white or estimate.misfit < EXACT))
+    explains_all = bool(holds and ((white and not errors.falters) or estimate.misfit < EXACT))
     explains_all |= math.exp(losses[0]) < candidate.allowed_error(estimate, data)
     suspect = data.is_driven and not (estimate.field.is_linear or explains_all)
     runs_away = suspect and (familiar if is_scant else fold.exam).runs_away(estimate, observer)
-    return Outcome(estimate, losses, observer, explains_all, runs_away)
+    handicap = FAR_WORSE * runs_away + CLEAR * errors.falters
+    return Outcome(estimate, losses, observer, explains_all, handicap)
 
 
 def _is_white(residuals: Array) -> bool:

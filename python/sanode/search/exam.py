@@ -40,11 +40,13 @@ class Errors:
 
     sums: Array
     counts: Array
+    falters: bool = False
+    """Whether many forecasts of a free system run away, or come to rest while the data move on."""
 
     def losses(self, driven: bool) -> Array:
         """The mean over lead times of the logarithm of the RMS error; then without each block.
 
-        With inputs the blocks are pooled, and the long leads, which show what a simulation is worth,
+        With inputs the blocks are pooled, and long leads, which show what a simulation is worth,
         count for more. Without, each octave of each block counts alike, lest one violent stretch
         hide all the others, and no error counts beyond that of the mean.
         """
@@ -162,8 +164,27 @@ class Exam:
         octaves = np.log2(np.maximum(ahead * min(data.interval / data.unit * 4, 1), 1))
         places = blocks * _BINS + np.minimum(octaves.astype(int), _BINS - 1)
         found = (np.sum(squares, axis=1, where=measured), measured.sum(axis=1))
-        sums = [np.bincount(places, own, BLOCKS * _BINS) for own in found]
-        return Errors(*np.array(sums, np.float64).reshape(2, BLOCKS, -1))
+        sums, counts = np.reshape(
+            [np.bincount(places, own, BLOCKS * _BINS) for own in found], (2, BLOCKS, -1)
+        )
+        falters = not data.is_driven and self._falters(misses, rows)
+        return Errors(sums, counts, falters)
+
+    def _falters(self, misses: Array, rows: Indices) -> bool:
+        data, (starts, ends), faults = self.data, self._forecasts, []
+        samples, edges = data.whole[rows] / data.scale, np.cumsum(ends - starts + 1)
+        for start, end, edge in zip(starts, ends, edges, strict=True):
+            late = slice(edge - (end - start) // 2 - 1, edge)
+            own, moving = (
+                np.nan_to_num(misses[late], posinf=_FAR**2, neginf=_FAR**2),
+                samples[late].std(axis=0).max(),
+            )
+            is_long = data.t[end] - data.t[start] > 2 * _LEAD_IN * data.unit and moving > 0.5
+            faults.append(
+                np.abs(own).max() > _FAR
+                or (is_long and (own + samples[late]).std(axis=0).max() < moving / 4)
+            )
+        return bool(np.mean(faults) > 1 / 4)
 
 
 def likely_memories(estimate: Estimate, data: TrainingData) -> list[float]:

@@ -18,6 +18,7 @@ from sanode.fitting.tally import Tally, TimeUp, checked_time_limit
 from sanode.fitting.training_data import TrainingData
 from sanode.forecasting.observer import Observer
 from sanode.forecasting.score import Score
+from sanode.forecasting.verdict import runs_away
 from sanode.jobs.executors import Venue
 from sanode.limits import MAX_DIMENSION
 from sanode.models.field import FieldModel
@@ -49,7 +50,6 @@ from sanode.search.loop import Search
 from sanode.search.standings import LOST, Brief, Repeats, Trial
 from sanode.strategies import data_checks, holdout
 from sanode.strategies.conclusion import concluded
-from sanode.strategies.fallback import is_unusable
 from sanode.strategies.survey import Surveyed
 
 _OF_ANY_DATA = (dense, laws, linear, growth)
@@ -245,13 +245,15 @@ class FieldFit(ExitStack):
     def _reported(
         self, estimate: Estimate, data: TrainingData, observer: Observer, held_out: Score | None
     ) -> FieldModel:
-        assembly, tally, walls_note = self._assembly, self.tally, []
-        model = assembly.with_errors(assembly.model(estimate, data, observer))
-        is_rough = self.best.loss < LOST and not self.best.explains_all
-        if is_unusable(model) and is_rough and not (data.inputs or data.known.constrains):
-            estimate, walls_note = walls.walled(estimate, data.unit), [walls.NOTE]
-            model = assembly.with_errors(assembly.model(estimate, data, observer))
-        report = model.report
+        assembly, tally, best, walls_note = self._assembly, self.tally, self.best, []
+        model = assembly.model(estimate, data, observer)
+        # A law of the columns that explains all is shown as it is.
+        is_rough = best.loss < LOST and (best.hidden or not best.explains_all)
+        is_open = not (data.inputs or data.known.constrains or best.is_linear or tally.interrupted)
+        if is_rough and is_open and runs_away(model, self.data, data.unit):
+            model = assembly.model(walls.walled(estimate, data.unit), data, observer)
+            walls_note.append(walls.NOTE)
+        report = assembly.with_errors(model).report
         failures: list[str] = []
         cautions: list[str] = []
         if tally.stop is not None:

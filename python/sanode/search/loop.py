@@ -12,7 +12,7 @@ from sanode.fitting.tally import Tally
 from sanode.search.candidate import Candidate
 from sanode.search.evaluation import Meter, Outcome, evaluate
 from sanode.search.folds import Fold
-from sanode.search.standings import Brief, Proposal, Standings, Trial
+from sanode.search.standings import FAR_WORSE, Brief, Proposal, Standings, Trial
 
 Family = Callable[[Standings], Iterable[Proposal]]
 Result = tuple[Outcome | None, Meter]
@@ -23,8 +23,6 @@ MOST_WORK = 50.0
 _WORK_EACH = 3.0, 10.0
 # What a candidate costs beside its steps.
 _OVERHEAD = 0.05
-# In the logarithm of the error. A field that runs away counts as this much worse.
-_FAR_WORSE = math.log(2)
 
 
 class Search:
@@ -78,7 +76,7 @@ class Search:
     def _is_poor(self, candidate: Candidate, outcome: Outcome | None) -> bool:
         parent = self.standings.of(candidate.parent)
         assert parent is not None
-        return outcome is None or outcome.losses[0] > parent.first_loss + _FAR_WORSE
+        return outcome is None or outcome.losses[0] > parent.first_loss + FAR_WORSE
 
     def _evaluate(
         self,
@@ -142,7 +140,7 @@ class Search:
         if len(outcomes) == len(results):
             mean = np.mean([one.losses[0] for one in outcomes])
             changes = np.concatenate([one.losses[1:] - one.losses[0] for one in outcomes])
-            mean += _FAR_WORSE * any(one.runs_away for one in outcomes)
+            mean += max(one.handicap for one in outcomes)
             losses = mean + np.append(0, changes / len(outcomes))
             explains_all = 2 * sum(one.explains_all for one in outcomes) > len(outcomes)
             estimates = [one.estimate for one in outcomes]

@@ -17,8 +17,8 @@ from sanode.network.drive import Timing
 from sanode.search.candidate import Candidate
 from sanode.search.linear.state_space import has_feedthrough
 
-# Differences in the logarithm of the error: one that no user would miss, and a clear one.
-SLIGHT, CLEAR = 0.03, 0.3
+# Differences in the logarithm of the error: one that no user would miss, a clear one, and more.
+SLIGHT, CLEAR, FAR_WORSE = 0.03, 0.3, math.log(2)
 # In the same measure: a forecast that is hardly better than the mean.
 LOST = math.log(0.6)
 # An RMS residual, in standard deviations, that is the data's own rounding.

@@ -211,7 +211,7 @@ def _trained(task: Task, start: Solution, watch: Watch) -> Solution | None:
 def _with_shapes(
     task: Task, law: Solution, name: str, points: Array, values: Array, watch: Watch
 ) -> Iterator[tuple[Task, Solution]]:
-    """For one unknown term, the sines, quotients and the like that resemble its network's `values`."""
+    """For one unknown term, sines, quotients and the like that resemble its network's `values`."""
     mechanism, place = task.mechanism, task.mechanism.places[name]
     weak = WeakForm.of_values(replace(task.data, known=NOTHING), points, values[:, None])
     shapes = [shape for family in SHAPES for shape in family(weak.points)]

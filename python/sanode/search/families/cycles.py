@@ -62,8 +62,9 @@ class Cycle(Candidate):
             earlier = -delay.lag * np.arange(1.0, delay.dimension)
             paths = np.hstack([paths, np.vstack([copies(curve, earlier) for curve in curves])])
         field = _from_time_zero(model._field(0), model.starts[0], paths)
-        start = CycleEstimate(field, paths, Timing("linear", ()), misfit=1e-3, model=model)
-        start = replace(start, has_slaves=bool(attempt.leaders)).believing(data)
+        found = CycleEstimate(field, paths, Timing("linear", ()), misfit=1e-3, model=model)
+        start = replace(found, has_slaves=bool(attempt.leaders)).believing(data)
+        # A stage without steps only finds its paths.
         return train(start, data, [Stage(FIRST_LENGTH * data.unit, 0)], lambda *_: True)
 
     def allowed_error(self, estimate: Estimate, data: TrainingData) -> float:

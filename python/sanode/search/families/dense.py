@@ -29,7 +29,7 @@ _FIRST_WIDTH, _MOST_STATES = 16, 6
 # With more, even a full linear field takes seconds, and may have more weights than data.
 _MANY_STATES = 48
 # A forecast error, in standard deviations, that a missing mode would leave.
-_ROUGH = 0.03
+ROUGH = 0.03
 # Numbers of hidden states are tried this far past the last that gained.
 _PATIENCE = 2
 
@@ -137,5 +137,5 @@ def propose(standings: Standings) -> Iterator[Proposal]:
             misses, best = 0, own
         elif hidden >= data.columns:
             # One column may need two more states at once, for a further oscillation.
-            lost = data.columns == 1 and (best is None or best.loss > np.log(_ROUGH))
+            lost = data.columns == 1 and (best is None or best.loss > np.log(ROUGH))
             misses += 1 if lost else 2
