@@ -41,7 +41,7 @@ class Errors:
     sums: Array
     counts: Array
     falters: bool = False
-    """Whether many forecasts of a free system run away, or come to rest while the data move on."""
+    """Whether a free system's forecast runs away, or many come to rest while the data move on."""
 
     def losses(self, driven: bool) -> Array:
         """The mean over lead times of the logarithm of the RMS error; then without each block.
@@ -171,20 +171,16 @@ class Exam:
         return Errors(sums, counts, falters)
 
     def _falters(self, misses: Array, rows: Indices) -> bool:
-        data, (starts, ends), faults = self.data, self._forecasts, []
+        if (np.abs(misses) > _FAR).any():
+            return True
+        data, (starts, ends), flat = self.data, self._forecasts, []
         samples, edges = data.whole[rows] / data.scale, np.cumsum(ends - starts + 1)
+        both = np.array([samples, samples + np.nan_to_num(misses)])
         for start, end, edge in zip(starts, ends, edges, strict=True):
-            late = slice(edge - (end - start) // 2 - 1, edge)
-            own, moving = (
-                np.nan_to_num(misses[late], posinf=_FAR**2, neginf=_FAR**2),
-                samples[late].std(axis=0).max(),
-            )
-            is_long = data.t[end] - data.t[start] > 2 * _LEAD_IN * data.unit and moving > 0.5
-            faults.append(
-                np.abs(own).max() > _FAR
-                or (is_long and (own + samples[late]).std(axis=0).max() < moving / 4)
-            )
-        return bool(np.mean(faults) > 1 / 4)
+            moving, own = both[:, edge - (end - start) // 2 - 1 : edge].std(axis=1).max(axis=1)
+            is_long = data.t[end] - data.t[start] > 2 * _LEAD_IN * data.unit
+            flat.append(is_long and moving > max(0.5, 4 * own))
+        return bool(np.mean(flat) > 1 / 4)
 
 
 def likely_memories(estimate: Estimate, data: TrainingData) -> list[float]:

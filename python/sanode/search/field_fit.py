@@ -253,6 +253,9 @@ class FieldFit(ExitStack):
         if is_rough and is_open and runs_away(model, self.data, data.unit):
             model = assembly.model(walls.walled(estimate, data.unit), data, observer)
             walls_note.append(walls.NOTE)
+            if self.split and held_out:
+                trial = walls.walled(best.estimate, data.unit), self.search.folds[0].training
+                held_out = self.split.score(assembly.model(*trial, self._trials[best][2]))
         report = assembly.with_errors(model).report
         failures: list[str] = []
         cautions: list[str] = []
