@@ -294,8 +294,8 @@ def _typical(score: Score | None) -> float:
 def _whether_they_repeat(data: Surveyed) -> tuple[bool, str]:
     """Whether the data may settle on a cycle, and a clause that says what they do."""
     recurrence = data.recurrence
-    if recurrence is None:
-        return False, "the data do not complete a cycle"
+    if recurrence is None or data_checks.stiffness(data):
+        return False, "the data " + ("are stiff" if recurrence else "do not complete a cycle")
     period = f"{recurrence.period:.4g}"
     if not recurrence.common:
         return False, "the runs do not end on one closed curve"

@@ -70,7 +70,8 @@ def without_inputs(data: Surveyed, strategy: str) -> Surveyed:
             f"The {strategy} strategy cannot use inputs, and these data have "
             f"{listed(map(quoted, data.input_names))}. Choose the field strategy, which can."
         )
-    _check_stiffness(data)
+    if fault := stiffness(data):
+        raise InputError(fault)
     return data
 
 
@@ -106,22 +107,23 @@ def _check_gaps(data: Surveyed) -> None:
             )
 
 
-def _check_stiffness(data: Surveyed) -> None:
+def stiffness(data: Surveyed) -> str:
     """A column that settles at once, and then follows slower ones, needs an implicit solver."""
     if not data.spans_many_scales:
-        return
+        return ""
     t, x = max(zip(data.t, data.x, strict=True), key=lambda run: np.ptp(run[0]))
     halfway = np.abs(x - x[0]) >= np.ptp(x, axis=0) / 2
     times = np.maximum(t[halfway.argmax(axis=0)], t[1]) - t[0]
     fast = int(np.argmin(np.where(np.ptp(x, axis=0) > 0, times, np.inf)))
     late = x[t - t[0] > times.max() / 10, fast]
     follows = np.ptp(late) > 0.05 * np.ptp(x[:, fast]) + 10 * data.noise[fast]
-    if follows and times.max() > _STIFFNESS * times[fast]:
-        raise InputError(
-            f"These data are stiff: {quoted(data.names[fast])} settles in about {times[fast]:.2g}, "
-            f"and then follows a motion that takes {times.max():.2g}. This strategy would step "
-            "through all of that at the faster pace. Choose the field strategy, which need not."
-        )
+    if not (follows and times.max() > _STIFFNESS * times[fast]):
+        return ""
+    return (
+        f"These data are stiff: {quoted(data.names[fast])} settles in about {times[fast]:.2g}, "
+        f"and then follows a motion that takes {times.max():.2g}. This strategy would step "
+        "through all of that at the faster pace. Choose the field strategy, which need not."
+    )
 
 
 def duration(name: str, value: object, data: Trajectories) -> float:
