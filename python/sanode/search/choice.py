@@ -294,8 +294,11 @@ def _typical(score: Score | None) -> float:
 def _whether_they_repeat(data: Surveyed) -> tuple[bool, str]:
     """Whether the data may settle on a cycle, and a clause that says what they do."""
     recurrence = data.recurrence
-    if recurrence is None or data_checks.stiffness(data):
-        return False, "the data " + ("are stiff" if recurrence else "do not complete a cycle")
+    # The last of ever longer steps span nearly all the time, and may look like a period.
+    if recurrence is None or (data.spans_many_scales and recurrence.cycles < 3):
+        return False, "the data do not complete a cycle"
+    if data_checks.stiffness(data):
+        return False, "the data are stiff"
     period = f"{recurrence.period:.4g}"
     if not recurrence.common:
         return False, "the runs do not end on one closed curve"

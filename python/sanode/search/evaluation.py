@@ -22,6 +22,8 @@ from sanode.search.standings import CLEAR, EXACT, FAR_WORSE
 # .632 rule the training error has a share, but here in the logarithm, and only so far.
 _SCANT_ROWS, _TRAINING_SHARE, _MOST_GAP = 1500, 0.368, 2.0
 _LAGS, _LEVEL = 20, 0.003
+# A few residuals pass for white whatever they are, so they must be about the noise's size too.
+_BEYOND_NOISE = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,7 @@ def _outcome(candidate: Candidate, estimate: Estimate | None, fold: Fold) -> Out
     white &= not estimate.gain.size and (
         estimate.continuity > 2 or estimate.length >= min(data.span, 4 * data.unit)
     )
+    white &= data.is_driven or estimate.misfit < _BEYOND_NOISE * data.noise.max()
     holds = errors.nearest < 3 * estimate.misfit + 10 * EXACT and estimate.misfit < 0.5
     explains_all = bool(holds and ((white and not errors.falters) or estimate.misfit < EXACT))
     explains_all |= math.exp(losses[0]) < candidate.allowed_error(estimate, data)
