@@ -186,8 +186,8 @@ def _with_distinct_times(
         if "runs" in verdicts:
             raise InputError(
                 f"Time stamps repeat ({repeated}), and the rows that share one differ too steadily "
-                f"to be replicates. {_SEVERAL_RUNS} If the clock is coarser than the sampling, "
-                f"leave it out with {option('columns')} and give the step with {option('dt')}."
+                f"to be replicates. {_SEVERAL_RUNS} If they are coarser than the sampling, "
+                f"leave them out with {option('columns')} and give the step with {option('dt')}."
             )
         # Nobody takes replicates second after second.
         ticking = ticks.fill_each(resolutions) or ticks.are_cut_at_the_ends()
@@ -198,7 +198,7 @@ def _with_distinct_times(
             and (np.diff(spread := ticks.spread()) > 0).all()
         ):
             notes.append(
-                "The clock is coarser than the sampling, so the rows that share a time stamp were "
+                "The time stamps are coarser than the sampling, so the rows that share one were "
                 f"spread evenly up to the next ({repeated})."
             )
             return spread, x, rows

@@ -40,9 +40,9 @@ SHAPES = (waves.shapes, exponentials.shapes, quotients.shapes, kinks.shapes)
 _MOST_MONOMIALS, _MOST_SHAPED = {2: 2500, 3: 500, 4: 130}, 6
 # The most terms of one equation, and the most that are offered in the shooting problem.
 _MOST_TERMS, _MOST_OFFERED = 16, 600
-_RESELECTIONS, _FEWEST_ROWS, _SHAPE_WEIGHTS = 4, 12, 3
-# RMS residuals: that of a law which follows the data, and that to which an exact one is polished.
-_FOLLOWS, _ROUNDING = 0.1, 1e-14
+_RESELECTIONS, _SHAPE_WEIGHTS = 4, 3
+# The RMS residual to which an exact law is polished.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,8 @@ class Law(Candidate):
             data.frame.scale, columns * hidden, root_mean_square(paths[:, data.columns :]) + 1e-300
         )
         start = LawEstimate(Field(Map.zero(dim, centre, scale)), paths, self.timing, misfit=0.1)
-        found = _first_trained(self._with(start, entries, values, data), data, watch)
+        start = self._with(start, entries, values, data)
+        found = train(start, data, [Stage(FIRST_LENGTH * data.unit, 20)], watch)
         if data.is_driven and np.isfinite(found.misfit):
             jacobians = found.field.rate.evaluated(found.points(data), dim)[1]
             growth = np.linalg.eigvals(np.nan_to_num(jacobians).mean(axis=0)).real.max()
@@ -213,31 +214,6 @@ class Law(Candidate):
             key=lambda k: (whole[k][0], whole[k][1].intricacy, whole[k][1].factors),
         )
         return self._with(found, [whole[k] for k in chosen], values[chosen], data)
-
-
-def _first_trained(start: Estimate, data: TrainingData, watch: Watch) -> Estimate:
-    """Stiff kinetics are sampled ever more rarely, and only a good law gets over the last steps."""
-    stages = [Stage(FIRST_LENGTH * data.unit, 20)]
-    found = train(start, data, stages, watch)
-    if found.misfit < _FOLLOWS or start.field.dim > data.columns:
-        return found
-    if (early := _before_long_steps(data)) is None:
-        return found
-    law = _first_trained(replace(start, paths=early.whole), early, watch)
-    if not law.misfit < _FOLLOWS:
-        return found
-    law = train(replace(law, paths=start.paths, counts=None, weights=None), data, stages, watch)
-    return min(found, law, key=lambda own: own.misfit)
-
-
-def _before_long_steps(data: TrainingData) -> TrainingData | None:
-    """Each run up to its first step of the longest decade. None if that leaves too little."""
-    ends = [
-        np.argmax(np.append(np.diff(t), np.inf) > data.steps.max() / 10) + 1 for t, _ in data.runs
-    ]
-    if min(ends) < _FEWEST_ROWS:
-        return None
-    return replace(data, runs=[(t[:n], x[:n]) for (t, x), n in zip(data.runs, ends, strict=True)])
 
 
 def _rates(data: TrainingData) -> Array:

@@ -21,7 +21,8 @@ from sanode.strategies.followers import leaders_needed, regression
 from sanode.strategies.survey import Surveyed
 from sanode.strategies.wide.principal_components import are_modes, principal_components
 
-# Up to this many columns are all states. More are too, up to the limit, if they do not compress.
+# Up to this many columns are all states, unless they are modes.
+# More are too, up to the limit, if they do not compress.
 _FEW_COLUMNS = 32
 # They compress if this share of their number, in components, leaves this normalized RMSE.
 _FEW_COMPONENTS, _LITTLE_LEFT = 0.25, 0.3
