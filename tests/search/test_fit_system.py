@@ -1,5 +1,6 @@
 """`fit_system` against closed forms, SciPy's least squares and published fits."""
 
+import runpy
 import warnings
 from pathlib import Path
 
@@ -231,3 +232,31 @@ def test_an_unknown_term_may_become_a_quotient():
     assert System(dict(model.equations())).rhs(0.0, s) == pytest.approx(
         -2 * s / (0.7 + s), rel=0.03
     )
+
+
+def test_ctrl_c_keeps_the_best_constants_so_far():
+    presses = [KeyboardInterrupt()]
+
+    def progress(label, _):
+        if "2 starts" in label and presses:
+            raise presses.pop()
+
+    model = fit(decay(), DECAY, ["k"], starts=12, progress=progress)
+    assert model.report.interrupted and model.report.starts < 12
+    assert model.parameters["k"] == pytest.approx(0.4, abs=0.02)
+
+
+def test_an_export_has_the_fitted_constants(oral, tmp_path):
+    sanode.export(oral[1], tmp_path / "oral.py")
+    ka, ke, volume = oral[1].parameters.values()
+    slopes = runpy.run_path(tmp_path / "oral.py")["rhs"](0.0, [2.0, 3.0], [4.0])
+    assert slopes == pytest.approx([-2 * ka, 2 * ka / volume - 3 * ke])
+
+
+@pytest.mark.julia
+def test_a_fitted_mechanism_is_proved():
+    data = Trajectories(T, noisy(2 - 1.5 * np.exp(-0.4 * T), 0.01), ["x"])
+    model = fit(data, System({"x": "a - k*x"}, {"a": 1, "k": 1}), ["a", "k"])
+    proof = sanode.certify_equilibrium(model)
+    rest = model.parameters["a"] / model.parameters["k"]
+    assert proof.verdict == "stable" and np.ravel(proof.point) == pytest.approx([rest, rest])
