@@ -245,14 +245,14 @@ class FieldFit(ExitStack):
     def _reported(
         self, estimate: Estimate, data: TrainingData, observer: Observer, held_out: Score | None
     ) -> FieldModel:
-        assembly, tally, best, walls_note = self._assembly, self.tally, self.best, []
+        assembly, tally, best, walled = self._assembly, self.tally, self.best, []
         model = assembly.model(estimate, data, observer)
         # A law of the columns that explains all is shown as it is.
         is_rough = best.loss < LOST and (best.hidden or not best.explains_all)
         is_open = not (data.inputs or data.known.constrains or best.is_linear or tally.interrupted)
         if is_rough and is_open and runs_away(model, self.data, data.unit):
             model = assembly.model(walls.walled(estimate, data.unit), data, observer)
-            walls_note.append(walls.NOTE)
+            walled.append(walls.WARNING)
             if self.split and held_out:
                 trial = walls.walled(best.estimate, data.unit), self.search.folds[0].training
                 held_out = self.split.score(assembly.model(*trial, self._trials[best][2]))
@@ -282,8 +282,8 @@ class FieldFit(ExitStack):
             report,
             held_out=held_out,
             failures=tuple(failures),
-            warnings=(*report.warnings, *cautions),
-            notes=(*self.data.known.notes, *notes, *walls_note),
+            warnings=(*report.warnings, *cautions, *walled),
+            notes=(*self.data.known.notes, *notes),
             interrupted=tally.interrupted,
             steps=tally.steps,
             validation_error=validated,

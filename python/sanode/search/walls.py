@@ -12,9 +12,10 @@ from sanode.systems.tape import TapeBuilder
 # They stand this share of each state's range beyond it. So much further out, a state is pushed back
 # by its range in a unit of time.
 _MARGIN = 0.1
-NOTE = (
+WARNING = (
     "The field ran away in long simulations, so terms were added that push each state back once it "
-    "leaves the range that it has in the data. Within that range they are 0."
+    "leaves the range that it has in the data. Within that range they are 0. Trust it only up to its "
+    "horizon."
 )
 
 

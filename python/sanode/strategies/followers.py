@@ -16,6 +16,8 @@ _MOST_UNITS, _MOST_ROWS, STEEPEST = 300, 4000, 1.5
 _RIDGES = np.geomspace(1e-10, 1, 11)
 # Fewer are taken if their error is within this factor of the least.
 _AS_GOOD = 1.3
+# A run may begin with fast transients. Those of up to this share of the rows get no coordinates.
+_BRIEF = 0.03
 # Two coordinates whose spreads are within this factor may turn into each other, so stay together.
 _ALIKE = 1.1
 
@@ -44,7 +46,8 @@ def leaders_needed(
         inner, outer = regression(given[~held], later[~held, :-1])
         squares = np.sum((features(given, inner) @ outer - later[:, :-1]) ** 2, axis=1)
         squares += later[:, -1] ** 2
-        parts = [squares[rows].mean() for rows in (held, ~held) if rows.any()]
+        parts = [squares[rows] for rows in (held, ~held) if rows.any()]
+        parts = [np.minimum(own, np.quantile(own, 1 - _BRIEF)).mean() for own in parts]
         errors[count] = float(np.sqrt(np.mean(parts)) / np.linalg.norm(spreads))
         if errors[count] < holdout.GOOD:
             return count
