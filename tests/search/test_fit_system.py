@@ -234,6 +234,12 @@ def test_an_unknown_term_may_become_a_quotient():
     )
 
 
+def test_a_linear_law_is_offered_further_terms():
+    data = Trajectories(T, noisy(3 * np.exp(-0.4 * T), 0.01), ["x"])
+    model = fit(data, System({"x": "net(x)"}))
+    assert System(dict(model.equations())).rhs(0.0, [10.0]) == pytest.approx([-4], rel=0.02)
+
+
 def test_ctrl_c_keeps_the_best_constants_so_far():
     presses = [KeyboardInterrupt()]
 

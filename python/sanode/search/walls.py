@@ -14,8 +14,8 @@ from sanode.systems.tape import TapeBuilder
 _MARGIN = 0.1
 WARNING = (
     "The field ran away in long simulations, so terms were added that push each state back once it "
-    "leaves the range that it has in the data. Within that range they are 0. Trust it only up to its "
-    "horizon."
+    "leaves the range that it has in the data. Within that range they are 0. Trust it only up to "
+    "its horizon."
 )
 
 

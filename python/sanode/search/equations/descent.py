@@ -151,6 +151,8 @@ def settled(task: Task, found: Solution, effort: Effort, watch: Watch) -> Soluti
 
 def linearized(task: Task, found: Solution) -> tuple[Array, Array]:
     """The residuals over their noise, and their derivatives by the unknowns."""
+    # The solution may be that of a linear law, to which the task adds other terms.
+    found = _with_steps(task, found, RELEASED) if found.stepper == "exact" else found
     problem = Problem(task, found)
     chart = _chart(problem, found, logarithms=False)
     return problem.linearized(problem.evaluate(chart.at(found.values)))

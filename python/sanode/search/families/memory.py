@@ -145,7 +145,8 @@ def propose(standings: Standings) -> Iterator[Proposal]:
         return
     if leader.loss < math.log(ROUGH):
         return
-    yield 49, Memory(None, 1, 1, brief.seed)
+    # Random neurons may be unlucky, so it begins at two places.
+    yield from ((49, Memory(None, k, k, brief.seed)) for k in (1, 2))
     best = standings.lowest(lambda trial: isinstance(trial.candidate, Memory))
     if best and best.loss < leader.loss + 2 * CLEAR and isinstance(own := best.candidate, Memory):
         for window, jitter in np.add(
