@@ -6,6 +6,7 @@ from scipy.spatial.distance import pdist
 
 import sanode
 from sanode import InputError, Recipe, SanodeWarning, Trajectories, fit_floquet
+from sanode.search.families.cycles import Cycle
 from sanode.strategies.data_checks import trainable
 from sanode.strategies.floquet.led_columns import leading_columns
 
@@ -218,9 +219,12 @@ def test_columns_that_only_follow_get_no_training(spiral, activation):
     assert own == pytest.approx([np.log(1e-3) / model.period], rel=0.01)
 
 
-def test_a_rough_follower_sends_fit_after_no_other_dynamics(spiral):
+def test_a_rough_follower_sends_fit_after_no_other_dynamics(spiral, monkeypatch):
     t, x = spiral([0.15], periods=10)
-    columns, labels = harmonics(x), []
+    columns, labels, encodings, fit = harmonics(x), [], [], Cycle.fit
+    monkeypatch.setattr(
+        Cycle, "fit", lambda cycle, *given: encodings.append(cycle.encoding) or fit(cycle, *given)
+    )
     # No smooth regression meets a kink.
     columns[..., 5] = 0.3 * np.abs(x[..., 0])
     model = sanode.fit(
@@ -228,8 +232,8 @@ def test_a_rough_follower_sends_fit_after_no_other_dynamics(spiral):
     )
     assert model.report.held_out.errors[0] > 3e-3
     assert model.strategy == "floquet" and model.fields[0].encoding == "autonomous"
-    assert labels.count("On part of the data, looking for the period") == 1
-    assert not any("hidden" in label or "units" in label for label in labels)
+    assert encodings == ["autonomous"]
+    assert not any("hidden" in label or "neurons" in label for label in labels)
 
 
 def test_columns_with_a_motion_of_their_own_are_no_followers(spiral):
