@@ -2,7 +2,7 @@
 
     python benchmarks/readme_picture.py FOLDER docs/images/double-pendulum.png
 
-The data are those of fields.py: pieces of one long decay, of which the test pieces come last. One
+The data are pieces of one long decay, of which the test pieces come last. One
 forecast goes from the end of the training data through all of them.
 """
 
