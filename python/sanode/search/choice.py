@@ -25,6 +25,7 @@ from sanode.search.equations.system_fit import fit_system
 from sanode.search.families import cycles
 from sanode.search.field_fit import FieldFit, fit_field
 from sanode.search.known import knowledge
+from sanode.search.standings import CLEAR
 from sanode.strategies import data_checks, holdout
 from sanode.strategies.conclusion import judged
 from sanode.strategies.floquet.fit import as_cycle, fit_floquet
@@ -237,7 +238,11 @@ class _Choice:
         law, network = field.search.standings.leader, cycles.preferred(field.search.standings)
         if field.tally.interrupted or law is None or self.split is None:
             return None
-        if not (law.hidden or law.is_linear or (network and network.beats(law))):
+        # The network has had only a part of its training, so a rough law must be clearly better.
+        as_good = network is None or (
+            not network.beats(law) if law.explains_all else law.beats(network, CLEAR)
+        )
+        if as_good and not (law.hidden or law.is_linear):
             model = field.finished()
             if cycle := as_cycle(model, self.data, self.options.get("tolerance")):
                 notes = f"Its field has {model.report.form}.", self.split.account
