@@ -1,4 +1,4 @@
-"""Walls about the states that the data reach, for a field that would run away between them."""
+"""Walls about the states that the data reach, for a field that would otherwise run away."""
 
 from dataclasses import replace
 
